@@ -1,0 +1,100 @@
+"""The one error and the one warning that geoxr raises, and the checks that raise them."""
+
+import math
+import numbers
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+from typing import Any
+
+
+class InputError(ValueError):
+    """Bad input. The message names the argument, what was found and what to do."""
+
+
+class GeoxrWarning(UserWarning):
+    """Something was done on the user's behalf that changes a result."""
+
+
+def warn(message: str | GeoxrWarning) -> None:
+    """Issue a `GeoxrWarning` that points at the first caller outside the package."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "geoxr":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GeoxrWarning, stacklevel=level)
+
+
+class Tally(Counter[str]):
+    """How often each thing happened, keyed by a message with ``{count}`` in it.
+
+    Tiles each keep one; their sum becomes one warning for each message.
+    """
+
+    def report(self) -> None:
+        for template, count in self.items():
+            if count:
+                warning = GeoxrWarning(template.replace("{count}", f"{count:,}", 1))
+                warning.__dict__["_tally"] = {template: count}
+                warn(warning)
+
+
+@contextmanager
+def merged_tallies() -> Iterator[None]:
+    """Add up the tallies that lazy tiles report inside the block, and report them once."""
+    total = Tally()
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def intercept(message: Warning | str, *args: Any, **kwargs: Any) -> None:
+            if hasattr(message, "_tally"):
+                caught.append(message._tally)
+            else:
+                show(message, *args, **kwargs)
+
+        caught: list[dict[str, int]] = []
+        warnings.simplefilter("always", GeoxrWarning)
+        warnings.showwarning = intercept
+        yield
+    for tally in caught:
+        total.update(tally)
+    total.report()
+
+
+def listing(names: Iterable[object], limit: int = 20) -> str:
+    """Quote names for a message.
+
+    >>> listing(["zinc", "dist"])
+    "'zinc', 'dist'"
+    """
+    quoted = [repr(name) for name in names]
+    more = f" and {len(quoted) - limit:,} more" if len(quoted) > limit else ""
+    return (", ".join(quoted[:limit]) or "none") + more
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {listing(choices, 50)}, not {value!r}.")
+    return value
+
+
+def check_number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def check_positive(name: str, value: object) -> float:
+    number = check_number(name, value)
+    if number <= 0:
+        raise InputError(f"{name} must be above 0, not {value!r}.")
+    return number
+
+
+def check_count(name: str, value: object, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)

@@ -1,0 +1,1 @@
+"""Estimation of models and trends from samples."""

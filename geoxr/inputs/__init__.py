@@ -1,0 +1,1 @@
+"""GeoDataFrames, rasters, files, formulas and borders, read into samples and sites."""

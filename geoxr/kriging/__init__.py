@@ -1,0 +1,1 @@
+"""Spatial prediction: samples and sites in, arrays out."""

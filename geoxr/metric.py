@@ -1,0 +1,104 @@
+"""How distance is measured between coordinates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyproj import Geod
+
+from geoxr.arrays import FloatArray
+
+METRICS = ("euclidean", "3d", "great_circle", "chordal")
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A way to measure distance, tied to the data's coordinate system.
+
+    Attributes
+    ----------
+    name
+        One of `METRICS`. The last two take longitude and latitude in degrees, and give metres.
+    unit
+        The unit of distance for labels, such as ``"m"``; None without a CRS.
+    centre
+        The middle of the data: the origin of `plane`.
+    semi_major, flattening
+        The ellipsoid, for longitude and latitude.
+    """
+
+    name: str = "euclidean"
+    unit: str | None = None
+    centre: tuple[float, ...] = (0.0, 0.0)
+    semi_major: float = 6378137.0
+    flattening: float = 1 / 298.257223563
+
+    @property
+    def geographic(self) -> bool:
+        return self.name in ("great_circle", "chordal")
+
+    @property
+    def dimension(self) -> int:
+        """The number of coordinates of a site."""
+        return 3 if self.name == "3d" else 2
+
+    @property
+    def geod(self) -> Geod:
+        return Geod(a=self.semi_major, f=self.flattening)
+
+    def cartesian(self, coordinates: FloatArray) -> FloatArray:
+        """Positions (n, 3) whose straight-line distances rank pairs as this metric does."""
+        if not self.geographic:
+            return _padded(coordinates)
+        normals = _normals(coordinates)
+        squash = (1 - self.flattening) ** 2
+        normals *= self.semi_major / np.sqrt(1 - (1 - squash) * normals[:, 2:] ** 2)
+        normals[:, 2] *= squash
+        return normals
+
+    def points(self, coordinates: FloatArray) -> FloatArray:
+        """Positions (n, 3) in the form that the distance kernels take, with `ellipsoid`."""
+        return _normals(coordinates) if self.name == "great_circle" else self.cartesian(coordinates)
+
+    @property
+    def ellipsoid(self) -> tuple[float, float]:
+        """Semi-major axis and flattening for the kernels; zeros ask for straight lines."""
+        return (self.semi_major, self.flattening) if self.name == "great_circle" else (0.0, 0.0)
+
+    def plane(self, coordinates: FloatArray) -> FloatArray:
+        """East, north and up (n, 3) from `centre`: the space in which anisotropy acts.
+
+        For longitude and latitude this is the azimuthal equidistant projection.
+        """
+        if not self.geographic:
+            return _padded(coordinates - self.centre)
+        lon, lat = canonical_degrees(coordinates).T
+        start = [np.full(len(lon), degrees) for degrees in self.centre]
+        azimuth, _, distance = self.geod.inv(*start, lon, lat)
+        angle = np.radians(azimuth)
+        return _padded(np.column_stack([distance * np.sin(angle), distance * np.cos(angle)]))
+
+    def unwrap(self, coordinates: FloatArray) -> FloatArray:
+        """Move longitudes by whole turns to within 180° of `centre`."""
+        if not self.geographic:
+            return coordinates
+        turns = np.round((coordinates[:, 0] - self.centre[0]) / 360)
+        return np.column_stack([coordinates[:, 0] - 360 * turns, coordinates[:, 1]])
+
+
+def canonical_degrees(coordinates: FloatArray) -> FloatArray:
+    """Give each place on the globe one longitude, so that equal places compare equal."""
+    lon, lat = coordinates[:, 0], coordinates[:, 1]
+    # Rounding to about 0.01 mm hides the error of adding 360.
+    lon = np.round(lon - 360 * np.floor((lon + 180) / 360), 10)
+    return np.column_stack([np.where(np.abs(lat) == 90, 0.0, lon), lat])
+
+
+def _normals(coordinates: FloatArray) -> FloatArray:
+    lon, lat = np.radians(canonical_degrees(coordinates)).T
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def _padded(coordinates: FloatArray) -> FloatArray:
+    padded = np.zeros((len(coordinates), 3))
+    padded[:, : coordinates.shape[1]] = coordinates
+    return padded

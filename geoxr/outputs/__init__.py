@@ -1,0 +1,1 @@
+"""Tiles of predictions, labelled as Datasets and frames and written to files."""

@@ -1,0 +1,102 @@
+"""Running tasks through dask, with a progress bar and without nested threads."""
+
+import functools
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any, Literal, TypeVar
+
+import dask.threaded
+from threadpoolctl import ThreadpoolController
+
+from geoxr.errors import InputError
+
+Progress = bool | Literal["auto"]
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_SECONDS_BEFORE_BAR = 1.0
+
+
+def progress_bar(progress: Progress, label: str) -> AbstractContextManager[Any]:
+    """Show a bar for what dask computes inside the block.
+
+    ``"auto"`` shows it in a terminal or a notebook, once the work has lasted a second.
+    """
+    if not check_progress(progress) or (progress == "auto" and not _someone_watches()):
+        return nullcontext()
+    from tqdm.dask import TqdmCallback
+
+    delay = _SECONDS_BEFORE_BAR if progress == "auto" else 0
+    return TqdmCallback(tqdm_class=_bar_class(), desc=label, unit="task", delay=delay)
+
+
+def check_progress(progress: Progress) -> Progress:
+    if not isinstance(progress, bool) and progress != "auto":
+        raise InputError(f"progress must be True, False or 'auto', not {progress!r}.")
+    return progress
+
+
+def map_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Apply `function` to each item on dask's local threads, whatever scheduler is set.
+
+    This is for work on arrays that are in this process's memory already.
+    """
+    if len(items) <= 1:
+        return [function(item) for item in items]
+    graph = {("part", i): (functools.partial(function, item),) for i, item in enumerate(items)}
+    with single_threaded_blas():
+        return list(dask.threaded.get(graph, list(graph)))
+
+
+class _BlasLimit:
+    """Holds BLAS to one thread for as long as any of dask's threads asks for that."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._limit: Any = None
+
+    @functools.cached_property
+    def _controller(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._limit.restore_original_limits()
+
+
+single_threaded_blas = _BlasLimit()
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+def _someone_watches() -> bool:
+    return _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def _bar_class() -> type:
+    """A widget where a notebook can draw one; text otherwise."""
+    from importlib.util import find_spec
+
+    if _in_notebook() and find_spec("ipywidgets"):
+        from tqdm.notebook import tqdm_notebook
+
+        return tqdm_notebook
+    from tqdm import tqdm
+
+    return tqdm

@@ -1,0 +1,1 @@
+"""The values that the verbs return, which users hold and call further."""

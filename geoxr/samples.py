@@ -1,0 +1,54 @@
+"""The measurements of one variable, as plain arrays."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from geoxr.arrays import BoolArray, FloatArray, IndexArray
+from geoxr.metric import Metric
+from geoxr.sites import Sites
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Finite values of one variable at sites, in the source's row order.
+
+    Several variables travel as a tuple of these, which share their metric.
+
+    Attributes
+    ----------
+    name
+        The response, as the formula spells it.
+    values
+        (n,), on the scale that the model lives on.
+    error_variance
+        (n,): each sample's own measurement error, apart from the model's.
+    rows
+        (n,): each sample's position in the source; the first of them for averaged duplicates.
+    """
+
+    name: str
+    sites: Sites
+    values: FloatArray
+    error_variance: FloatArray
+    rows: IndexArray
+    metric: Metric
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, rows: IndexArray | BoolArray | slice) -> Self:
+        return replace(
+            self,
+            sites=self.sites.take(rows),
+            values=self.values[rows],
+            error_variance=self.error_variance[rows],
+            rows=self.rows[rows],
+        )
+
+    def residuals(self) -> FloatArray:
+        """The values less their known offset and their least-squares trend."""
+        values = self.values - self.sites.offset
+        basis = np.linalg.qr(self.sites.trend)[0]
+        return values - basis @ (basis.T @ values)

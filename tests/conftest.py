@@ -1,0 +1,15 @@
+import matplotlib
+from hypothesis import HealthCheck, settings
+
+matplotlib.use("Agg")
+
+# Seeded, and without deadlines, since a first example may compile a kernel.
+settings.register_profile(
+    "geoxr",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("geoxr")
