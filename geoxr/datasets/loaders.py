@@ -273,7 +273,7 @@ def pm10() -> gpd.GeoDataFrame:
 
 
 def _table(name: str) -> pd.DataFrame:
-    return pd.read_csv(_FOLDER / f"{name}.csv", float_precision="round_trip")
+    return pd.read_csv(_FOLDER / f"{name}.csv")
 
 
 def _points(
