@@ -1,0 +1,49 @@
+"""What the ``model=`` argument means."""
+
+from collections.abc import Mapping
+
+from geoxr.errors import InputError, listing
+from geoxr.models.coregionalization import Coregionalization
+from geoxr.models.families import FAMILIES, GSTAT_NAMES, Matern, Nugget
+from geoxr.models.model import Model
+from geoxr.models.parameters import check_univariate, is_nugget
+from geoxr.models.stored import from_dict
+
+_AUTOMATIC = ("exponential", "spherical", "matern")
+
+
+def candidates(spec: object) -> list[Model]:
+    """The models of one variable among which a fit chooses, without repeats.
+
+    >>> [[s.family for s in model.structures] for model in candidates(["Sph", "wave"])]
+    [['nugget', 'spherical'], ['nugget', 'wave']]
+    """
+    if isinstance(spec, Mapping):
+        spec = from_dict(spec)
+    if isinstance(spec, Model):
+        check_univariate(spec)
+        return [spec]
+    if isinstance(spec, str):
+        return [_named(name) for name in (_AUTOMATIC if spec == "auto" else [spec])]
+    if isinstance(spec, list | tuple) and spec:
+        return list(dict.fromkeys(model for item in spec for model in candidates(item)))
+    if isinstance(spec, Coregionalization):
+        raise InputError(
+            f"The model is a coregionalization of {listing(spec.variables)}, but one variable is "
+            f"asked for. Pass a formula for each, or use model[{spec.variables[0]!r}]."
+        )
+    raise InputError(
+        "model must be a model such as Nugget() + Spherical(), a family's name, a list of these "
+        f"or 'auto', not {spec!r}."
+    )
+
+
+def _named(name: str) -> Model:
+    family = GSTAT_NAMES.get(name) or FAMILIES.get(name)
+    if family is None:
+        raise InputError(
+            f"model={name!r} is no family's name. Use 'auto', one of {listing(FAMILIES, 50)}, "
+            "or one of gstat's short names, such as 'Sph'."
+        )
+    structure = Matern(smoothness=1) if name == "Bes" else family()
+    return structure if is_nugget(structure) else Nugget() + structure

@@ -1,0 +1,100 @@
+"""Reading the stored format, which holds data and never code."""
+
+import json
+from collections.abc import Collection, Mapping
+from dataclasses import fields
+from typing import Any
+
+from geoxr.errors import InputError, check_choice, check_count, listing
+from geoxr.models.anisotropy import Anisotropy
+from geoxr.models.coregionalization import Coregionalization
+from geoxr.models.families import FAMILIES
+from geoxr.models.families.custom import Custom
+from geoxr.models.model import FORMAT, Model, Structure
+
+
+def from_json(text: str | bytes) -> Model | Coregionalization:
+    """Read a model from the JSON that ``to_json()`` writes and that results carry.
+
+    Examples
+    --------
+    >>> from_json('{"format": 1, "structures": [{"family": "nugget", "psill": 0.5}]}').sill
+    0.5
+    """
+    if not isinstance(text, str | bytes):
+        raise InputError(
+            f"from_json takes JSON text, not a {type(text).__name__}. "
+            "Read a file's text first, and use from_dict for a dict."
+        )
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"The stored model is not valid JSON ({error}). Pass the text that to_json() wrote."
+        ) from None
+    return from_dict(data)
+
+
+def from_dict(data: Mapping[str, Any]) -> Model | Coregionalization:
+    """Read a model from the plain data that ``to_dict()`` gives.
+
+    Examples
+    --------
+    >>> from geoxr.models import Nugget, Spherical
+    >>> model = Nugget(0.1) + Spherical(1, 300)
+    >>> from_dict(model.to_dict()) == model
+    True
+    """
+    _require("A stored model", data, "format")
+    if (version := check_count("The stored model's format", data["format"])) > FORMAT:
+        raise InputError(
+            f"The model is stored in format {version}, but this geoxr reads only up to "
+            f"format {FORMAT}. Upgrade geoxr."
+        )
+    if "kind" not in data:
+        _allow("The stored model", data, ["format", "structures"])
+        structures = _structures(data)
+        return structures[0] if len(structures) == 1 else Model(structures)
+    check_choice("The stored model's kind", data["kind"], ["coregionalization"])
+    _allow("The stored model", data, ["format", "kind", "variables", "structures"])
+    _require("A stored coregionalization", data, "variables")
+    return Coregionalization(data["variables"], _structures(data))
+
+
+def _structures(data: Mapping[str, Any]) -> tuple[Structure, ...]:
+    _require("A stored model", data, "structures")
+    entries = data["structures"]
+    if not isinstance(entries, list | tuple) or not entries:
+        raise InputError(f"structures must be a list of at least one structure, not {entries!r}.")
+    return tuple(_structure(entry) for entry in entries)
+
+
+def _structure(entry: Mapping[str, Any]) -> Structure:
+    _require("A stored structure", entry, "family")
+    parameters = dict(entry)
+    name = parameters.pop("family")
+    if isinstance(name, str) and name == Custom.family:
+        raise InputError(
+            f"The model uses a user's own correlation function, {entry.get('name')!r}, which is "
+            "stored by name only. Build the model again with Custom(psill, range, function=...)."
+        )
+    family = FAMILIES[check_choice("A structure's family", name, FAMILIES)]
+    _allow(f"The stored {name} structure", parameters, [f.name for f in fields(family)])
+    if (anisotropy := parameters.get("anisotropy")) is not None:
+        _allow("The stored anisotropy", anisotropy, [f.name for f in fields(Anisotropy)])
+        parameters["anisotropy"] = Anisotropy(**anisotropy)
+    return family(**parameters)
+
+
+def _require(what: str, data: object, key: str) -> None:
+    if not isinstance(data, Mapping):
+        raise InputError(f"{what} must be a dict with {key!r}, not {data!r}.")
+    if key not in data:
+        raise InputError(f"{what} needs {key!r}, but this one has only {listing(data)}.")
+
+
+def _allow(what: str, data: object, keys: Collection[str]) -> None:
+    if not isinstance(data, Mapping):
+        raise InputError(f"{what} must be a dict of {listing(keys)}, not {data!r}.")
+    if unknown := [key for key in data if key not in keys]:
+        raise InputError(f"{what} has the unknown {listing(unknown)}. It takes {listing(keys)}.")

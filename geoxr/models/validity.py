@@ -1,0 +1,130 @@
+"""Whether a model is a valid variogram at the sites where it is to be used."""
+
+import functools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geoxr.arrays import FloatArray
+from geoxr.errors import InputError, listing
+from geoxr.metric import Metric
+from geoxr.models.anisotropy import Anisotropy, given
+from geoxr.models.coregionalization import Coregionalization
+from geoxr.models.model import Model, Structure
+from geoxr.models.parameters import shapes
+
+# Sites within this many degrees of their centre, about a continent, count as lying in a plane.
+REGIONAL_DEGREES = 30
+# Here the azimuthal equidistant plane, in which anisotropy acts, stretches distances by a fifth.
+ANISOTROPIC_DEGREES = 60
+# Sites that stray from a line or plane by less than this part of their extent lie in it.
+_THICKNESS = 1e-6
+
+
+def check_valid(model: Model | Coregionalization, metric: Metric, coordinates: FloatArray) -> None:
+    """Refuse a model that could give a negative variance at these sites, or that has none.
+
+    A shape parameter that is left to be fitted is judged at its starting value.
+    """
+    structures = [s for s in model.structures if s.psill is None or np.any(s.psill)]
+    if not structures:
+        raise InputError(
+            "Every psill of the model is 0, so it has no variance. "
+            "Give a structure a psill above 0, or leave the psills out to have them fitted."
+        )
+    sites = _Layout(metric, coordinates)
+    for structure in map(_with_starting_shapes, structures):
+        if structure.anisotropy is not None:
+            _check_anisotropy(structure.anisotropy, sites)
+        elif metric.name == "great_circle":
+            if structure._valid_on_sphere(metric.semi_major):
+                continue
+            _check_regional(structure, sites)
+        _check_dimension(structure, sites)
+
+
+@dataclass
+class _Layout:
+    """The geometry of the sites, each fact of which is worked out only if a check needs it."""
+
+    metric: Metric
+    coordinates: FloatArray
+
+    @functools.cached_property
+    def normals(self) -> FloatArray:
+        return replace(self.metric, name="great_circle").points(self.coordinates)
+
+    @functools.cached_property
+    def degrees(self) -> float:
+        """The angle from the centre to the farthest site; 0 without longitudes and latitudes."""
+        if not self.metric.geographic:
+            return 0.0
+        (centre,) = _Layout(self.metric, np.array([self.metric.centre])).normals
+        return float(np.degrees(np.arccos(np.clip((self.normals @ centre).min(initial=1), -1, 1))))
+
+    @functools.cached_property
+    def dimension(self) -> int:
+        """The dimension that the sites span."""
+        if not self.metric.geographic:
+            return _span(self.coordinates[:, : self.metric.dimension])
+        if self.degrees > REGIONAL_DEGREES:
+            return _span(self.normals)
+        # The gnomonic projection keeps great circles straight.
+        return min(2, _span(self.normals / (self.normals @ self.normals[:1].T)))
+
+
+def _span(positions: FloatArray) -> int:
+    offsets = positions - positions[:1]
+    variances = np.linalg.eigvalsh(offsets.T @ offsets)
+    return int((variances > _THICKNESS**2 * variances[-1]).sum())
+
+
+def _with_starting_shapes(structure: Structure) -> Structure:
+    starts = {s.name: s.start for s in shapes(structure) if getattr(structure, s.name) is None}
+    return replace(structure, **starts) if starts else structure  # type: ignore[arg-type]
+
+
+def _check_anisotropy(anisotropy: Anisotropy, sites: _Layout) -> None:
+    spatial = [name for name in given(anisotropy) if name in ("dip", "roll", "vertical_ratio")]
+    if anisotropy.zonal == "plane":
+        spatial.append("zonal")
+    if spatial and sites.metric.name != "3d":
+        raise InputError(
+            f"The anisotropy's {listing(spatial)} needs three dimensions, but heights are not in "
+            'use. Pass metric="3d" with points that have z, or give only azimuth and ratio.'
+        )
+    if sites.degrees > ANISOTROPIC_DEGREES:
+        raise InputError(
+            f"The model has an anisotropy, but the sites reach {sites.degrees:.0f}° from their "
+            "centre, and no direction is the same all over the globe. Leave the anisotropy out, "
+            f"or work in regions that reach at most {ANISOTROPIC_DEGREES}°."
+        )
+
+
+def _check_regional(structure: Structure, sites: _Layout) -> None:
+    if sites.degrees > REGIONAL_DEGREES:
+        raise InputError(
+            f"The {_describe(structure)} is not valid with great-circle distance on the whole "
+            f"globe, and the sites reach {sites.degrees:.0f}° from their centre (up to "
+            f'{REGIONAL_DEGREES}° counts as regional). Pass metric="chordal", or use a family '
+            "such as 'exponential' or 'spherical'."
+        )
+
+
+def _check_dimension(structure: Structure, sites: _Layout) -> None:
+    limit = structure._dimension()
+    if structure.anisotropy is None:
+        most = 3 if sites.metric.name == "chordal" else sites.metric.dimension
+    else:
+        most = sites.metric.dimension - [None, "axis", "plane"].index(structure.anisotropy.zonal)
+    if limit < most and limit < sites.dimension:
+        raise InputError(
+            f"The {_describe(structure)} is valid up to dimension {int(limit)}, but the sites span "
+            f"dimension {sites.dimension}, so variances could come out negative. Use a family such "
+            "as 'spherical', 'exponential' or, for a straight line, Power(exponent=1)."
+        )
+
+
+def _describe(structure: Structure) -> str:
+    values = " and ".join(f"{s.name} {getattr(structure, s.name):g}" for s in shapes(structure))
+    return f"{structure.family} structure" + (f" with {values}" if values else "")
