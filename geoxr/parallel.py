@@ -32,6 +32,20 @@ def progress_bar(progress: Progress, label: str) -> AbstractContextManager[Any]:
     return TqdmCallback(tqdm_class=_bar_class(), desc=label, unit="task", delay=delay)
 
 
+@contextmanager
+def counting_bar(progress: Progress, label: str, total: int) -> Iterator[Callable[[], object]]:
+    """Show a bar of `total` chunks, which the function given to the block moves on by one.
+
+    Unlike `progress_bar`, it spans several computes and shows under any scheduler.
+    """
+    if not check_progress(progress) or (progress == "auto" and not _someone_watches()):
+        yield lambda: None
+        return
+    delay = _SECONDS_BEFORE_BAR if progress == "auto" else 0
+    with _bar_class()(desc=label, total=total, unit="chunk", delay=delay) as bar:
+        yield bar.update
+
+
 def check_progress(progress: Progress) -> Progress:
     if not isinstance(progress, bool) and progress != "auto":
         raise InputError(f"progress must be True, False or 'auto', not {progress!r}.")

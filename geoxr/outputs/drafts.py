@@ -1,0 +1,43 @@
+"""Files that appear under their name only once they are complete."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from geoxr.errors import InputError
+
+# What GIS programs keep beside a raster. GDAL would apply an older file's to the new one.
+_RASTER_SIDECARS = (".aux.xml", ".ovr", ".msk")
+
+
+def check_destination(path: str | os.PathLike[str]) -> Path:
+    """The file that `path` leads to, if one can be written there."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file, not {path!r}.")
+    destination = Path(path).expanduser().resolve()
+    if destination.exists() and not destination.is_file():
+        raise InputError(f"'{path}' is a folder or a device. Give the name of a file.")
+    if not destination.parent.is_dir():
+        raise InputError(f"The folder '{destination.parent}' does not exist. Create it first.")
+    if not os.access(destination.parent, os.W_OK):
+        raise InputError(f"The folder '{destination.parent}' is read-only. Write to another.")
+    return destination
+
+
+@contextmanager
+def draft_of(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A path in a hidden folder, whose files replace those at `path` if the block succeeds.
+
+    The folder is beside the destination, since a rename is atomic only within one file system.
+    """
+    destination = check_destination(path)
+    with tempfile.TemporaryDirectory(".partial", ".geoxr-", destination.parent) as folder:
+        draft = Path(folder, destination.name)
+        yield draft
+        companions = [file for file in Path(folder).iterdir() if file != draft]
+        for suffix in _RASTER_SIDECARS:
+            Path(f"{destination}{suffix}").unlink(missing_ok=True)
+        for file in [*companions, draft]:
+            file.replace(destination.with_name(file.name))

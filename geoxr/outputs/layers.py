@@ -1,0 +1,116 @@
+"""A raster as the writers take it: numeric layers on one grid, with attributes a file can hold."""
+
+import json
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from geoxr.errors import InputError, listing
+from geoxr.inputs.grids import Grid
+
+_FIRST = ("prediction", "variance")
+_NODATA_ATTRIBUTES = ("_FillValue", "missing_value", "nodata")
+# These describe the file that a raster came from, and would be wrong for the next one.
+_STALE_ATTRIBUTES = (*_NODATA_ATTRIBUTES, "grid_mapping", "coordinates", "AREA_OR_POINT")
+
+
+@dataclass(frozen=True, eq=False)
+class Layers:
+    """The variables of a raster that lie on its grid, and all else that it holds.
+
+    Attributes
+    ----------
+    variables
+        Each is ordered (realization, ..., time, y, x). Prediction and variance come first.
+    nodata
+        For each variable, NaN if it is of floats; else its declared value or None.
+    rest
+        The coordinates, attributes and other variables, without the grid mapping.
+    """
+
+    grid: Grid
+    variables: dict[Hashable, xr.Variable]
+    nodata: dict[Hashable, float | None]
+    rest: xr.Dataset
+
+    @classmethod
+    def of(cls, raster: xr.DataArray | xr.Dataset) -> Self:
+        grid = Grid.of(raster)
+        if isinstance(raster, xr.DataArray):
+            name = "value" if raster.name is None or raster.name in raster.coords else raster.name
+            raster = raster.to_dataset(name=str(name))
+        names = [
+            name for name, array in raster.items() if {grid.y_dim, grid.x_dim} <= {*array.dims}
+        ]
+        if not names:
+            raise InputError(
+                f"No variable lies on the grid, so there is nothing to write (the variables: "
+                f"{listing(raster)}). Add one along {grid.y_dim!r} and {grid.x_dim!r}."
+            )
+        names.sort(key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST))
+        variables = {name: _layer(name, raster.variables[name], grid) for name in names}
+        nodata = {
+            name: np.nan if layer.dtype.kind == "f" else _declared_nodata(raster.variables[name])
+            for name, layer in variables.items()
+        }
+        mappings = [name for name, other in raster.variables.items() if _is_grid_mapping(other)]
+        return cls(grid, variables, nodata, raster.drop_vars([*names, *mappings]))
+
+
+def storable(attributes: Mapping[Any, Any]) -> dict[str, Any]:
+    """Attributes as text, numbers and arrays of numbers; anything else becomes JSON.
+
+    >>> storable({"lags": 15, "signal": True, "mean": None})
+    {'lags': 15, 'signal': 'true', 'mean': 'null'}
+    """
+    return {
+        str(name): value if _is_plain(value) else json.dumps(value, default=str)
+        for name, value in attributes.items()
+        if name not in _STALE_ATTRIBUTES and not str(name).startswith("STATISTICS_")
+    }
+
+
+def _is_plain(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim <= 1 and value.dtype.kind in "iuf"
+    if isinstance(value, list | tuple):
+        return bool(value) and all(map(_is_number, value))
+    return isinstance(value, str) or _is_number(value)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+
+
+def _layer(name: Hashable, variable: xr.Variable, grid: Grid) -> xr.Variable:
+    if variable.dtype.kind not in "biuf" or not variable.size:
+        raise InputError(
+            f"Only real numbers can be written, but {name!r} holds {variable.size:,} values of "
+            f"type {variable.dtype}. Convert it with astype, or leave it out with drop_vars."
+        )
+    rank = {"realization": -1, "time": 1, grid.y_dim: 2, grid.x_dim: 3}
+    layer = variable.transpose(*sorted(variable.dims, key=lambda dim: rank.get(dim, 0)))
+    nodata = _declared_nodata(variable)
+    if layer.dtype.kind == "b":
+        layer = layer.astype("uint8")
+    elif layer.dtype.kind == "f" and nodata is not None and not np.isnan(nodata):
+        layer = layer.where(layer != layer.dtype.type(nodata))
+    layer = layer.astype("float32") if layer.dtype == "float16" else layer.copy(deep=False)
+    layer.attrs = storable(variable.attrs)
+    return layer
+
+
+def _declared_nodata(variable: xr.Variable) -> float | None:
+    declared = (variable.attrs[name] for name in _NODATA_ATTRIBUTES if name in variable.attrs)
+    nodata = next(declared, None)
+    if nodata is None or (variable.dtype.kind != "f" and np.isnan(nodata)):
+        return None
+    return nodata
+
+
+def _is_grid_mapping(variable: xr.Variable) -> bool:
+    marks = {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"}
+    return variable.ndim == 0 and not marks.isdisjoint(variable.attrs)

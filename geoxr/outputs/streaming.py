@@ -1,0 +1,143 @@
+"""Computing arrays chunk by chunk, for a writer that stays in this process.
+
+All chunks are computed from one graph, so a task that several variables share runs once. Each
+chunk is let go as soon as it is written, and the workers wait when the writer falls behind.
+"""
+
+import contextlib
+import itertools
+import sys
+import uuid
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import dask.base
+import dask.core
+import dask.optimization
+import numpy as np
+import xarray as xr
+from dask.callbacks import Callback
+from dask.highlevelgraph import HighLevelGraph
+
+from geoxr.errors import merged_tallies
+from geoxr.parallel import Progress, counting_bar
+
+Window = tuple[slice, ...]
+Writer = Callable[[Hashable, Window, np.ndarray], None]
+_Receiver = Callable[[Hashable, np.ndarray], None]
+
+_EDGE_IN_MEMORY = 1024
+_SECONDS_TO_WAIT_FOR_WRITER = 30
+
+
+def chunks_of(variable: xr.Variable) -> tuple[tuple[int, ...], ...]:
+    """The sizes of the pieces in which `stream` hands a (..., y, x) variable over."""
+    if variable.chunks is not None:
+        return variable.chunks
+    edges = [1] * (variable.ndim - 2) + [_EDGE_IN_MEMORY] * 2
+    return tuple(
+        tuple(min(edge, size - start) for start in range(0, size, edge))
+        for size, edge in zip(variable.shape, edges, strict=True)
+    )
+
+
+def stream(variables: Mapping[Hashable, xr.Variable], write: Writer, progress: Progress) -> None:
+    """Call ``write(name, window, values)`` for every chunk, in this thread and in any order."""
+    lazy = {name: array.data for name, array in variables.items() if array.chunks is not None}
+    windows = {name: _windows(variable) for name, variable in variables.items()}
+    total = sum(map(len, windows.values()))
+    with merged_tallies(), counting_bar(progress, "Writing", total) as advance:
+
+        def deliver(name: Hashable, window: Window, values: np.ndarray) -> None:
+            if values.size:
+                write(name, window, values)
+            advance()
+
+        for name, variable in variables.items():
+            if name not in lazy:
+                for window in windows[name]:
+                    deliver(name, window, variable[window].values)
+        if lazy:
+            _compute(lazy, windows, deliver)
+
+
+def _windows(variable: xr.Variable) -> list[Window]:
+    """Where each chunk lies, in the order of dask's keys."""
+    edges = [itertools.accumulate(sizes, initial=0) for sizes in chunks_of(variable)]
+    spans = [itertools.starmap(slice, itertools.pairwise(axis)) for axis in edges]
+    return list(itertools.product(*spans))
+
+
+def _compute(
+    arrays: Mapping[Hashable, Any], windows: Mapping[Hashable, list[Window]], write: Writer
+) -> None:
+    # Tasks of our own end the graph, as a chunk may be another's input or be wanted twice.
+    layer = f"deliver-{uuid.uuid4().hex}"
+    sources: dict[Hashable, Hashable] = {}
+    places: dict[Hashable, tuple[Hashable, Window]] = {}
+    for name, array in arrays.items():
+        chunks = dask.core.flatten(array.__dask_keys__())
+        for chunk, window in zip(chunks, windows[name], strict=True):
+            key = (layer, len(sources))
+            sources[key], places[key] = chunk, (name, window)
+    merged = HighLevelGraph.merge(*(array.__dask_graph__() for array in arrays.values()))
+    graph, _ = dask.optimization.cull(dict(merged), list(sources.values()))
+
+    def receive(key: Hashable, values: np.ndarray) -> None:
+        write(*places[key], values)
+
+    get = dask.base.get_scheduler(collections=list(arrays.values()))
+    client = getattr(get, "__self__", None)
+    if "distributed" in sys.modules and isinstance(client, sys.modules["distributed"].Client):
+        _compute_on_cluster(client, graph, sources, receive)
+    else:
+        _compute_locally(get, graph, sources, receive)
+
+
+def _compute_locally(
+    get: Any, graph: dict[Any, Any], sources: Mapping[Hashable, Hashable], receive: _Receiver
+) -> None:
+    """dask's local schedulers call back in this thread, and start no task in the meantime."""
+
+    def unpack(key: Hashable, parcel: Any, *_: object) -> None:
+        # The scheduler keeps every result to the end, so leave it an empty parcel.
+        if key in sources and parcel:
+            receive(key, parcel.pop())
+
+    graph = graph | {key: (_parcel, chunk) for key, chunk in sources.items()}
+    callbacks = [*Callback.active, (None, None, None, unpack, None)]
+    parcels = get(graph, list(sources), callbacks=callbacks, chunksize=1)
+    # A scheduler that knows no callbacks hands everything over at the end.
+    for key, parcel in zip(sources, parcels, strict=True):
+        unpack(key, parcel)
+
+
+def _parcel(values: np.ndarray) -> list[np.ndarray]:
+    return [values]
+
+
+def _compute_on_cluster(
+    client: Any, graph: dict[Any, Any], sources: Mapping[Hashable, Hashable], receive: _Receiver
+) -> None:
+    """Workers take a seat in a short queue for each chunk, and the writer frees it."""
+    from distributed import Queue, as_completed
+
+    seats = Queue(client=client, maxsize=2 * sum(client.nthreads().values()) + 2)
+    graph = graph | {key: (_wait_for_seat, chunk, seats) for key, chunk in sources.items()}
+    futures = client.get(graph, list(sources), sync=False)
+    try:
+        for future in as_completed(futures):
+            receive(future.key, future.result())
+            future.release()
+            if seats.qsize():
+                seats.get()
+    finally:
+        client.cancel(futures)
+        seats.get(batch=True)
+
+
+def _wait_for_seat(values: np.ndarray, seats: Any) -> np.ndarray:
+    # The seats of a worker that has died are never freed, so waiting for ever could deadlock.
+    with contextlib.suppress(TimeoutError):
+        seats.put(0, timeout=_SECONDS_TO_WAIT_FOR_WRITER)
+    return values
