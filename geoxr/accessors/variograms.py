@@ -1,0 +1,7 @@
+"""The verbs that measure spatial structure."""
+
+from geoxr.accessors.base import Accessor
+
+
+class VariogramVerbs(Accessor):
+    pass

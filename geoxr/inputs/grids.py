@@ -1,0 +1,156 @@
+"""The geometry of a raster, apart from its values."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from affine import Affine
+from pyproj import CRS
+
+from geoxr.arrays import FloatArray, IndexArray
+from geoxr.errors import InputError, listing
+from geoxr.inputs.crs import crs_of
+
+_AXIS_NAMES = {
+    "x": ("x", "lon", "longitude", "long", "easting"),
+    "y": ("y", "lat", "latitude", "northing"),
+    "z": ("z",),
+}
+_STANDARD_NAMES = {
+    "x": ("projection_x_coordinate", "longitude"),
+    "y": ("projection_y_coordinate", "latitude"),
+    "z": (),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Cell centres along two axes, in the order that the raster has them.
+
+    Attributes
+    ----------
+    dx, dy
+        The signed step from one cell to the next; NaN along an unevenly spaced axis.
+    """
+
+    x: FloatArray
+    y: FloatArray
+    dx: float
+    dy: float
+    crs: CRS | None = None
+    x_dim: Hashable = "x"
+    y_dim: Hashable = "y"
+
+    @classmethod
+    def of(cls, raster: xr.DataArray | xr.Dataset) -> Self:
+        """The grid of a raster in any orientation, with any of the usual dimension names."""
+        stored = _stored_transform(raster)
+        if stored is not None and (stored.b or stored.d):
+            raise InputError("The raster is rotated. Resample it first, with rio.reproject.")
+        x_dim, y_dim = (find_axis(raster, axis) for axis in "xy")
+        if x_dim not in raster.dims or y_dim not in raster.dims:
+            raise InputError(
+                f"A raster needs x and y (or lon and lat) dimensions with coordinates, but this "
+                f"has the dimensions {listing(raster.dims)} and the coordinates "
+                f"{listing(raster.coords)}. Rename or assign them."
+            )
+        x, y = (_axis_values(raster[dim]) for dim in (x_dim, y_dim))
+        dx = _step(raster[x_dim].values, None if stored is None else stored.a)
+        dy = _step(raster[y_dim].values, None if stored is None else stored.e)
+        # A single row or column of unknown size is taken to have square cells.
+        dx, dy = dx or abs(dy or np.nan), dy or -abs(dx or np.nan)
+        return cls(x, y, dx, dy, crs_of(raster) or implied_crs(raster[x_dim]), x_dim, y_dim)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.y), len(self.x)
+
+    @property
+    def regular(self) -> bool:
+        return bool(np.isfinite(self.dx) and np.isfinite(self.dy))
+
+    @property
+    def geographic(self) -> bool:
+        return self.crs is not None and self.crs.is_geographic
+
+    @property
+    def transform(self) -> Affine:
+        """From (column, row) to the cell's first corner, in the raster's own orientation."""
+        if not self.regular:
+            raise InputError(
+                "The grid's cells have no one size: its coordinates are unevenly spaced, or it "
+                "is a single cell. Use an evenly spaced grid, such as geoxr.grid makes."
+            )
+        x, y = float(self.x[0]) - self.dx / 2, float(self.y[0]) - self.dy / 2
+        return Affine(self.dx, 0, x, 0, self.dy, y)
+
+    def cells(self, coordinates: FloatArray) -> tuple[IndexArray, IndexArray]:
+        """The row and column that hold each point; -1 for one that is off the grid."""
+        x, y = coordinates[:, 0], coordinates[:, 1]
+        if self.geographic:
+            x = x - 360 * np.round((x - (self.x[0] + self.x[-1]) / 2) / 360)
+        return _cell_along(self.y, self.dy, y), _cell_along(self.x, self.dx, x)
+
+
+def find_axis(source: xr.DataArray | xr.Dataset, axis: str) -> Hashable | None:
+    """The name of the coordinate along `axis`, preferring one that is a dimension."""
+    variables = source.variables if isinstance(source, xr.Dataset) else source.coords.variables
+    names = [
+        name
+        for name, variable in variables.items()
+        if str(name).lower() in _AXIS_NAMES[axis]
+        or variable.attrs.get("standard_name") in _STANDARD_NAMES[axis]
+        or str(variable.attrs.get("axis")).lower() == axis
+    ]
+    return min(names, key=lambda name: (name not in source.dims, name != axis), default=None)
+
+
+def implied_crs(x: xr.DataArray) -> CRS | None:
+    """WGS 84 for a coordinate that calls itself a longitude."""
+    named = str(x.name).lower() in ("lon", "long", "longitude")
+    return CRS("EPSG:4326") if named or x.attrs.get("units") == "degrees_east" else None
+
+
+def _axis_values(axis: xr.DataArray) -> FloatArray:
+    if axis.dtype.kind in "iuf" and axis.size:
+        values = axis.values.astype(float)
+        steps = np.diff(values)
+        if np.isfinite(values).all() and ((steps > 0).all() or (steps < 0).all()):
+            return values
+    raise InputError(
+        f"The raster's {axis.name!r} must hold numbers that rise or fall throughout. "
+        "Sort it with sortby, and check that it is not empty."
+    )
+
+
+def _stored_transform(raster: xr.DataArray | xr.Dataset) -> Affine | None:
+    variables = raster.variables if isinstance(raster, xr.Dataset) else raster.coords.variables
+    for variable in variables.values():
+        if "GeoTransform" in variable.attrs:
+            return Affine.from_gdal(*map(float, variable.attrs["GeoTransform"].split()))
+    return None
+
+
+def _step(centres: np.ndarray, stored: float | None) -> float | None:
+    """The even step between centres; the stored one where they agree, as it is not rounded."""
+    if len(centres) == 1:
+        return stored
+    rounding = 2 * float(np.spacing(np.abs(centres).max()))
+    centres = centres.astype(float)
+    count = len(centres) - 1
+    step = float(centres[-1] - centres[0]) / count
+    off_line = np.abs(centres - centres[0] - step * np.arange(count + 1)).max()
+    if off_line > rounding + 1e-3 * abs(step):
+        return np.nan
+    return stored if stored and abs(stored - step) * count <= rounding else step
+
+
+def _cell_along(centres: FloatArray, step: float, positions: FloatArray) -> IndexArray:
+    """A point on the edge between two cells goes to the higher one, in either orientation."""
+    rising = np.sort(centres)
+    first, last = np.diff(rising)[[0, -1]] if len(rising) > 1 else (abs(step), abs(step))
+    cell = np.searchsorted((rising[:-1] + rising[1:]) / 2, positions, side="right")
+    inside = (positions >= rising[0] - first / 2) & (positions <= rising[-1] + last / 2)
+    return np.where(inside, cell if centres[0] <= centres[-1] else len(centres) - 1 - cell, -1)
