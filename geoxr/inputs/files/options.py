@@ -1,0 +1,74 @@
+"""What a user can say about a file that does not say it itself."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from pyproj import CRS
+
+from geoxr.errors import InputError, check_choice, check_count
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The arguments of `read_points`, checked.
+
+    Attributes
+    ----------
+    needed
+        Whether the caller uses a column. Doubt about any other is no reason to refuse the file.
+    """
+
+    x: str | None = None
+    y: str | None = None
+    z: str | None = None
+    wkt: str | None = None
+    crs: CRS | None = None
+    layer: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    skip_lines: int | None = None
+    missing: tuple[str, ...] | None = None
+    text_columns: tuple[str, ...] | None = None
+    needed: Callable[[str], bool] = lambda column: True
+
+    def __post_init__(self) -> None:
+        for name in ("x", "y", "z", "wkt", "layer", "encoding", "delimiter"):
+            if not isinstance(getattr(self, name), str | None):
+                raise InputError(f"{name} must be a string, not {getattr(self, name)!r}.")
+        if (self.x is None) != (self.y is None):
+            raise InputError("Only one coordinate column is named. Pass both x= and y=.")
+        if self.wkt is not None and self.x is not None:
+            raise InputError("The coordinates are named twice. Pass x= and y=, or wkt=.")
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise InputError(f"delimiter={self.delimiter!r} must be one character, such as ';'.")
+        if self.decimal is not None:
+            check_choice("decimal", self.decimal, (".", ","))
+        if self.skip_lines is not None:
+            check_count("skip_lines", self.skip_lines, least=0)
+        if self.encoding is not None:
+            _check_encoding(self.encoding)
+
+    def refuse(self, names: Iterable[str], path: Path) -> None:
+        """Refuse the options that mean nothing for this kind of file, rather than ignore them."""
+        for name in names:
+            if getattr(self, name) is not None:
+                raise InputError(f"{name}= does not apply to a file like '{path.name}'. Omit it.")
+
+
+def as_words(words: object) -> tuple[str, ...] | None:
+    """One word or number, or several, as a tuple of strings."""
+    if words is None:
+        return None
+    several = words if isinstance(words, Iterable) and not isinstance(words, str) else [words]
+    return tuple(str(word).strip() for word in several)
+
+
+def _check_encoding(encoding: str) -> None:
+    try:
+        "".encode(encoding)
+    except LookupError as error:
+        raise InputError(
+            f"encoding={encoding!r} is not a text encoding. Give one such as 'cp1252'."
+        ) from error

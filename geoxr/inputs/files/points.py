@@ -1,0 +1,161 @@
+"""Reading a file of points, whatever its format."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from geoxr.errors import InputError
+from geoxr.inputs.crs import read_crs
+from geoxr.inputs.files.cells import parse_cells
+from geoxr.inputs.files.geometries import locate
+from geoxr.inputs.files.layout import tabulate
+from geoxr.inputs.files.names import find_column, position_columns
+from geoxr.inputs.files.options import ReadOptions, as_words
+from geoxr.inputs.files.sentinels import mask_sentinels
+from geoxr.inputs.files.text import read_rows
+from geoxr.inputs.files.vectors import read_arrow, read_layer, read_sheet
+
+_TEXT = ("", ".csv", ".tsv", ".psv", ".txt", ".dat", ".xyz", ".prn")
+_SHEETS = (".xlsx", ".xlsm", ".ods")
+_ARROW = (".parquet", ".geoparquet", ".feather", ".arrow")
+_FOR_TABLES = ("delimiter", "decimal", "skip_lines", "text_columns")
+
+
+def read_points(
+    path: str | os.PathLike[str],
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    z: str | None = None,
+    wkt: str | None = None,
+    crs: Any = None,
+    layer: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    skip_lines: int | None = None,
+    missing: str | float | Iterable[str | float] | None = None,
+    text_columns: str | Iterable[str] | None = None,
+) -> gpd.GeoDataFrame:
+    """Read points from a text table, a spreadsheet or any file that GeoPandas reads.
+
+    The delimiter, the decimal mark, the header line and the coordinate columns are found from
+    the file. Where it could be read in two ways, the error names the option that settles it.
+
+    Parameters
+    ----------
+    path
+        A local file. Its suffix tells its format.
+    x, y
+        The columns of coordinates, unless they have usual names such as ``x``, ``easting``,
+        ``lon`` or ``longitude``.
+    z
+        A column to use as the points' heights. By default every other column stays a column.
+    wkt
+        A column of WKT points, unless it is called ``wkt``, ``geom`` or ``geometry``.
+    crs
+        The CRS that the coordinates are in; this does not reproject. By default it is the file's
+        own, or EPSG:4326 for columns named as longitude and latitude.
+    layer
+        The layer or sheet, if there are several.
+    encoding
+        The code page, such as ``"cp1252"``, of a file that is not in Unicode.
+    delimiter
+        The character between cells. A space stands for any run of spaces and tabs.
+    decimal
+        The decimal mark: ``"."`` or ``","``.
+    skip_lines
+        How many lines at the top to pass over.
+    missing
+        Values that mean "no data" besides the usual spellings, such as ``-9999`` or
+        ``["<0.5", "n.d."]``. Without it, a stray -9999 is refused; ``""`` accepts that.
+    text_columns
+        Columns to keep as text although most of their cells look like numbers.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        A row for each of the file's, without the coordinate columns. A row that lacks a
+        coordinate has no geometry.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or ambiguous, or `crs` contradicts its own.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "wells.csv")
+    ...     _ = path.write_text("Survey of May\\n\\nLon;Lat;zinc\\n5,7;51;10,5\\n5,8;51;n/a\\n")
+    ...     wells = read_points(path)
+    >>> wells
+       zinc        geometry
+    0  10.5  POINT (5.7 51)
+    1   NaN  POINT (5.8 51)
+    >>> wells.crs.to_epsg()
+    4326
+    """
+    options = ReadOptions(
+        x=x,
+        y=y,
+        z=z,
+        wkt=wkt,
+        crs=read_crs(crs),
+        layer=layer,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        skip_lines=skip_lines,
+        missing=as_words(missing),
+        text_columns=as_words(text_columns),
+    )
+    return read_file(path, options)
+
+
+def read_file(path: str | os.PathLike[str], options: ReadOptions) -> gpd.GeoDataFrame:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file, not a {type(path).__name__}.")
+    file = Path(path).expanduser()
+    if not file.exists():
+        raise InputError(f"There is no file '{path}'. Check its name and folder.")
+    try:
+        table = _read_table(file, options)
+    except OSError as error:
+        raise InputError(f"'{path}' cannot be read: {error.strerror or error}.") from error
+    position = _position(table, options)
+    return locate(mask_sentinels(table, position, options), position, options)
+
+
+def _read_table(path: Path, options: ReadOptions) -> pd.DataFrame:
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    delimiter = None
+    if suffix in _SHEETS:
+        options.refuse(["encoding", "delimiter"], path)
+        rows = read_sheet(path, options)
+    elif suffix in _ARROW:
+        options.refuse(["layer", "encoding", *_FOR_TABLES], path)
+        return read_arrow(path).rename(columns=str)
+    elif suffix in _TEXT and not path.is_dir():
+        options.refuse(["layer"], path)
+        rows, delimiter = read_rows(path, options)
+    else:
+        options.refuse(_FOR_TABLES, path)
+        return read_layer(path, options)
+    table = tabulate(rows, options)
+    position = _position(table, options)
+    coordinates = position if len(position) == 2 else []
+    if options.z is not None:
+        coordinates = [*coordinates, find_column(options.z, [*table], "z")]
+    return parse_cells(table, coordinates, delimiter, options)
+
+
+def _position(table: pd.DataFrame, options: ReadOptions) -> list[str]:
+    if isinstance(table, gpd.GeoDataFrame) and options.x is None and options.wkt is None:
+        return [table.geometry.name]
+    return position_columns([*table], options)

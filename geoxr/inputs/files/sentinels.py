@@ -1,0 +1,49 @@
+"""Numbers, such as -9999, that stand for a missing value."""
+
+from collections.abc import Collection
+
+import pandas as pd
+
+from geoxr.errors import InputError
+from geoxr.inputs.files.numbers import is_number
+from geoxr.inputs.files.options import ReadOptions
+
+_USUAL = (-99.0, -99.9, -99.99, -999.0, -999.25, -999.9, -999.99, -9999.0, -99999.0, -32768.0)
+# Programs also use the extremes of their number types, such as -3.4e38.
+_ABSURD = 1e30
+
+
+def mask_sentinels(
+    table: pd.DataFrame, coordinates: Collection[str], options: ReadOptions
+) -> pd.DataFrame:
+    """Blank out the values in ``missing``; without it, refuse what looks like such a code."""
+    table = table.copy()
+    if options.missing is None:
+        for name in table.select_dtypes("number"):
+            if name in coordinates or options.needed(name):
+                _refuse_sentinel(table[name])
+        return table
+    codes = [float(word) for word in options.missing if _is_plain_number(word)]
+    for name in table.select_dtypes(exclude="geometry"):
+        numeric = pd.api.types.is_numeric_dtype(table[name])
+        table[name] = table[name].mask(table[name].isin(codes if numeric else options.missing))
+    return table
+
+
+def _is_plain_number(word: str) -> bool:
+    return is_number(word, ".") and not set(word) & set(", '’")
+
+
+def _refuse_sentinel(column: pd.Series) -> None:
+    """A usual code is suspect when no other value comes near it."""
+    values = column.dropna().astype(float)
+    lowest = values.min()
+    others = values[values > lowest]
+    coded = lowest in _USUAL and others.min() > lowest / 2
+    if coded or float("-inf") < lowest <= -_ABSURD:
+        code = str(lowest).removesuffix(".0")
+        raise InputError(
+            f"Column {column.name!r} holds {code} in {len(values) - len(others):,} of its rows, "
+            f"which looks like a code for no data. Pass missing={code} if it is, or missing='' "
+            "if it is a true value."
+        )

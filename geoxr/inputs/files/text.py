@@ -1,0 +1,104 @@
+"""From the bytes of a delimited text file to its rows."""
+
+import codecs
+import csv
+import gzip
+import io
+import itertools
+import re
+import unicodedata
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from geoxr.errors import InputError
+from geoxr.inputs.files.layout import LINES_TO_SEARCH, Row
+from geoxr.inputs.files.names import is_header
+from geoxr.inputs.files.options import ReadOptions
+
+# Commas and spaces come last, as they also occur within the cells of other files.
+_DELIMITERS = "\t;|, "
+# UTF-32's little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_rows(path: Path, options: ReadOptions) -> tuple[Iterator[Row], str]:
+    """The numbered rows of a text file, and the delimiter that was used to split them."""
+    text = _decode(_contents(path), options.encoding)
+    delimiter = options.delimiter or _find_delimiter(text, options)
+    return _split(text, delimiter, options.skip_lines or 0), delimiter
+
+
+def _contents(path: Path) -> bytes:
+    data = path.read_bytes()
+    try:
+        return gzip.decompress(data) if path.suffix.lower() == ".gz" else data
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"'{path.name}' cannot be unpacked ({error}). Pack it again.") from error
+
+
+def _decode(data: bytes, encoding: str | None) -> str:
+    """Bytes that the encoding lacks become U+FFFD, which is refused in the columns that matter."""
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    text = data.decode(encoding or marked or _unmarked_encoding(data), errors="replace")
+    if marked and encoding and text.lstrip("\ufeff") != data.decode(marked, errors="replace"):
+        raise InputError(f"The file is marked as {marked}, not encoding={encoding!r}. Omit that.")
+    if re.search(r"[\x01-\x08]", text[:1000]):
+        raise InputError(
+            "The file is not text. Give it the suffix of its format (such as .xlsx or .gpkg), or "
+            "name its encoding with encoding=."
+        )
+    return unicodedata.normalize("NFC", re.sub("[\0\x1a\ufeff]", "", text))
+
+
+def _unmarked_encoding(data: bytes) -> str:
+    """In UTF-16, every other byte of a digit is zero."""
+    start = data[:1000]
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > len(high_bytes) / 2:
+            return encoding
+    return "utf-8"
+
+
+def _find_delimiter(text: str, options: ReadOptions) -> str:
+    """The one that reveals the header; else, for the error message, the one that splits most."""
+    skip = options.skip_lines or 0
+    lines = list(itertools.islice(io.StringIO(text, newline=None), skip, skip + LINES_TO_SEARCH))
+    tables = {
+        delimiter: [_cells(line, delimiter) for line in lines if line.strip()]
+        for delimiter in _DELIMITERS
+    }
+    for delimiter, rows in tables.items():
+        if any(is_header(cells, options) for cells in rows):
+            return delimiter
+    return max(tables, key=lambda delimiter: sum(len(cells) > 1 for cells in tables[delimiter]))
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(_split(line, delimiter))[1]
+    except InputError:
+        return []
+
+
+def _split(text: str, delimiter: str, skip: int = 0) -> Iterator[Row]:
+    lines: Iterator[str] = itertools.islice(io.StringIO(text, newline=None), skip, None)
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip().removeprefix("# ") for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = skip + 1
+    try:
+        for cells in reader:
+            yield line, [cell.strip() for cell in cells]
+            line = skip + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"Line {line} cannot be split into cells ({error}). Mend its quotation marks, or "
+            "pass skip_lines= if it is above the table."
+        ) from error
