@@ -77,6 +77,12 @@ class Metric:
         angle = np.radians(azimuth)
         return _padded(np.column_stack([distance * np.sin(angle), distance * np.cos(angle)]))
 
+    def stretched(self, coordinates: FloatArray, matrix: FloatArray) -> FloatArray:
+        """`plane` under an anisotropy's matrix, where straight lines are its reduced distances."""
+        east, north, up = np.hsplit(self.plane(coordinates), 3)
+        # Unlike a matrix product, this rounds a point alike wherever it stands in the array.
+        return east * matrix[:, 0] + north * matrix[:, 1] + up * matrix[:, 2]
+
     def unwrap(self, coordinates: FloatArray) -> FloatArray:
         """Move longitudes by whole turns to within 180° of `centre`."""
         if not self.geographic:

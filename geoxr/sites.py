@@ -1,9 +1,40 @@
 """Places at which a variable is known or wanted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
+
+Rows = IndexArray | BoolArray | slice
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """For each of n sites, m weighted points whose mean is the value there.
+
+    Attributes
+    ----------
+    points
+        (n, m, 2 or 3), in the same coordinates as the sites.
+    weights
+        (n, m), adding up to 1. A site with fewer points fills its row with weights of 0.
+    extended
+        (n,): whether the site is more than a point, so that the nugget averages out in it.
+    congruent
+        Whether all sites are copies of one shape, shifted.
+    """
+
+    points: FloatArray
+    weights: FloatArray
+    extended: BoolArray
+    congruent: bool = False
+
+    def take(self, rows: Rows) -> Self:
+        return replace(
+            self, points=self.points[rows], weights=self.weights[rows], extended=self.extended[rows]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,19 +44,29 @@ class Sites:
     Attributes
     ----------
     coordinates
-        (n, 2) or (n, 3), in the data's coordinate system.
+        (n, 2 or 3), as the metric takes them; the centres of blocks and areas.
     trend
         (n, p): the columns whose coefficients are unknown. None are left when the mean is given.
     offset
         (n,): the part of the trend that is known.
+    support
+        None for points.
     """
 
     coordinates: FloatArray
     trend: FloatArray
     offset: FloatArray
+    support: Support | None = None
+
+    @classmethod
+    def at(cls, coordinates: FloatArray, support: Support | None = None) -> Self:
+        """Sites of a variable with an unknown, constant mean."""
+        count = len(coordinates)
+        return cls(coordinates, np.ones((count, 1)), np.zeros(count), support)
 
     def __len__(self) -> int:
         return len(self.coordinates)
 
-    def take(self, rows: IndexArray | BoolArray | slice) -> Self:
-        return type(self)(self.coordinates[rows], self.trend[rows], self.offset[rows])
+    def take(self, rows: Rows) -> Self:
+        support = self.support and self.support.take(rows)
+        return type(self)(self.coordinates[rows], self.trend[rows], self.offset[rows], support)

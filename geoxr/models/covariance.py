@@ -1,0 +1,177 @@
+"""A model's covariances between sites: points, blocks or areas, of one variable or several."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoxr.arrays import BoolArray, FloatArray, IndexArray
+from geoxr.kernels.distances import distances
+from geoxr.metric import Metric
+from geoxr.models.anisotropy import Anisotropy
+from geoxr.models.coregionalization import Coregionalization, factors
+from geoxr.models.evaluation import unit_covariance, unit_semivariance
+from geoxr.models.model import Model
+from geoxr.parallel import map_threads
+from geoxr.samples import Samples
+from geoxr.sites import Sites
+
+# Pairs of points in one pass: enough to hide Python, few enough to stay in the cache.
+PAIRS_AT_ONCE = 1 << 17
+
+Variables = tuple[IndexArray | int, IndexArray | int]
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """Sites as one `Covariance` sees them.
+
+    Attributes
+    ----------
+    points
+        The (n · m, 3) positions of the sites' points under each of the model's anisotropies.
+    weights
+        (n, m) for sites that are means over points.
+    has_nugget
+        (n,): False for blocks and areas, and for a signal.
+    """
+
+    points: dict[Anisotropy | None, FloatArray]
+    weights: FloatArray | None
+    has_nugget: BoolArray
+
+    def __len__(self) -> int:
+        return len(self.has_nugget)
+
+    @property
+    def size(self) -> int:
+        """The number of points of each site."""
+        return 1 if self.weights is None else self.weights.shape[1]
+
+
+class Covariance:
+    """The covariance of the field; minus the semivariance where that is unbounded.
+
+    Measurement error is no part of the field. `error` holds its variance for each variable.
+    """
+
+    def __init__(self, model: Model | Coregionalization, metric: Metric) -> None:
+        self.metric = metric
+        parts = factors(model)
+        zero = np.zeros_like(parts[0][1])
+        self.nugget = sum((sills for unit, sills in parts if unit.family == "nugget"), zero)
+        self.error = sum((s for unit, s in parts if unit.family == "measurement_error"), zero)
+        self.structures = [
+            (unit, sills)
+            for unit, sills in parts
+            if unit.family not in ("nugget", "measurement_error") and sills.any()
+        ]
+        self.bounded = all(unit.bounded for unit, _ in self.structures)
+        # The covariance of a point with itself, less the nugget.
+        self.continuous = sum((sills for unit, sills in self.structures if unit.bounded), zero)
+
+    def place(self, sites: Sites, nugget: bool = True) -> Placed:
+        support = sites.support
+        coordinates = sites.coordinates
+        if support is not None:
+            coordinates = support.points.reshape(-1, coordinates.shape[1])
+        anisotropies = [unit.anisotropy for unit, _ in self.structures] or [None]
+        points = {key: self._positions(coordinates, key) for key in dict.fromkeys(anisotropies)}
+        if None not in points and any(key and key.zonal for key in points):
+            # A zonal structure sees distinct sites as one, which the nugget must not.
+            points[None] = self.metric.points(coordinates)
+        if support is None:
+            return Placed(points, None, np.full(len(sites), nugget))
+        return Placed(points, support.weights, ~support.extended & nugget)
+
+    def between(
+        self, a: Placed, b: Placed, i: IndexArray, j: IndexArray, variables: Variables = (0, 0)
+    ) -> FloatArray:
+        """The covariances of sites ``a[i]`` and ``b[j]``; `variables` broadcast with them too."""
+        shape = np.broadcast_shapes(i.shape, j.shape)
+        units, same = (self._of_points if a.size == b.size == 1 else self._of_means)(a, b, i, j)
+        total = (
+            np.zeros(np.broadcast_shapes(shape, *map(np.shape, variables))) if not units else None
+        )
+        for unit, (_, sills) in zip(units, self.structures, strict=True):
+            part = sills[variables] * unit
+            total = part if total is None else np.add(total, part, out=total)
+        assert total is not None
+        if self.nugget.any() and same.any():
+            if not (a.has_nugget.all() and b.has_nugget.all()):
+                same = same & a.has_nugget[i] & b.has_nugget[j]
+            np.add(total, self.nugget[variables], out=total, where=same)
+        return total
+
+    def matrix(self, a: Placed, b: Placed, variables: Variables = (0, 0)) -> FloatArray:
+        """The covariances of every site of `a` with every site of `b`, on all cores."""
+        out = np.empty((len(a), len(b)))
+        step = max(PAIRS_AT_ONCE // max(len(b), 1), 1)
+        left, right = variables
+
+        def fill(start: int) -> None:
+            i = np.arange(start, min(start + step, len(a)))[:, None]
+            rows = left if isinstance(left, int) else left[i]
+            out[start : start + step] = self.between(a, b, i, np.arange(len(b)), (rows, right))
+
+        map_threads(fill, range(0, len(a), step))
+        return out
+
+    def among(self, samples: Samples) -> FloatArray:
+        """The covariance matrix of one variable's samples, their errors included."""
+        placed = self.place(samples.sites)
+        matrix = self.matrix(placed, placed)
+        matrix[np.diag_indices(len(samples))] += self.error[0, 0] + samples.error_variance
+        return matrix
+
+    def semivariance(self, h: FloatArray, variable: int) -> FloatArray:
+        """One variable's semivariance at distances above 0, along each structure's long axis."""
+        total = np.full(h.shape, (self.nugget + self.error)[variable, variable])
+        for unit, sills in self.structures:
+            total += sills[variable, variable] * unit_semivariance(unit, h)
+        return total
+
+    def _of_points(
+        self, a: Placed, b: Placed, i: IndexArray, j: IndexArray
+    ) -> tuple[list[FloatArray], BoolArray]:
+        """Each structure's covariance for a sill of 1, and which pairs of points coincide."""
+        apart = {
+            key: distances(a.points[key], b.points[key], i, j, self._ellipsoid(key))
+            for key in a.points
+        }
+        units = [unit_covariance(unit, apart[unit.anisotropy]) for unit, _ in self.structures]
+        return units, apart.get(None, next(iter(apart.values()))) == 0
+
+    def _of_means(
+        self, a: Placed, b: Placed, i: IndexArray, j: IndexArray
+    ) -> tuple[list[FloatArray], BoolArray]:
+        shape = np.broadcast_shapes(i.shape, j.shape)
+        left, right = (np.broadcast_to(rows, shape).ravel() for rows in (i, j))
+        means = np.zeros((len(self.structures), len(left)))
+        same = np.empty(len(left), dtype=bool)
+        step = max(PAIRS_AT_ONCE // (a.size * b.size), 1)
+        for start in range(0, len(left), step):
+            part = slice(start, start + step)
+            from_a = left[part, None, None] * a.size + np.arange(a.size)[:, None]
+            from_b = right[part, None, None] * b.size + np.arange(b.size)
+            units, coincide = self._of_points(a, b, from_a, from_b)
+            same[part] = coincide[:, 0, 0]
+            for mean, unit in zip(means, units, strict=True):
+                over_b = (
+                    unit[:, :, 0]
+                    if b.weights is None
+                    else np.einsum("pab,pb->pa", unit, b.weights[right[part]])
+                )
+                mean[part] = (
+                    over_b[:, 0]
+                    if a.weights is None
+                    else np.einsum("pa,pa->p", over_b, a.weights[left[part]])
+                )
+        return list(means.reshape(-1, *shape)), same.reshape(shape)
+
+    def _positions(self, coordinates: FloatArray, anisotropy: Anisotropy | None) -> FloatArray:
+        if anisotropy is None:
+            return self.metric.points(coordinates)
+        return self.metric.stretched(coordinates, anisotropy.matrix())
+
+    def _ellipsoid(self, anisotropy: Anisotropy | None) -> tuple[float, float]:
+        return self.metric.ellipsoid if anisotropy is None else (0.0, 0.0)
