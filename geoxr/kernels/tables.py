@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, polynomial
 
 from geoxr.arrays import FloatArray
 from geoxr.kernels.compiler import kernel
@@ -21,8 +21,8 @@ _FIRST = (1023 - _OCTAVES) << _BITS
 _SHIFT = 52 - _BITS
 _WITHIN = (1 << _SHIFT) - 1
 _STEP = 2.0 ** (1 - _SHIFT)
-# A segment whose last Chebyshev term is larger than this has a kink or too many waves in it.
-_LAST_TERM = 2e-13
+# A segment whose polynomial is further off than this has a kink or too many waves in it.
+_TOLERANCE = 4e-14
 
 _NODES = chebyshev.chebpts1(_TERMS)
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1))
@@ -41,16 +41,23 @@ def tabulate(correlation: Callable[[FloatArray], FloatArray]) -> FloatArray:
     series = np.einsum("sn,kn->sk", values - level[:, None], _TO_CHEBYSHEV)
     table = np.einsum("sk,kp->sp", series, _TO_POWERS, order="C")
     table[:, 0] += level
-    table[np.abs(series[:, -1]) > _LAST_TERM] = np.nan
+
+    # The error peaks at a segment's ends. Waves can fit there by chance, so neighbours count too.
+    exact = correlation(edges)
+    left, right = polynomial.polyval(-1, table.T), polynomial.polyval(1, table.T)
+    off = np.maximum(abs(left - exact[:-1]), abs(right - exact[1:])) > _TOLERANCE
+    table[np.convolve(off, np.ones(3), mode="same") > 0] = np.nan
     return table
 
 
 @kernel
 def look_up(table: FloatArray, h: FloatArray, scale: float, out: FloatArray) -> bool:
     """Fill `out` with the correlation at ``h / scale``; say if any is NaN, for lack of an entry."""
+    for i in range(len(out)):  # Apart from the rest, the divisions fill the vector lanes.
+        out[i] = h[i] / scale
     gaps = False
     for i in range(len(out)):
-        bits = np.float64(h[i] / scale).view(np.int64)
+        bits = np.float64(out[i]).view(np.int64)
         s = np.uint64((bits >> _SHIFT) - _FIRST)
         if s < _SEGMENTS:
             x = (bits & _WITHIN) * _STEP - 1
