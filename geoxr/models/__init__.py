@@ -36,6 +36,7 @@ from geoxr.models.families.nuggets import MeasurementError, Nugget
 from geoxr.models.families.oscillating import BesselJ, DampedCosine, Legendre, Periodic, Wave
 from geoxr.models.families.unbounded import DeWijs, GeneralizedPower, Logarithmic, Power, Spline
 from geoxr.models.model import Model, Structure
+from geoxr.models.r_packages import from_r
 from geoxr.models.stored import from_dict, from_json
 
 __all__ = [
@@ -78,4 +79,5 @@ __all__ = [
     "Wu",
     "from_dict",
     "from_json",
+    "from_r",
 ]

@@ -12,7 +12,8 @@ from geoxr.errors import InputError, check_choice
 from geoxr.models.shapes import POSITIVE, REAL, Interval
 
 _RATIO = Interval(0, 1, "(]")
-_AXES_WITHOUT_CHANGE = {None: 0, "axis": 1, "plane": 2}
+# The number of axes along which a structure does not change.
+ZONAL_AXES = {None: 0, "axis": 1, "plane": 2}
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class Anisotropy:
         sin, cos = sindg(self.roll), cosdg(self.roll)
         second, third = cos * left + sin * up, cos * up - sin * left
         matrix = np.array([long, second / self.ratio, third / self.vertical_ratio])
-        matrix[: _AXES_WITHOUT_CHANGE[self.zonal]] = 0
+        matrix[: ZONAL_AXES[self.zonal]] = 0
         return matrix + 0.0  # No negative zeros.
 
 

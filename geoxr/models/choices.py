@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from geoxr.errors import InputError, listing
 from geoxr.models.coregionalization import Coregionalization
 from geoxr.models.families import FAMILIES, GSTAT_NAMES, Matern, Nugget
-from geoxr.models.model import Model
+from geoxr.models.model import Model, Structure
 from geoxr.models.parameters import check_univariate, is_nugget
 from geoxr.models.stored import from_dict
 
@@ -24,7 +24,8 @@ def candidates(spec: object) -> list[Model]:
         check_univariate(spec)
         return [spec]
     if isinstance(spec, str):
-        return [_named(name) for name in (_AUTOMATIC if spec == "auto" else [spec])]
+        names = _AUTOMATIC if spec == "auto" else [spec]
+        return [_with_nugget(family_named(name)) for name in names]
     if isinstance(spec, list | tuple) and spec:
         return list(dict.fromkeys(model for item in spec for model in candidates(item)))
     if isinstance(spec, Coregionalization):
@@ -38,12 +39,16 @@ def candidates(spec: object) -> list[Model]:
     )
 
 
-def _named(name: str) -> Model:
+def _with_nugget(structure: Structure) -> Model:
+    return structure if is_nugget(structure) else Nugget() + structure
+
+
+def family_named(name: str) -> Structure:
+    """The structure, yet to be fitted, that a family's name or gstat's short name stands for."""
     family = GSTAT_NAMES.get(name) or FAMILIES.get(name)
     if family is None:
         raise InputError(
             f"model={name!r} is no family's name. Use 'auto', one of {listing(FAMILIES, 50)}, "
             "or one of gstat's short names, such as 'Sph'."
         )
-    structure = Matern(smoothness=1) if name == "Bes" else family()
-    return structure if is_nugget(structure) else Nugget() + structure
+    return Matern(smoothness=1) if name == "Bes" else family()

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -18,6 +18,10 @@ from geoxr.kernels.tables import look_up, tabulate
 
 if TYPE_CHECKING:
     from geoxr.models.model import Structure
+
+# How a family's formula runs fastest on large arrays. Compiling fuses a polynomial's steps, but
+# numba's exp and pow are slower than NumPy's. Only a correlation can be tabulated.
+Evaluation = Literal["numpy", "compiled", "tabulated"]
 
 # A formula's temporaries for this many elements stay in the processor's cache.
 _BLOCK = 1 << 15

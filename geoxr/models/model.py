@@ -14,6 +14,7 @@ from geoxr.errors import InputError
 from geoxr.models import printing
 from geoxr.models.anisotropy import Anisotropy, given
 from geoxr.models.curves import distance_at, semivariances
+from geoxr.models.evaluation import Evaluation
 from geoxr.models.parameters import check_usable, is_nugget
 from geoxr.models.shapes import POSITIVE, Interval, Shape
 from geoxr.models.sills import check_sill
@@ -254,7 +255,7 @@ class Structure(Model):
 
     # What a family declares for the rest of this package.
     _formula: ClassVar[Callable[..., FloatArray]]  # ρ or g, of t and `_arguments`; exact at 0.
-    _evaluation: ClassVar[Literal["numpy", "compiled", "tabulated"]] = "numpy"
+    _evaluation: ClassVar[Evaluation] = "numpy"
     _valid_range: ClassVar[Interval | None] = POSITIVE
 
     def __post_init__(self) -> None:

@@ -11,6 +11,7 @@ from geoxr.models.coregionalization import Coregionalization
 from geoxr.models.families import FAMILIES
 from geoxr.models.families.custom import Custom
 from geoxr.models.model import FORMAT, Model, Structure
+from geoxr.models.parameters import check_univariate
 
 
 def from_json(text: str | bytes) -> Model | Coregionalization:
@@ -53,8 +54,9 @@ def from_dict(data: Mapping[str, Any]) -> Model | Coregionalization:
         )
     if "kind" not in data:
         _allow("The stored model", data, ["format", "structures"])
-        structures = _structures(data)
-        return structures[0] if len(structures) == 1 else Model(structures)
+        model = Model(_structures(data))
+        check_univariate(model)
+        return model.structures[0] if len(model.structures) == 1 else model
     check_choice("The stored model's kind", data["kind"], ["coregionalization"])
     _allow("The stored model", data, ["format", "kind", "variables", "structures"])
     _require("A stored coregionalization", data, "variables")

@@ -8,7 +8,7 @@ import numpy as np
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
 from geoxr.metric import Metric
-from geoxr.models.anisotropy import Anisotropy, given
+from geoxr.models.anisotropy import ZONAL_AXES, Anisotropy, given
 from geoxr.models.coregionalization import Coregionalization
 from geoxr.models.model import Model, Structure
 from geoxr.models.parameters import shapes
@@ -59,8 +59,13 @@ class _Layout:
         """The angle from the centre to the farthest site; 0 without longitudes and latitudes."""
         if not self.metric.geographic:
             return 0.0
-        (centre,) = _Layout(self.metric, np.array([self.metric.centre])).normals
-        return float(np.degrees(np.arccos(np.clip((self.normals @ centre).min(initial=1), -1, 1))))
+        # Around a pole the middle of the longitudes and latitudes is a poor centre.
+        centres = np.vstack(
+            [_Layout(self.metric, np.array([self.metric.centre])).normals, self.normals.sum(axis=0)]
+        )
+        lengths = np.maximum(np.linalg.norm(centres, axis=1), 1e-300)
+        cosine = ((centres @ self.normals.T).min(axis=1) / lengths).max()
+        return float(np.degrees(np.arccos(np.clip(cosine, -1, 1))))
 
     @functools.cached_property
     def dimension(self) -> int:
@@ -116,11 +121,11 @@ def _check_dimension(structure: Structure, sites: _Layout) -> None:
     if structure.anisotropy is None:
         most = 3 if sites.metric.name == "chordal" else sites.metric.dimension
     else:
-        most = sites.metric.dimension - [None, "axis", "plane"].index(structure.anisotropy.zonal)
-    if limit < most and limit < sites.dimension:
+        most = sites.metric.dimension - ZONAL_AXES[structure.anisotropy.zonal]
+    if limit < most and limit < (dimension := min(most, sites.dimension)):
         raise InputError(
             f"The {_describe(structure)} is valid up to dimension {int(limit)}, but the sites span "
-            f"dimension {sites.dimension}, so variances could come out negative. Use a family such "
+            f"dimension {dimension}, so variances could come out negative. Use a family such "
             "as 'spherical', 'exponential' or, for a straight line, Power(exponent=1)."
         )
 

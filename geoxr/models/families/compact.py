@@ -5,11 +5,13 @@ The polynomials are factored, so that they reach that zero without rounding erro
 
 import math
 import numbers
+from typing import ClassVar
 
 import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
+from geoxr.models.evaluation import Evaluation
 from geoxr.models.model import Structure, family_class
 from geoxr.models.shapes import Interval, Shape
 
@@ -22,7 +24,7 @@ def within_half_turn(support: float | None, radius: float) -> bool:
 class _FixedShape(Structure):
     """A compact family without shape parameters, whose practical range is its range."""
 
-    _evaluation = "compiled"
+    _evaluation: ClassVar[Evaluation] = "compiled"
 
     def _practical_range(self) -> float:
         return self.range or 0.0
