@@ -1,7 +1,206 @@
 """The verbs that measure spatial structure."""
 
-from geoxr.accessors.base import Accessor
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from geoxr.accessors.base import Accessor, verb
+from geoxr.arrays import IndexArray
+from geoxr.inputs.observations import read_observations
+from geoxr.models import Model
+from geoxr.parallel import Progress, progress_bar
+from geoxr.results.variogram import EmpiricalVariogram
+from geoxr.results.variogram_cloud import VariogramCloud
+from geoxr.results.variogram_map import VariogramMap
+from geoxr.samples import Samples
+from geoxr.variogram.bins import LagBins
+from geoxr.variogram.empirical import Recipe
+from geoxr.variogram.options import DEFAULT_LAGS, Angles, read_cells, read_edges, read_sectors
 
 
 class VariogramVerbs(Accessor):
-    pass
+    @verb
+    def variogram(
+        self,
+        formula: Any,
+        *,
+        lags: int | Sequence[float] = DEFAULT_LAGS,
+        max_distance: float | None = None,
+        estimator: str = "matheron",
+        directions: Angles | None = None,
+        tolerance: float | None = None,
+        bandwidth: float | None = None,
+        dip: Angles | None = None,
+        dip_tolerance: float | None = None,
+        min_pairs: int = 1,
+        cross: str = "classical",
+        groups: Hashable | None = None,
+        mean: Any = None,
+        gls_model: Model | None = None,
+        transform: Any = None,
+        metric: str = "auto",
+        duplicates: str = "auto",
+        seed: int = 0,
+        progress: Progress = "auto",
+    ) -> EmpiricalVariogram:
+        """The empirical variogram of a variable, or of what its trend leaves.
+
+        Parameters
+        ----------
+        formula
+            A column, or a formula such as ``"log(zinc) ~ sqrt(dist)"``. A list of them gives
+            cross-variograms too. On a DataArray it is an optional keyword, such as ``"~ x + y"``.
+        lags
+            The number of equal bins, or their edges. Bins are (lower, upper].
+        max_distance
+            Where the bins end; by default a third of the bounding box's diagonal.
+        estimator
+            ``"matheron"``; the robust ``"cressie"``, ``"median"``, ``"qn"`` or ``"mad"``;
+            ``"pairwise_relative"``; or ``"covariance"``.
+        directions
+            Degrees clockwise from north, each with bins of its own.
+        tolerance
+            Degrees to each side of a direction; by default 90 over the number of directions.
+        bandwidth
+            How far a lag may stray from the line of its direction.
+        dip, dip_tolerance
+            With ``metric="3d"``: degrees above the horizontal, for all directions or for each,
+            and the degrees to each side of that (by default 22.5).
+        min_pairs
+            Bins with fewer pairs are left out.
+        cross
+            ``"classical"`` uses the sites that have both variables. ``"pseudo"`` pairs every
+            sample of one with every sample of the other.
+        groups
+            A column. Pairs are formed within its groups only, and then pooled.
+        mean
+            The mean, or all of the trend's coefficients, if they are known.
+        gls_model
+            A model under which the trend is estimated by generalised, not ordinary, least squares.
+        transform
+            ``"log"``, ``"boxcox"``, a `BoxCox` or ``"normal_score"``, applied first.
+        metric
+            ``"auto"``, ``"euclidean"``, ``"3d"``, ``"great_circle"`` or ``"chordal"``.
+        duplicates
+            ``"auto"``, ``"mean"``, ``"error"``, or ``"keep"``, which makes a row at distance 0.
+        seed
+            Picks the sample that is used past about a billion pairs in reach (20 million for
+            ``"median"``, ``"qn"`` and ``"mad"``).
+        progress
+            Whether to show a progress bar.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> points = geoxr.datasets.meuse()
+        >>> points.geostat.variogram("log(zinc)", lags=2, directions=[45, 135]).table.round(2)
+           distance  semivariance  pairs  direction
+        0    ...
+        """
+        samples, numbers = self._read_groups(formula, groups, mean, transform, metric, duplicates)
+        edges = read_edges(samples, lags, max_distance)
+        axes = read_sectors(samples[0].metric, directions, tolerance, bandwidth, dip, dip_tolerance)
+        recipe = Recipe(LagBins(edges, axes), estimator, min_pairs, cross, gls_model, numbers, seed)
+        with progress_bar(progress, "variogram"):
+            return EmpiricalVariogram(samples, recipe)
+
+    @verb
+    def variogram_map(
+        self,
+        formula: Any,
+        max_distance: float | None = None,
+        resolution: float | None = None,
+        *,
+        estimator: str = "matheron",
+        min_pairs: int = 1,
+        cross: str = "classical",
+        groups: Hashable | None = None,
+        mean: Any = None,
+        gls_model: Model | None = None,
+        transform: Any = None,
+        metric: str = "auto",
+        duplicates: str = "auto",
+        seed: int = 0,
+        progress: Progress = "auto",
+    ) -> VariogramMap:
+        """The variogram in square cells of lag, east and north, which shows anisotropy at once.
+
+        Each pair counts at its lag and at the opposite one. The other parameters are those of
+        `variogram`.
+
+        Parameters
+        ----------
+        max_distance
+            How far the cells' centres reach to each side; by default a third of the bounding
+            box's diagonal.
+        resolution
+            The side of a cell; by default a tenth of `max_distance`.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> cells = geoxr.datasets.meuse().geostat.variogram_map("log(zinc)", 700, 175)
+        >>> cells.table.head(2).round(2)
+              dx     dy  semivariance  pairs
+        0 -700.0  700.0          0.85     14
+        1 -525.0  700.0          1.05     30
+        """
+        samples, numbers = self._read_groups(formula, groups, mean, transform, metric, duplicates)
+        cells = read_cells(samples, max_distance, resolution)
+        recipe = Recipe(cells, estimator, min_pairs, cross, gls_model, numbers, seed)
+        with progress_bar(progress, "variogram map"):
+            return VariogramMap(samples, recipe)
+
+    @verb
+    def variogram_cloud(
+        self,
+        formula: Any,
+        max_distance: float | None = None,
+        *,
+        groups: Hashable | None = None,
+        mean: Any = None,
+        gls_model: Model | None = None,
+        transform: Any = None,
+        metric: str = "auto",
+        duplicates: str = "auto",
+        progress: Progress = "auto",
+    ) -> VariogramCloud:
+        """Half the squared difference of every pair up to `max_distance` apart.
+
+        The parameters are those of `variogram`, for one formula.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> geoxr.datasets.meuse().geostat.variogram_cloud("log(zinc)", 110).table.head(2).round(3)
+           left  right  distance  semivariance
+        0     0      1    70.838         0.006
+        1     4      5   108.577         0.001
+        """
+        samples, numbers = self._read_groups(formula, groups, mean, transform, metric, duplicates)
+        with progress_bar(progress, "variogram cloud"):
+            return VariogramCloud(samples, max_distance, gls_model, numbers)
+
+    def _read_groups(
+        self,
+        formula: Any,
+        groups: Hashable | None,
+        mean: Any,
+        transform: Any,
+        metric: str,
+        duplicates: str,
+    ) -> tuple[tuple[Samples, ...], IndexArray | None]:
+        """The samples, and the number of the group of each row of the source."""
+        observations = read_observations(
+            self._source,
+            formula,
+            metric=metric,
+            duplicates=duplicates,
+            transform=transform,
+            mean=mean,
+            groups=groups,
+        )
+        if groups is None:
+            return observations.samples, None
+        return observations.samples, pd.factorize(observations.column(groups, "groups"))[0]

@@ -1,0 +1,127 @@
+"""Sorting pairs into bins, and summarising each bin."""
+
+import math
+
+import numpy as np
+
+from geoxr.arrays import FloatArray, IndexArray
+from geoxr.kernels.compiler import kernel
+from geoxr.kernels.pairs import SmallIndexArray
+
+# What a pair of values u, v adds to its bin.
+SQUARED_DIFFERENCE, ROOT_DIFFERENCE, RELATIVE_DIFFERENCE, PRODUCT = range(4)
+
+# Successive pairs tend to share a bin. They take turns at this many copies of its sums (a power
+# of two), so that one addition need not wait for the last.
+LANES = 4
+
+
+@kernel
+def even_bins(distance: FloatArray, width: float, beyond: float, out: SmallIndexArray) -> None:
+    """Number the bins (0, width], (width, 2 width], ... from 1, up to at most `beyond`."""
+    scale = 1 / width
+    for pair in range(len(distance)):
+        out[pair] = np.int32(min(np.ceil(distance[pair] * scale), beyond))
+
+
+@kernel
+def keep_sector(
+    lags: FloatArray,
+    bins: SmallIndexArray,
+    azimuth: float,
+    tolerance: float,
+    dip: float,
+    dip_tolerance: float,
+    bandwidth: float,
+    count: int,
+    shift: int,
+    discard: int,
+    out: SmallIndexArray,
+) -> None:
+    """Add `shift` to the bins below `count` of the lags in a sector; put the rest in `discard`.
+
+    Angles are in radians. An `azimuth` of NaN stands for every bearing.
+    """
+    east, north, level, rise = math.sin(azimuth), math.cos(azimuth), math.cos(dip), math.sin(dip)
+    # The margin keeps a lag that lies on the sector's edge inside it, whatever the rounding.
+    in_plan, in_section = math.cos(tolerance) - 1e-12, math.cos(dip_tolerance) - 1e-12
+    any_bearing = math.isnan(azimuth)
+    dx, dy, dz = lags[0], lags[1], lags[2]
+    for pair in range(len(bins)):
+        flat2 = dx[pair] * dx[pair] + dy[pair] * dy[pair]
+        length2 = flat2 + dz[pair] * dz[pair]
+        flat, up = math.sqrt(flat2), dz[pair] * rise
+        ahead = math.copysign(flat, up) if any_bearing else dx[pair] * east + dy[pair] * north
+        inside = (
+            (bins[pair] < count)
+            & (abs(ahead) >= in_plan * flat)
+            & (abs(math.copysign(flat, ahead) * level + up) >= in_section * math.sqrt(length2))
+            & (length2 * (1 - 1e-12) - (ahead * level + up) ** 2 <= bandwidth * bandwidth)
+        )
+        out[pair] = bins[pair] + shift if inside else discard
+
+
+@kernel
+def add_terms(
+    term: int,
+    u: FloatArray,
+    v: FloatArray,
+    left: SmallIndexArray,
+    right: SmallIndexArray,
+    distance: FloatArray,
+    bins: SmallIndexArray,
+    sums: FloatArray,
+) -> None:
+    """Add each pair's count, distance and term to ``sums``, a flattened (bins, `LANES`, 3)."""
+    for pair in range(len(bins)):
+        a, b = u[left[pair]], v[right[pair]]
+        if term == SQUARED_DIFFERENCE:
+            value = (a - b) * (a - b)
+        elif term == ROOT_DIFFERENCE:
+            value = math.sqrt(abs(a - b))
+        elif term == RELATIVE_DIFFERENCE:
+            value = 0.0 if a == b else (2 * (a - b) / (a + b)) ** 2
+        else:
+            value = a * b
+        place = np.uintp(3 * (LANES * bins[pair] + (pair & (LANES - 1))))
+        length = distance[pair]
+        sums[place] += 1.0
+        sums[place + np.uintp(1)] += length
+        sums[place + np.uintp(2)] += value
+
+
+@kernel
+def file_values(
+    values: FloatArray, bins: SmallIndexArray, cursors: IndexArray, out: FloatArray
+) -> None:
+    """Write each value at its bin's cursor in `out`, and move that cursor on."""
+    for pair in range(len(bins)):
+        out[cursors[bins[pair]]] = values[pair]
+        cursors[bins[pair]] += 1
+
+
+@kernel
+def ranked_gap(ordered: FloatArray, rank: int) -> float:
+    """The `rank`-th smallest, from 1, of the differences between two of the sorted values.
+
+    Each round counts the differences up to a trial value in one pass, and moves one end of the
+    bracket to the nearest difference that occurs.
+    """
+    low, high = 0.0, ordered[-1] - ordered[0]
+    while low < high:
+        trial = (low + high) / 2
+        if trial == high:
+            trial = low
+        count, first, below, above = 0, 0, low, high
+        for last in range(1, len(ordered)):
+            while ordered[last] - ordered[first] > trial:
+                first += 1
+            count += last - first
+            below = max(below, ordered[last] - ordered[first])
+            if first:
+                above = min(above, ordered[last] - ordered[first - 1])
+        if count >= rank:
+            high = below
+        else:
+            low = above
+    return low

@@ -1,0 +1,157 @@
+"""The bins of an empirical variogram: by distance and direction, or the cells of a map."""
+
+import functools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from geoxr.arrays import FloatArray
+from geoxr.kernels.binning import even_bins, keep_sector
+from geoxr.kernels.pairs import SmallIndexArray
+from geoxr.variogram.pairs import Batch, Pairs
+
+# A distance this close above an edge counts as on it, so that rounding splits no lattice's lags.
+EDGE_MARGIN = 1 + 1e-9
+
+
+class Bins(Protocol):
+    """A way to sort pairs into `size` bins. The bin numbered `size` takes those not wanted."""
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def reach(self) -> float:
+        """The longest distance that any bin takes."""
+
+    def assign(self, pairs: Pairs, batch: Batch) -> Iterator[SmallIndexArray]:
+        """Each pair's bin; more than one array where a pair can be in several bins."""
+
+    def labels(self) -> dict[str, FloatArray]:
+        """The columns that tell each bin from the others at its distance."""
+
+    @property
+    def origins(self) -> list[int]:
+        """The bins that stand for distance 0."""
+
+
+@dataclass(frozen=True)
+class Sector:
+    """The lags near one axis. Angles are in degrees; None stands for every bearing, or slope."""
+
+    azimuth: float | None = None
+    tolerance: float = 90.0
+    dip: float | None = None
+    dip_tolerance: float = 90.0
+    bandwidth: float = math.inf
+
+    @property
+    def limits(self) -> tuple[float, float, float, float, float]:
+        """The arguments of the kernel."""
+        dip = self.dip or 0.0
+        azimuth = math.nan if self.azimuth is None or abs(dip) == 90 else self.azimuth
+        return (
+            math.radians(azimuth),
+            math.radians(self.tolerance),
+            math.radians(dip),
+            math.radians(self.dip_tolerance),
+            self.bandwidth * EDGE_MARGIN,
+        )
+
+
+@dataclass(frozen=True)
+class LagBins:
+    """Bins (lower, upper] of distance in each sector, after one for distance 0."""
+
+    edges: tuple[float, ...]
+    sectors: tuple[Sector, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return len(self.edges) * max(len(self.sectors), 1)
+
+    @property
+    def reach(self) -> float:
+        return self.edges[-1] * EDGE_MARGIN
+
+    @property
+    def origins(self) -> list[int]:
+        return list(range(0, self.size, len(self.edges)))
+
+    def assign(self, pairs: Pairs, batch: Batch) -> Iterator[SmallIndexArray]:
+        bins = self._by_distance(batch)
+        if not self.sectors:
+            yield bins
+            return
+        lags, out = pairs.lags(batch), np.empty_like(bins)
+        for origin, sector in zip(self.origins, self.sectors, strict=True):
+            keep_sector(lags, bins, *sector.limits, len(self.edges), origin, self.size, out)
+            yield out
+
+    def labels(self) -> dict[str, FloatArray]:
+        angles = {
+            "direction": [sector.azimuth for sector in self.sectors],
+            "dip": [sector.dip for sector in self.sectors],
+        }
+        return {
+            name: np.repeat(np.array(degrees), len(self.edges))
+            for name, degrees in angles.items()
+            if degrees and None not in degrees
+        }
+
+    @functools.cached_property
+    def _even(self) -> bool:
+        even = np.linspace(0, self.edges[-1], len(self.edges))
+        return np.allclose(self.edges, even, rtol=1e-12, atol=0)
+
+    def _by_distance(self, batch: Batch) -> SmallIndexArray:
+        count = len(self.edges)
+        if self._even:
+            bins = np.empty_like(batch.left)
+            even_bins(batch.distance, self.reach / (count - 1), float(count), bins)
+            return bins
+        edges = np.array(self.edges) * EDGE_MARGIN
+        bins = np.searchsorted(edges, batch.distance).astype(np.uint32)
+        if self.edges[0] > 0:
+            bins[bins == 0] = count
+        return bins
+
+
+@dataclass(frozen=True)
+class MapCells:
+    """Square cells of lag, `radius` of them on each side of the centre, from the north-west."""
+
+    resolution: float
+    radius: int
+
+    @property
+    def side(self) -> int:
+        return 2 * self.radius + 1
+
+    @property
+    def size(self) -> int:
+        return self.side**2
+
+    @property
+    def reach(self) -> float:
+        return (self.radius + 0.5) * self.resolution * math.sqrt(2) * EDGE_MARGIN
+
+    @property
+    def origins(self) -> list[int]:
+        return []
+
+    def assign(self, pairs: Pairs, batch: Batch) -> Iterator[SmallIndexArray]:
+        east, north = np.rint(pairs.lags(batch)[:2] / (self.resolution * EDGE_MARGIN))
+        inside = np.maximum(np.abs(east), np.abs(north)) <= self.radius
+        shift = east - north * self.side
+        # The two sites of a pair have no order, unless they belong to different variables.
+        for sign in (1, -1) if pairs.within else (1,):
+            yield np.where(inside, self.size // 2 + sign * shift, self.size).astype(np.uint32)
+
+    def labels(self) -> dict[str, FloatArray]:
+        steps = np.arange(-self.radius, self.radius + 1) * self.resolution
+        dx, dy = np.meshgrid(steps, steps[::-1])
+        return {"dx": dx.ravel(), "dy": dy.ravel()}

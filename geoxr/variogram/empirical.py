@@ -1,0 +1,183 @@
+"""Binned variograms of one variable or several."""
+
+import itertools
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geoxr.arrays import FloatArray, IndexArray
+from geoxr.errors import InputError, check_choice, check_count
+from geoxr.models import Model
+from geoxr.samples import Samples
+from geoxr.variogram.bins import Bins
+from geoxr.variogram.estimators import ESTIMATORS, Ends, Summary
+from geoxr.variogram.pairs import Pairs, Places
+from geoxr.variogram.residuals import residuals
+
+CROSS_VARIOGRAMS = ("classical", "pseudo")
+
+
+class Estimate(NamedTuple):
+    """A row for every bin, the empty ones too, and the least share of the pairs that was used.
+
+    Beside the bins' labels the columns are ``distance``, ``semivariance``, ``pairs``, the numbers
+    of the two variables, ``first`` and ``second``, and ``form``, which says what ``semivariance``
+    holds: ``"semivariance"``, ``"covariance"`` or ``"pseudo"``.
+    """
+
+    bins: pd.DataFrame
+    sampled_fraction: float
+
+    @property
+    def filled(self) -> pd.DataFrame:
+        return self.bins.dropna(subset="semivariance")
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """All that it takes to turn samples into a variogram.
+
+    Attributes
+    ----------
+    groups
+        The number of the group of each row of the source.
+    """
+
+    bins: Bins
+    estimator: str = "matheron"
+    min_pairs: int = 1
+    cross: str = "classical"
+    gls_model: Model | None = None
+    groups: IndexArray | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("estimator", self.estimator, ESTIMATORS)
+        check_choice("cross", self.cross, CROSS_VARIOGRAMS)
+        check_count("min_pairs", self.min_pairs)
+        check_count("seed", self.seed, least=0)
+
+    def estimate(self, samples: tuple[Samples, ...]) -> Estimate:
+        """The direct and cross variograms, in the order a, a:b, a:c, b, ..."""
+        self._check_variables(samples)
+        numbers = itertools.combinations_with_replacement(range(len(samples)), 2)
+        tables, fractions = zip(*(self.estimate_one(samples, *two) for two in numbers), strict=True)
+        return Estimate(pd.concat(tables, ignore_index=True), min(fractions))
+
+    def estimate_one(self, samples: tuple[Samples, ...], first: int, second: int) -> Estimate:
+        """The variogram of one variable with itself, or with another."""
+        a, b = samples[first], samples[second]
+        u, form = (
+            self._values(a),
+            "covariance" if self.estimator == "covariance" else "semivariance",
+        )
+        if first == second:
+            summary, stride = self._summarise(a, None, [(u, u)])
+        elif self.cross == "classical":
+            summary, stride = self._classical_cross(a, b, u, self._values(b))
+        else:
+            summary, stride = self._summarise(a, b, [(u, self._values(b))])
+            form = form.replace("semivariance", "pseudo")
+        columns = {
+            "distance": summary.distance,
+            "semivariance": np.where(
+                summary.pairs < self.min_pairs, np.nan, summary.semivariance[0]
+            ),
+            "pairs": summary.pairs.astype(np.int64),
+            "first": first,
+            "second": second,
+            "form": form,
+        }
+        return Estimate(pd.DataFrame(self.bins.labels() | columns), 1 / stride)
+
+    def _check_variables(self, samples: tuple[Samples, ...]) -> None:
+        if len(samples) == 1 and self.cross != "classical":
+            raise InputError(f"cross={self.cross!r} needs a list of two or more formulas.")
+        if len(samples) > 1 and self.estimator == "pairwise_relative":
+            raise InputError(
+                "estimator='pairwise_relative' has no cross-variogram. Give one formula at a time."
+            )
+        if len(samples) > 1 and self.gls_model is not None:
+            raise InputError("gls_model is the model of one variable. Give one formula at a time.")
+
+    def _values(self, samples: Samples) -> FloatArray:
+        if self.estimator != "pairwise_relative":
+            return residuals(samples, self.gls_model)
+        trend, offset = samples.sites.trend, samples.sites.offset
+        if np.ptp(trend, axis=0).any() or offset.any() or self.gls_model is not None:
+            raise InputError(
+                "estimator='pairwise_relative' divides by the values themselves, so it takes no "
+                "trend, mean or gls_model. Leave them out, or choose another estimator."
+            )
+        if negative := int((samples.values < 0).sum()):
+            raise InputError(
+                f"estimator='pairwise_relative' needs values of 0 or more, but {negative:,} of "
+                f"{samples.name!r} are negative. Choose another estimator."
+            )
+        return samples.values
+
+    def _summarise(self, a: Samples, b: Samples | None, values: list[Ends]) -> tuple[Summary, int]:
+        estimator = ESTIMATORS[self.estimator]
+        budget = replace(estimator.budget, seed=self.seed)
+        others = None if b is None else places(b, self.groups)
+        pairs = Pairs(places(a, self.groups), others, a.metric, self.bins.reach, budget)
+        return estimator(pairs, self.bins, values), pairs.stride
+
+    def _classical_cross(
+        self, a: Samples, b: Samples, u: FloatArray, v: FloatArray
+    ) -> tuple[Summary, int]:
+        """γ(u, v) = (γ(u + v) − γ(u − v)) / 4, which gives the robust estimators a cross form."""
+        in_a, in_b = shared_samples(a, b)
+        if len(in_a) < 2:
+            raise InputError(
+                f"A cross-variogram needs sites with both {a.name!r} and {b.name!r}, and there "
+                f"are {len(in_a)}. Use cross='pseudo', which needs none."
+            )
+        u, v = u[in_a], v[in_b]
+        u_scale, v_scale = u.std() or 1.0, v.std() or 1.0
+        plus, minus = u / u_scale + v / v_scale, u / u_scale - v / v_scale
+        summary, stride = self._summarise(a.take(in_a), None, [(plus, plus), (minus, minus)])
+        cross = -np.diff(summary.semivariance, axis=0) * u_scale * v_scale / 4
+        return summary._replace(semivariance=cross), stride
+
+
+def places(samples: Samples, groups: IndexArray | None = None) -> Places:
+    numbers = np.zeros(len(samples), np.intp) if groups is None else groups[samples.rows]
+    return Places(samples.sites.coordinates, numbers)
+
+
+def shared_samples(a: Samples, b: Samples) -> tuple[IndexArray, IndexArray]:
+    """The positions in `a` and in `b` of the samples that were taken together.
+
+    Those are samples from one row of the source, and then the only samples of each at one site.
+    """
+    _, in_a, in_b = np.intersect1d(a.rows, b.rows, return_indices=True)
+    if len(in_a) == min(len(a), len(b)):
+        return in_a, in_b
+    alone = []
+    for samples, matched in ((a, in_a), (b, in_b)):
+        sites = pd.DataFrame(samples.sites.coordinates).drop_duplicates(keep=False)
+        alone.append(sites.drop(index=matched, errors="ignore").reset_index())
+    both = alone[0].merge(alone[1], on=list(range(a.metric.dimension)))
+    return np.r_[in_a, both["index_x"]], np.r_[in_b, both["index_y"]]
+
+
+def check_filled(estimate: Estimate, recipe: Recipe, samples: tuple[Samples, ...]) -> None:
+    """Refuse a variogram in which some variable has no bin at all."""
+    for number, each in enumerate(samples):
+        bins = estimate.bins[(estimate.bins[["first", "second"]] == number).all(axis=1)]
+        if recipe.estimator == "covariance":
+            bins = bins[bins["distance"] > 0]
+        if not bins["pairs"].any():
+            raise InputError(
+                f"No pairs of the {len(each):,} samples of {each.name!r} lie in the bins, which "
+                f"reach to a distance of {recipe.bins.reach:.6g}. Raise max_distance, or widen "
+                "the directions or groups if there are any."
+            )
+        if bins["semivariance"].isna().all():
+            raise InputError(
+                f"min_pairs is {recipe.min_pairs:,}, but the fullest bin of {each.name!r} has "
+                f"{bins['pairs'].max():,} pairs. Lower min_pairs, or use fewer lags."
+            )

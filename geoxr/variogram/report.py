@@ -1,0 +1,56 @@
+"""A fitted variogram model with its evidence."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from geoxr.errors import listing
+from geoxr.models import Coregionalization, Model
+
+
+@dataclass(frozen=True, repr=False)
+class VariogramFit:
+    """A model fitted to a variogram by least squares, and how the fit went.
+
+    Parameters are named after their structure's position, as in ``"1.range"``.
+
+    Attributes
+    ----------
+    model
+        A `Coregionalization` if there are several variables.
+    objective
+        The weighted sum of squares at `model`.
+    converged
+        Whether the search came to rest.
+    at_bound
+        The parameters that ended on a limit. For a nugget at 0 that is nothing unusual.
+    std_errors
+        The standard errors of the other fitted parameters; infinite where the variogram does not
+        determine one. They take the residuals as independent, which those of bins are not, so
+        they are too small: compare parameters by them, but draw no intervals.
+    scores
+        The objective of each fitted model among which `model` was chosen.
+
+    Examples
+    --------
+    >>> import geoxr
+    >>> variogram = geoxr.datasets.meuse().geostat.variogram("log(zinc)")
+    >>> report = variogram.fit_report("exponential")
+    >>> report.converged, report.at_bound, round(report.std_errors["1.range"], -1)
+    (True, ('0.psill',), 40.0)
+    """
+
+    model: Model | Coregionalization
+    objective: float
+    converged: bool
+    at_bound: tuple[str, ...]
+    std_errors: Mapping[str, float]
+    scores: Mapping[Model | Coregionalization, float] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        errors = ", ".join(f"{name} {error:.3g}" for name, error in self.std_errors.items())
+        return (
+            f"{self.model!r}\n"
+            f"objective {self.objective:.6g}, {'' if self.converged else 'not '}converged\n"
+            f"at a bound: {listing(self.at_bound)}\n"
+            f"standard errors: {errors or 'none'}"
+        )

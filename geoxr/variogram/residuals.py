@@ -1,0 +1,48 @@
+"""The values that a variogram is taken of: what is left after the trend."""
+
+import numpy as np
+from scipy import linalg
+
+from geoxr.arrays import FloatArray
+from geoxr.errors import InputError
+from geoxr.models import Model
+from geoxr.models.covariance import Covariance
+from geoxr.samples import Samples
+
+_MOST_GLS_SAMPLES = 10_000
+
+
+def residuals(samples: Samples, gls_model: Model | None = None) -> FloatArray:
+    """Residuals of least squares: ordinary, or generalised with the covariances of a model."""
+    left = samples.residuals()
+    if np.abs(left).max() <= 1e-13 * np.abs(samples.values).max():
+        return np.zeros(len(left))  # Only rounding is left, which has no structure to find.
+    return left if gls_model is None else left - _gls_trend(samples, left, gls_model)
+
+
+def _gls_trend(samples: Samples, values: FloatArray, model: Model) -> FloatArray:
+    count, name = len(samples), samples.name
+    if not samples.sites.trend.shape[1]:
+        raise InputError(
+            f"gls_model is for estimating the trend, but that of {name!r} is known. "
+            "Leave out gls_model or mean."
+        )
+    if count > _MOST_GLS_SAMPLES:
+        raise InputError(
+            f"gls_model needs a matrix of {8 * count**2 / 1e9:,.1f} GB for the {count:,} samples "
+            f"of {name!r}; the most is {_MOST_GLS_SAMPLES:,} samples. Leave it out, or pass the "
+            "trend's coefficients as mean=."
+        )
+    covariance = Covariance(model, samples.metric).among(samples)
+    basis = np.linalg.qr(samples.sites.trend)[0]
+    # The bordered system of kriging also serves unbounded models, which have no Cholesky factor.
+    corner = np.zeros((basis.shape[1],) * 2)
+    system = np.block([[covariance / (np.abs(covariance).max() or 1), basis], [basis.T, corner]])
+    factor, pivots, _ = linalg.lapack.dgetrf(system)
+    if linalg.lapack.dgecon(factor, np.linalg.norm(system, 1))[0] < 1e-14:
+        raise InputError(
+            f"The covariances of gls_model among the samples of {name!r} are singular. "
+            "Add a Nugget to it, or a MeasurementError if samples share a site."
+        )
+    solution = linalg.lu_solve((factor, pivots), np.concatenate([values, corner[0]]))
+    return basis @ solution[count:]

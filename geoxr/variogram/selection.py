@@ -1,0 +1,168 @@
+"""Fitting whatever ``model=`` names, choosing the best, and saying what is doubtful about it."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from geoxr.arrays import IndexArray
+from geoxr.errors import InputError, listing, warn
+from geoxr.models import Coregionalization, Model, Nugget
+from geoxr.models.choices import candidates
+from geoxr.models.model import Structure
+from geoxr.models.parameters import is_nugget
+from geoxr.models.validity import check_valid
+from geoxr.samples import Samples
+from geoxr.variogram.evidence import Evidence, fittable_rows
+from geoxr.variogram.independence import has_structure
+from geoxr.variogram.least_squares import Problem
+from geoxr.variogram.losses import Loss, weighted_loss
+from geoxr.variogram.parameters import Constraints
+from geoxr.variogram.report import VariogramFit
+
+Structures = Sequence[Structure]
+
+# Bins say little about smoothness, and kriging with too much of it overshoots between close
+# samples. So "auto" keeps it moderate, keeps some nugget beneath it (as a part of the first bin's
+# semivariance), and lets it win only by a margin (a factor on the objective).
+_SMOOTHNESS = (0.3, 2.0)
+_LEAST_NUGGET = 0.01
+_MARGIN = 1.5
+
+
+def fit_variogram(
+    rows: pd.DataFrame,
+    samples: tuple[Samples, ...],
+    spec: object,
+    constraints: Constraints,
+    weights: str,
+    groups: IndexArray | None = None,
+    refine: Callable[[Problem, VariogramFit], VariogramFit] | None = None,
+) -> VariogramFit:
+    """The best fit to `Evidence.rows` of the models that `spec` names; it warns at most once.
+
+    `refine` takes the winner further.
+    """
+    models = read_models(spec, samples, constraints)
+    constraints.check_names(models)
+    evidence = Evidence(fittable_rows(rows, models), samples)
+    loss, automatic = weighted_loss(evidence, weights), _is_automatic(spec)
+    structured = any(has_structure(each, evidence.distance.max(), groups) for each in samples)
+    finding = f"No spatial structure was found in {listing(each.name for each in samples)}"
+    if automatic and not structured:
+        warn(f"{finding}, so the model is a pure nugget, and kriging gives the mean or the trend.")
+        flat = weighted_loss(evidence, "pairs")
+        return best_fit(evidence, [(Nugget(),)], Constraints(), flat)[1]
+
+    problem, fit = best_fit(evidence, models, constraints, loss, automatic)
+    if refine is not None and evidence.observed.any():
+        fit = refine(problem, fit)
+    _check_valid(fit.model.structures, samples)
+    if not structured and not all(map(is_nugget, fit.model.structures)):
+        warn(f"{finding}, so the fitted model may describe nothing but noise.")
+    else:
+        _warn_of_doubts(fit, automatic)
+    return fit
+
+
+def best_fit(
+    evidence: Evidence,
+    models: list[Structures],
+    constraints: Constraints,
+    loss: Loss,
+    automatic: bool = False,
+) -> tuple[Problem, VariogramFit]:
+    """Fit each model, without warnings. An `automatic` choice passes over those that fail."""
+    fits, refusals = [], []
+    for structures in models:
+        try:
+            _check_valid(structures, evidence.samples)
+            cautious = _cautious(structures, evidence, constraints) if automatic else constraints
+            problem = Problem(evidence, structures, cautious)
+            fits.append((problem, problem.fit(loss)))
+        except InputError as refusal:
+            if not automatic:
+                raise
+            refusals.append(refusal)
+    if not fits:
+        raise refusals[0]
+    scores = {fit.model: fit.objective for _, fit in fits}
+    margins = [_MARGIN if automatic and _smooth(problem.structures) else 1 for problem, _ in fits]
+    problem, fit = fits[np.argmin(np.multiply(margins, [fit.objective for _, fit in fits]))]
+    return problem, replace(fit, scores=scores)
+
+
+def read_models(
+    spec: object, samples: tuple[Samples, ...], constraints: Constraints
+) -> list[Structures]:
+    """The structures of each candidate; for several variables, with sills in their order."""
+    if len(samples) == 1:
+        return [model.structures for model in candidates(spec)]
+    names = [each.name for each in samples]
+    if isinstance(spec, list | tuple) and spec:
+        return [each for item in spec for each in read_models(item, samples, constraints)]
+    if isinstance(spec, Coregionalization):
+        if sorted(spec.variables) != sorted(names):
+            raise InputError(
+                f"The model is of {listing(spec.variables)}, but the formulas are of "
+                f"{listing(names)}. Use the same names in both."
+            )
+        order = np.ix_(*[[spec.variables.index(name) for name in names]] * 2)
+        return [
+            tuple(replace(s, psill=s.psill and np.array(s.psill)[order]) for s in spec.structures)
+        ]
+    models = [spec] if isinstance(spec, Model) else candidates(spec)
+
+    def usable(structure: Structure) -> Structure:
+        mere_start = isinstance(structure.psill, float) and not constraints.keep_given
+        return replace(structure, psill=None) if mere_start else structure
+
+    return [Coregionalization(names, list(map(usable, m.structures))).structures for m in models]
+
+
+def _is_automatic(spec: object) -> bool:
+    return isinstance(spec, str) and spec == "auto"
+
+
+def _warn_of_doubts(fit: VariogramFit, automatic: bool) -> None:
+    """Warn of a fit that did not settle. A sill of 0 and a ratio of 1 are ordinary results."""
+    structures = fit.model.structures
+
+    def ordinary(label: str) -> bool:
+        position, name = label.split(".")
+        structure = structures[int(position)]
+        if name == "ratio":
+            return structure.anisotropy is not None and structure.anisotropy.ratio == 1
+        return name == "psill" and structure.psill == 0
+
+    stuck = [] if automatic else [label for label in fit.at_bound if not ordinary(label)]
+    if stuck:
+        warn(
+            f"The fit left {listing(stuck)} at a limit, so the variogram does not determine "
+            f"{'it' if len(stuck) == 1 else 'them'}. A range does that where no sill is in sight: "
+            "try a trend, a longer max_distance or another family, or set limits=."
+        )
+    elif not fit.converged:
+        warn("The fit did not converge. Use fewer structures, or hold parameters with fixed=.")
+
+
+def _smooth(structures: Structures) -> bool:
+    return any(hasattr(structure, "smoothness") for structure in structures)
+
+
+def _cautious(structures: Structures, evidence: Evidence, constraints: Constraints) -> Constraints:
+    if not _smooth(structures):
+        return constraints
+    limits: dict[str, tuple[float, float]] = {"smoothness": _SMOOTHNESS}
+    if len(evidence.samples) == 1:
+        apart = np.where(evidence.distance > 0, evidence.distance, np.inf)
+        limits["nugget"] = (_LEAST_NUGGET * abs(evidence.observed[apart.argmin()]), math.inf)
+    return replace(constraints, limits={**limits, **constraints.limits})
+
+
+def _check_valid(structures: Structures, samples: tuple[Samples, ...]) -> None:
+    if any(s.psill is None or np.any(s.psill) for s in structures):
+        coordinates = np.concatenate([each.sites.coordinates for each in samples])
+        check_valid(Model(tuple(structures)), samples[0].metric, coordinates)
