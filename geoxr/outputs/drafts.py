@@ -41,3 +41,15 @@ def draft_of(path: str | os.PathLike[str]) -> Iterator[Path]:
             Path(f"{destination}{suffix}").unlink(missing_ok=True)
         for file in [*companions, draft]:
             file.replace(destination.with_name(file.name))
+
+
+@contextmanager
+def disk_errors(draft: Path, *kinds: type[Exception]) -> Iterator[None]:
+    """Raise a file library's own errors, which seldom name their cause, as a plain OSError."""
+    try:
+        yield
+    except kinds as error:
+        raise OSError(
+            f"'{draft.name}' could not be written ({error.__cause__ or error}). "
+            "Check that the disk has room."
+        ) from error

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import warnings
 from collections.abc import Hashable
 from dataclasses import replace
 from pathlib import Path
@@ -12,12 +13,14 @@ import rasterio
 import rasterio.shutil
 import rasterio.windows
 import xarray as xr
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 from rasterio.io import DatasetWriter
 
 from geoxr.errors import InputError, listing
 from geoxr.inputs.grids import Grid
 from geoxr.outputs.bands import bands_of
-from geoxr.outputs.drafts import draft_of
+from geoxr.outputs.drafts import disk_errors, draft_of
 from geoxr.outputs.layers import Layers, storable
 from geoxr.outputs.streaming import Window, chunks_of, stream
 from geoxr.parallel import Progress
@@ -26,7 +29,8 @@ _TILE = 256
 _MOST_BANDS = 65_535
 # GDAL holds written tiles until its cache is full, which by default is 5 % of the memory.
 _CACHE_BYTES = 16 * 2**20
-_LAYOUT = {
+_GDAL_ERRORS = (RasterioIOError, CPLE_BaseError)
+_LAYOUT: dict[str, Any] = {
     "driver": "GTiff",
     "tiled": True,
     "blockxsize": _TILE,
@@ -44,7 +48,13 @@ def write_geotiff(
     attributes = storable(raster.attrs)
     profile = _LAYOUT | _profile(layers)
     compression = {"compress": "deflate", "predictor": 3 if profile["dtype"].kind == "f" else 2}
-    with draft_of(path) as draft, rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
+    with (
+        draft_of(path) as draft,
+        rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
+        warnings.catch_warnings(),
+    ):
+        # rasterio doubts unit cells at the origin, though GDAL stores them as any others.
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
         if all(map(_fills_whole_tiles, layers.variables.values())):
             _write(layers, attributes, draft, profile | compression, progress)
         else:
@@ -52,7 +62,8 @@ def write_geotiff(
             # uncompressed one is changed in place.
             plain = draft.with_name(f"{draft.name}.plain")
             _write(layers, attributes, plain, profile, progress)
-            rasterio.shutil.copy(plain, draft, num_threads="all_cpus", **_LAYOUT, **compression)
+            with disk_errors(draft, *_GDAL_ERRORS):
+                rasterio.shutil.copy(plain, draft, num_threads="all_cpus", **_LAYOUT, **compression)
             rasterio.shutil.delete(plain)
             _check_complete(draft)
 
@@ -112,11 +123,10 @@ def _write(
             planes = values.astype(profile["dtype"], copy=False)
             if values.dtype.kind != "f" and planes.dtype.kind == "f":
                 planes[values == layers.nodata[name]] = np.nan
-            file.write(
-                planes.reshape(-1, *values.shape[-2:]),
-                np.ravel(numbers[name][window[:-2]]).tolist(),
-                window=rasterio.windows.Window.from_slices(*window[-2:]),
-            )
+            bands = np.ravel(numbers[name][window[:-2]]).tolist()
+            cells = rasterio.windows.Window.from_slices(*window[-2:])
+            with disk_errors(path, *_GDAL_ERRORS):
+                file.write(planes.reshape(-1, *values.shape[-2:]), bands, window=cells)
 
         stream(layers.variables, write, progress)
     _check_complete(path)
@@ -142,11 +152,11 @@ def _describe_bands(file: DatasetWriter, layers: Layers) -> dict[Hashable, np.nd
 def _check_complete(path: Path) -> None:
     """GDAL only logs a write that fails while it closes a file, so look for every tile."""
     size = path.stat().st_size
-    with rasterio.open(path) as file:
+    with disk_errors(path, EOFError, *_GDAL_ERRORS), rasterio.open(path) as file:
         for band, ((row, column), _) in itertools.product(file.indexes, file.block_windows(1)):
             start, length = (
                 int(file.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", band) or 0)
                 for item in ("OFFSET", "SIZE")
             )
             if not length or start + length > size:
-                raise OSError(f"'{path.name}' could not be written in full. Is the disk full?")
+                raise EOFError("a tile is missing")

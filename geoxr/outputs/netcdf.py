@@ -2,7 +2,9 @@
 
 import math
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ import xarray as xr
 
 from geoxr.errors import InputError
 from geoxr.inputs.grids import Grid
-from geoxr.outputs.drafts import draft_of
+from geoxr.outputs.drafts import disk_errors, draft_of
 from geoxr.outputs.layers import Layers, storable
 from geoxr.outputs.streaming import Window, chunks_of, stream
 from geoxr.parallel import Progress
@@ -26,27 +28,34 @@ def write_netcdf(
 ) -> None:
     import netCDF4
 
-    # The C libraries are not thread-safe, and a task may be reading another file through xarray.
-    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK as lock
-
     layers = Layers.of(raster)
     with draft_of(path) as draft:
-        _frame(layers).to_netcdf(draft, engine="netcdf4")
-        with lock:
+        with disk_errors(draft, RuntimeError):
+            _frame(layers).to_netcdf(draft, engine="netcdf4")
+        with _library(draft):
             file = netCDF4.Dataset(draft, "a")
 
         def write(name: Hashable, window: Window, values: np.ndarray) -> None:
-            with lock:
+            with _library(draft):
                 file.variables[str(name)][window] = values
 
         try:
-            with lock:
+            with _library(draft):
                 for name in layers.variables:
                     _define(file, name, layers)
             stream(layers.variables, write, progress)
         finally:
-            with lock:
+            with _library(draft):
                 file.close()
+
+
+@contextmanager
+def _library(draft: Path) -> Iterator[None]:
+    """netCDF4 is not thread-safe, and a task may be reading another file through xarray."""
+    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+    with NETCDF4_PYTHON_LOCK, disk_errors(draft, RuntimeError):
+        yield
 
 
 def _frame(layers: Layers) -> xr.Dataset:

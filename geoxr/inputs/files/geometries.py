@@ -17,7 +17,8 @@ _SRID = r"(?i)^\s*SRID=(\d+);"
 def locate(table: pd.DataFrame, position: list[str], options: ReadOptions) -> gpd.GeoDataFrame:
     """Replace the `position` columns (x and y, WKT or geometries) with a column of points."""
     if len(position) == 2:
-        points = _from_coordinates(*(_numeric(table[name]) for name in position), options)
+        x, y = (_numeric(table[name]) for name in position)
+        points = _from_coordinates(x, y, options)
     else:
         points = _from_geometries(table[position[0]], options)
     if options.z is not None:

@@ -1,0 +1,29 @@
+"""Reading a file for the sake of one formula, as the command does."""
+
+import functools
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import geopandas as gpd
+
+from geoxr.inputs.files.options import ReadOptions
+from geoxr.inputs.files.points import read_file
+
+_VARIABLE = r"\b[^\W\d][\w.]*+(?!\s*\()"
+
+
+def read_for_formula(formula: str, path: Path, options: ReadOptions) -> gpd.GeoDataFrame:
+    """Mind only the columns that `formula` names, and give them the letter case that it has."""
+    points = read_file(path, replace(options, needed=functools.partial(_mentions, formula)))
+    for word in sorted({formula, *re.findall(_VARIABLE, formula)} - {"x", "y", *points}):
+        matches = [column for column in points if column.casefold() == word.casefold()]
+        if len(matches) == 1 and matches[0] != points.geometry.name:
+            points = points.rename(columns={matches[0]: word})
+    return points
+
+
+def _mentions(formula: str, column: str) -> bool:
+    # What could not be decoded in a name may stand for any letter.
+    name = re.escape(column).replace("\ufffd", ".{0,2}")
+    return re.search(rf"(?<!\w){name}(?!\w)", formula, re.IGNORECASE) is not None
