@@ -18,6 +18,7 @@ _MISSING_NUMBER = re.compile(
     r"|[-–—.?*]+|<?n[./]?a\.?>?|-?nan|<?null>?|nil|none|missing|no ?data|\\N|#[^\W\d][^ ]*[!?]|#NV",
     re.IGNORECASE,
 )
+_CENSORED = re.compile(r"[<>≤≥].+|n\.?d\.?|b\.?d\.?l\.?|lo[dq]", re.IGNORECASE)
 _UNDECODED = "\ufffd"
 
 
@@ -77,8 +78,8 @@ def _values(
         mark = _decimal_mark(column, shown, delimiter)
         return pd.Series(to_numbers(column.numbers.tolist(), mark), column.numbers.index)
     numeric = column.numbers.map(is_number).astype(bool)
-    censored = column.numbers.map(lambda word: is_number(word.lstrip("<>≤≥= "))).astype(bool)
-    if not coordinate and (not numeric.any() or censored.mean() < 0.5):
+    censored = column.numbers.map(_CENSORED.fullmatch).notna()
+    if not coordinate and (not numeric.any() or (numeric | censored).mean() < 0.5):
         return column.words
     if numeric.all():
         raise _mixed_marks(column, options)

@@ -11,7 +11,9 @@ from geoxr.errors import InputError
 from geoxr.inputs.files.names import is_header, position_columns
 from geoxr.inputs.files.options import ReadOptions
 
-Row = tuple[int, list[str]]
+# Tuples of strings escape the garbage collector, which would take most of the time on big files.
+Cells = tuple[str, ...]
+Row = tuple[int, Cells]
 
 LINES_TO_SEARCH = 200
 _DATUM = re.compile(r"[-+−]?[.,]?\d[\d\s.,'eE+-]*|.*POINT.*\(.*", re.IGNORECASE)
@@ -53,18 +55,18 @@ def _header_position(rows: list[Row], options: ReadOptions) -> int:
     return position
 
 
-def _holds_data(cells: list[str]) -> bool:
+def _holds_data(cells: Cells) -> bool:
     return any(map(_DATUM.fullmatch, cells))
 
 
-def _is_units_row(cells: list[str], header: list[str], options: ReadOptions) -> bool:
+def _is_units_row(cells: Cells, header: Cells, options: ReadOptions) -> bool:
     """Coordinates in a notation that is not understood still have digits, unlike their units."""
     names = position_columns(header, options)
     positions = [cell for name, cell in zip(header, cells, strict=False) if name in names]
     return not _holds_data(cells) and not re.search(r"\d", "".join(positions))
 
 
-def _data_rows(rows: Iterable[Row], header: list[str]) -> Iterator[Row]:
+def _data_rows(rows: Iterable[Row], header: Cells) -> Iterator[Row]:
     """Without comments, code fences, and the header again where files were joined."""
     width = _width(header)
     for line, cells in rows:
@@ -73,26 +75,26 @@ def _data_rows(rows: Iterable[Row], header: list[str]) -> Iterator[Row]:
             yield line, cells
 
 
-def _check_widths(body: dict[int, list[str]], header: list[str], header_line: int) -> int:
+def _check_widths(body: dict[int, Cells], header: Cells, header_line: int) -> int:
     """A row with a cell too many or too few may have its values under the wrong names."""
     width = _width(header)
     uniform = len(set(map(len, body.values()))) == 1
     for line, cells in body.items():
         if len(cells) < width or any(cells[width:]) or (len(cells) > len(header) and not uniform):
             raise InputError(
-                f"Line {line} has {len(cells)} cells, but line {header_line} names {width} "
-                "columns. Mend the line (a cell that holds the delimiter needs quotes), or pass "
+                f"Line {header_line} names {width} columns, but line {line} has {len(cells)}. "
+                "Mend or remove that line (a cell that holds the delimiter needs quotes), or pass "
                 "delimiter= or skip_lines= if the table was not found right."
             )
     return width
 
 
-def _width(cells: list[str]) -> int:
+def _width(cells: Cells) -> int:
     """The number of cells, less the empty ones at the end."""
     return max((count for count, cell in enumerate(cells, 1) if cell), default=0)
 
 
-def _unique(header: list[str]) -> list[str]:
+def _unique(header: Cells) -> list[str]:
     """Number the columns that share a name or lack one, so that none is taken for another."""
     counts = Counter(header)
     return [

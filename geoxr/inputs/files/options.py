@@ -67,8 +67,8 @@ def as_words(words: object) -> tuple[str, ...] | None:
 
 def _check_encoding(encoding: str) -> None:
     try:
-        "".encode(encoding)
-    except LookupError as error:
+        b"x,y\n".decode(encoding, errors="replace")
+    except (LookupError, UnicodeError) as error:
         raise InputError(
             f"encoding={encoding!r} is not a text encoding. Give one such as 'cp1252'."
         ) from error

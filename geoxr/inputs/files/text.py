@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from geoxr.errors import InputError
-from geoxr.inputs.files.layout import LINES_TO_SEARCH, Row
+from geoxr.inputs.files.layout import LINES_TO_SEARCH, Cells, Row
 from geoxr.inputs.files.names import is_header
 from geoxr.inputs.files.options import ReadOptions
 
@@ -80,11 +80,11 @@ def _find_delimiter(text: str, options: ReadOptions) -> str:
     return max(tables, key=lambda delimiter: sum(len(cells) > 1 for cells in tables[delimiter]))
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+def _cells(line: str, delimiter: str) -> Cells:
     try:
         return next(_split(line, delimiter))[1]
     except InputError:
-        return []
+        return ()
 
 
 def _split(text: str, delimiter: str, skip: int = 0) -> Iterator[Row]:
@@ -95,7 +95,7 @@ def _split(text: str, delimiter: str, skip: int = 0) -> Iterator[Row]:
     line = skip + 1
     try:
         for cells in reader:
-            yield line, [cell.strip() for cell in cells]
+            yield line, tuple(map(str.strip, cells))
             line = skip + reader.line_num + 1
     except csv.Error as error:
         raise InputError(

@@ -40,7 +40,7 @@ def read_sheet(path: Path, options: ReadOptions) -> Iterator[Row]:
         sheet = sheet.replace(r"^(-?\d+)\.(\d+([eE].*)?)$", r"\1,\2", regex=True)
     for line, *cells in sheet.itertuples():
         if line > (options.skip_lines or 0):
-            yield line, [str(cell).strip() for cell in cells]
+            yield line, tuple(str(cell).strip() for cell in cells)
 
 
 def read_arrow(path: Path) -> pd.DataFrame:
