@@ -1,0 +1,6 @@
+"""``python -m geoxr`` runs the command."""
+
+from geoxr.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="geoxr")
