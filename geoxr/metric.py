@@ -83,6 +83,20 @@ class Metric:
         # Unlike a matrix product, this rounds a point alike wherever it stands in the array.
         return east * matrix[:, 0] + north * matrix[:, 1] + up * matrix[:, 2]
 
+    def shifted(self, coordinates: FloatArray, offsets: FloatArray) -> FloatArray:
+        """Each of n places moved by each of m short steps east, north (and up): (n, m, 2 or 3)."""
+        if not self.geographic:
+            return coordinates[:, None] + offsets
+        lon, lat = np.radians(coordinates).T[:, :, None]
+        squash = (1 - self.flattening) ** 2
+        flatness = 1 - (1 - squash) * np.sin(lat) ** 2
+        # Angles from the two radii of curvature, applied in the tangent plane so that poles work.
+        east = np.tan(offsets[:, 0] * flatness**0.5 / self.semi_major)
+        north = np.tan(offsets[:, 1] * flatness**1.5 / (self.semi_major * squash))
+        outward, upward = np.cos(lat) - north * np.sin(lat), np.sin(lat) + north * np.cos(lat)
+        moved = lon + np.arctan2(east, outward), np.arctan2(upward, np.hypot(east, outward))
+        return np.degrees(np.stack(moved, axis=-1))
+
     def unwrap(self, coordinates: FloatArray) -> FloatArray:
         """Move longitudes by whole turns to within 180° of `centre`."""
         if not self.geographic:

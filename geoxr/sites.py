@@ -24,12 +24,15 @@ class Support:
         (n,): whether the site is more than a point, so that the nugget averages out in it.
     congruent
         Whether all sites are copies of one shape, shifted.
+    areas
+        Whether the sites are geometries of any size, rather than blocks or cells.
     """
 
     points: FloatArray
     weights: FloatArray
     extended: BoolArray
     congruent: bool = False
+    areas: bool = False
 
     def take(self, rows: Rows) -> Self:
         return replace(
@@ -70,3 +73,32 @@ class Sites:
     def take(self, rows: Rows) -> Self:
         support = self.support and self.support.take(rows)
         return type(self)(self.coordinates[rows], self.trend[rows], self.offset[rows], support)
+
+
+@dataclass(frozen=True, eq=False)
+class Query:
+    """Targets, as a predictor takes them.
+
+    Attributes
+    ----------
+    sites
+        The same places once for each variable, with its trend.
+    collocated
+        (n, variables): values that are known at the targets themselves; not finite for none.
+    excluded
+        (n,): the label of the samples that each target must do without.
+    """
+
+    sites: tuple[Sites, ...]
+    collocated: FloatArray | None = None
+    excluded: IndexArray | None = None
+
+    def __len__(self) -> int:
+        return len(self.sites[0])
+
+    def take(self, rows: Rows) -> Self:
+        return type(self)(
+            tuple(sites.take(rows) for sites in self.sites),
+            None if self.collocated is None else self.collocated[rows],
+            None if self.excluded is None else self.excluded[rows],
+        )

@@ -4,15 +4,21 @@ import pandas as pd
 import xarray as xr
 
 from geoxr.accessors.files import FileVerbs
+from geoxr.accessors.fitting import FittingVerbs
+from geoxr.accessors.kriging import KrigingVerbs
 from geoxr.accessors.variograms import VariogramVerbs
 
 
+class _Verbs(VariogramVerbs, FittingVerbs, KrigingVerbs):
+    """What every source can do."""
+
+
 @pd.api.extensions.register_dataframe_accessor("geostat")
-class PointAccessor(VariogramVerbs):
+class PointAccessor(_Verbs):
     """Geostatistics on a GeoDataFrame."""
 
 
 @xr.register_dataarray_accessor("geostat")
 @xr.register_dataset_accessor("geostat")
-class ArrayAccessor(VariogramVerbs, FileVerbs):
+class ArrayAccessor(_Verbs, FileVerbs):
     """Geostatistics on a raster or a set of stations, held in a DataArray or Dataset."""

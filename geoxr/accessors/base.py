@@ -1,10 +1,12 @@
 """What the verbs of every accessor share."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, TypeVar, cast
 
 import xarray as xr
+
+from geoxr.errors import InputError, listing
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -30,3 +32,10 @@ def verb(method: Method) -> Method:
         return method(self, *args, **options)
 
     return cast(Method, call)
+
+
+def only(options: dict[str, Any], allowed: Collection[str], name: str) -> dict[str, Any]:
+    """The keywords of a verb that passes them on, once none is without a meaning there."""
+    if unknown := [option for option in options if option not in allowed]:
+        raise InputError(f"{name} has no use for {listing(unknown)}. It takes {listing(allowed)}.")
+    return options

@@ -154,3 +154,25 @@ def _cell_along(centres: FloatArray, step: float, positions: FloatArray) -> Inde
     cell = np.searchsorted((rising[:-1] + rising[1:]) / 2, positions, side="right")
     inside = (positions >= rising[0] - first / 2) & (positions <= rising[-1] + last / 2)
     return np.where(inside, cell if centres[0] <= centres[-1] else len(centres) - 1 - cell, -1)
+
+
+def georeference(raster: xr.Dataset, grid: Grid) -> xr.Dataset:
+    """Record the grid's CRS and transform, and NaN as nodata, as rioxarray and CF read them.
+
+    Unlike rioxarray's own methods, this copies no values.
+    """
+    mapping: dict[str, object] = {}
+    labels = {"X": {"axis": "X"}, "Y": {"axis": "Y"}}
+    if grid.crs is not None:
+        mapping = grid.crs.to_cf()
+        mapping["spatial_ref"] = mapping["crs_wkt"]
+        labels |= {axis["axis"]: axis for axis in grid.crs.cs_to_cf() if "axis" in axis}
+    if grid.regular:
+        mapping["GeoTransform"] = " ".join(map(repr, map(float, grid.transform.to_gdal())))
+    raster = raster.copy().assign_coords(spatial_ref=((), 0, mapping))
+    for dim, axis in ((grid.x_dim, "X"), (grid.y_dim, "Y")):
+        raster[dim].attrs = labels[axis] | raster[dim].attrs
+    for name in raster.data_vars:
+        raster.variables[name].attrs["_FillValue"] = np.nan
+        raster.variables[name].encoding["grid_mapping"] = "spatial_ref"
+    return raster

@@ -6,14 +6,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from pyproj import CRS
+from scipy import linalg
 
 from geoxr.arrays import BoolArray, FloatArray
 from geoxr.errors import InputError, Tally, check_choice, check_number, listing, warn
 from geoxr.inputs.duplicates import POLICIES, treat_duplicates
-from geoxr.inputs.formulas import AXES, Formula, parse_formula
+from geoxr.inputs.formulas import AXES, Expression, Formula, parse_formula
 from geoxr.inputs.sources import Table, read_table
 from geoxr.inputs.space import Space, read_space
+from geoxr.inputs.supports import area_support, points_per_area
 from geoxr.inputs.transforms import apply_transform, learn_transform
 from geoxr.inputs.trends import Trend, check_rank, learn_trend
 from geoxr.samples import Samples
@@ -33,6 +36,7 @@ class Observations:
 
     samples: tuple[Samples, ...]
     formulas: tuple[str, ...]
+    responses: tuple[Expression, ...]
     trends: tuple[Trend, ...]
     transforms: tuple[Transform | None, ...]
     space: Space
@@ -46,6 +50,23 @@ class Observations:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(samples.name for samples in self.samples)
+
+    def coefficient_table(self, estimates: FloatArray, covariance: FloatArray) -> pd.DataFrame:
+        """Coefficients of the samples' trend columns, in terms of the formulas' own."""
+        names, changes = [], []
+        for variable, trend in zip(self.names, self.trends, strict=True):
+            terms = trend.column_names
+            names += terms if len(self.names) == 1 else [f"{variable}: {term}" for term in terms]
+            changes.append(
+                np.eye(len(terms)) if trend.basis is None else np.linalg.inv(trend.basis)
+            )
+        change = linalg.block_diag(*changes)
+        undefined = np.isinf(covariance.diagonal())
+        variance = np.einsum(
+            "ab,bc,ac->a", change, np.where(np.isinf(covariance), 0, covariance), change
+        )
+        errors = np.where(undefined, np.inf, np.sqrt(np.abs(variance)))
+        return pd.DataFrame({"estimate": change @ estimates, "std_error": errors}, index=names)
 
     def column(self, name: Hashable, argument: str = "An argument") -> np.ndarray:
         """A column of the source, which `Samples.rows` indexes."""
@@ -63,13 +84,16 @@ def read_observations(
     mean: Any = None,
     groups: Hashable | None = None,
     covariates: Callable[[Table], Table] | None = None,
+    areas: bool = False,
 ) -> Observations:
     """Read the rows that each formula can use.
 
     Samples in different `groups` are never duplicates of each other. `covariates` adds the
-    columns that a target raster offers.
+    columns that a target raster offers. With `areas`, rows may be means over polygons or lines.
     """
     table = read_table(source) if covariates is None else covariates(read_table(source))
+    if table.shapes is not None:
+        _check_areas(table.shapes, areas, transform)
     check_choice("duplicates", duplicates, POLICIES)
     formulas = _formulas(formula, table)
     names = [each.name for each in formulas]
@@ -98,10 +122,9 @@ def read_observations(
             f"{averaged:,} samples share their site with another and were averaged. "
             "Choose with duplicates=, or give a MeasurementError that tells them apart."
         )
-    texts = tuple(each.text for each in formulas)
-    return Observations(
-        tuple(read), texts, tuple(trends), tuple(transforms), reader.space, reader.axes, table
-    )
+    texts, responses = zip(*((each.text, each.response) for each in formulas), strict=True)
+    recipes = texts, responses, tuple(trends), tuple(transforms)
+    return Observations(tuple(read), *recipes, reader.space, reader.axes, table)
 
 
 def per_variable(argument: str, value: Any, names: Sequence[str], shared: bool = True) -> list[Any]:
@@ -122,6 +145,20 @@ def per_variable(argument: str, value: Any, names: Sequence[str], shared: bool =
         f"{argument} needs one entry for each of {listing(names)}, as a list or a dict, "
         f"not {value!r}."
     )
+
+
+def _check_areas(shapes: np.ndarray, allowed: bool, transform: Any) -> None:
+    kinds = listing(sorted({shape.geom_type for shape in shapes if shape} - {"Point"}))
+    if not allowed:
+        raise InputError(
+            f"The data must be points here, but there are {kinds} rows. Use their centroid or "
+            "explode() them; only krige, given a complete model, takes means over areas."
+        )
+    if transform is not None:
+        raise InputError(
+            f"transform cannot go with {kinds} rows as data: the transform of a mean is not the "
+            "mean of the transformed values. Leave it out."
+        )
 
 
 def _formulas(formula: Any, table: Table) -> list[Formula]:
@@ -152,6 +189,8 @@ class _Reader:
         if groups is not None:
             self.groups = pd.factorize(table.column(groups, "groups"))[0]
             self._always_needed[groups] = self.groups >= 0
+        elif table.shapes is not None:  # Different areas may have one centre.
+            self.groups = pd.factorize(shapely.to_wkb(table.shapes))[0]
 
     def read(self, formula: Formula, mean: Any, error_variance: Any) -> tuple[Samples, Trend]:
         names = (*formula.response.names.values(), *formula.trend.names.values())
@@ -170,7 +209,11 @@ class _Reader:
         values = _response(formula, columns, len(rows))
         _check_finite(values, formula.name, rows)
         _check_finite(offset, f"The trend of {formula.text!r}", rows)
-        sites = Sites(self.space.measured(self._native[rows]), design, offset)
+        support = None
+        if self.table.shapes is not None:
+            points = points_per_area(len(self.table))
+            support = area_support(self.table.shapes[rows], self.table.crs, self.space, points)
+        sites = Sites(self.space.measured(self._native[rows]), design, offset, support)
         return Samples(formula.name, sites, values, errors[rows], rows, self.space.metric), trend
 
     def warn_of_dropped_rows(self) -> None:

@@ -17,8 +17,6 @@ from geoxr.errors import InputError, listing
 from geoxr.inputs.crs import crs_of
 from geoxr.inputs.grids import find_axis, implied_crs
 
-_SINGLE_POINTS = (shapely.GeometryType.POINT, shapely.GeometryType.MULTIPOINT)
-
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -34,6 +32,8 @@ class Table:
         The column that a formula without a left side is about: a DataArray's values.
     gaps_expected
         Whether missing values are the source's way to say "no data", as in a raster.
+    shapes
+        The geometries, if some are more than points; `coordinates` then holds their centres.
     """
 
     coordinates: FloatArray
@@ -42,6 +42,7 @@ class Table:
     index: pd.Index
     response: Hashable | None = None
     gaps_expected: bool = False
+    shapes: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.coordinates)
@@ -106,20 +107,13 @@ def as_dataset(source: xr.DataArray | xr.Dataset) -> xr.Dataset:
     return source.to_dataset(name="value" if source.name is None else source.name)
 
 
-def point_coordinates(geometry: np.ndarray) -> FloatArray:
-    present = ~(shapely.is_missing(geometry) | shapely.is_empty(geometry))
-    points = geometry[present]
-    single = np.isin(shapely.get_type_id(points), _SINGLE_POINTS)
-    found = shapely.get_coordinates(points[single], include_z=True)
-    if not single.all() or len(found) != len(points):
-        kinds = sorted({shape.geom_type for shape in points} - {"Point"})
-        raise InputError(
-            f"The geometry must be one point a row, but there are {listing(kinds)} rows. "
-            "Use explode(), centroid or representative_point() first."
-        )
+def _locations(geometry: np.ndarray) -> tuple[FloatArray, np.ndarray | None]:
+    """Each geometry's centre, and the geometries too unless all are single points."""
+    counts = shapely.get_num_coordinates(geometry)
+    centres = np.where(counts > 1, shapely.centroid(np.where(counts > 1, geometry, None)), geometry)
     coordinates = np.full((len(geometry), 3), np.nan)
-    coordinates[present] = found
-    return coordinates
+    coordinates[counts > 0] = shapely.get_coordinates(centres[counts > 0], include_z=True)
+    return coordinates, geometry if (counts > 1).any() else None
 
 
 def _from_frame(frame: gpd.GeoDataFrame) -> Table:
@@ -131,9 +125,8 @@ def _from_frame(frame: gpd.GeoDataFrame) -> Table:
 
     names = [name for name in frame.columns if name != frame.active_geometry_name]
     readers = {name: partial(read, name) for name in names}
-    return Table(
-        point_coordinates(np.asarray(frame.geometry.array)), frame.crs, readers, frame.index
-    )
+    coordinates, shapes = _locations(np.asarray(frame.geometry.array))
+    return Table(coordinates, frame.crs, readers, frame.index, shapes=shapes)
 
 
 def _from_xarray(source: xr.DataArray | xr.Dataset) -> Table:
@@ -176,7 +169,10 @@ def _located(dataset: xr.Dataset) -> tuple[list[xr.Variable], CRS | None]:
         if coordinate.ndim == 1 and coordinate.dtype.kind == "O":
             shapes = np.asarray(coordinate.values)
             if shapely.is_geometry(shapes).any():
-                axes = [xr.Variable(coordinate.dims, axis) for axis in point_coordinates(shapes).T]
+                points, areas = _locations(shapes)
+                if areas is not None:
+                    raise InputError("Stations must be points. Pass areas as a GeoDataFrame.")
+                axes = [xr.Variable(coordinate.dims, axis) for axis in points.T]
                 return axes, crs_of(dataset) or getattr(coordinate.data, "crs", None)
     raise InputError(
         f"No locations were found among the coordinates {listing(dataset.coords)}. "

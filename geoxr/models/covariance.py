@@ -69,7 +69,7 @@ class Covariance:
         # The covariance of a point with itself, less the nugget.
         self.continuous = sum((sills for unit, sills in self.structures if unit.bounded), zero)
 
-    def place(self, sites: Sites, nugget: bool = True) -> Placed:
+    def place(self, sites: Sites, nugget: bool | BoolArray = True) -> Placed:
         support = sites.support
         coordinates = sites.coordinates
         if support is not None:

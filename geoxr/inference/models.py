@@ -1,0 +1,64 @@
+"""The model that prediction uses: the one given, or one fitted in its image."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geoxr.errors import InputError, listing
+from geoxr.models import Coregionalization, Model, from_dict
+from geoxr.models.choices import candidates
+from geoxr.models.parameters import missing
+from geoxr.samples import Samples
+from geoxr.variogram.automatic import fit_samples
+
+AnyModel = Model | Coregionalization
+
+
+def settle_model(spec: Any, samples: Sequence[Samples]) -> AnyModel:
+    """Fit whatever ``model=`` leaves open, and keep what it gives."""
+    spec = for_variables(spec, [each.name for each in samples])
+    if isinstance(spec, Model | Coregionalization) and not missing(spec):
+        return spec if isinstance(spec, Coregionalization) else candidates(spec)[0]
+    if any(each.sites.support is not None for each in samples):
+        raise InputError(
+            "The data are means over areas, whose variogram is smoother than that of points, so "
+            "no model is fitted to them. Pass a complete model of the points."
+        )
+    return fit_samples(tuple(samples), spec, keep_given=True).model
+
+
+def for_variables(spec: Any, names: Sequence[str]) -> Any:
+    """A stored model loaded, and a coregionalization cut and ordered to match the formulas."""
+    spec = from_dict(spec) if isinstance(spec, Mapping) else spec
+    if not isinstance(spec, Coregionalization) or tuple(spec.variables) == tuple(names):
+        return spec
+    if not set(names) <= set(spec.variables):
+        raise InputError(
+            f"The model is a coregionalization of {listing(spec.variables)}, but the responses "
+            f"are {listing(names)}. Name its variables as the formulas do."
+        )
+    if len(names) == 1:
+        return spec[names[0]]
+    rows = [spec.variables.index(name) for name in names]
+    structures = [
+        each
+        if each.psill is None
+        else replace(each, psill=np.array(each.psill)[np.ix_(rows, rows)])
+        for each in spec.structures
+    ]
+    return Coregionalization(names, structures)
+
+
+def has_measurement_error(spec: Any) -> bool:
+    """Whether every model that `spec` stands for can tell samples at one site apart."""
+    spec = from_dict(spec) if isinstance(spec, Mapping) else spec
+    models: Sequence[AnyModel] = [spec] if isinstance(spec, Coregionalization) else candidates(spec)
+    return all(
+        any(
+            each.family == "measurement_error" and (each.psill is None or np.any(each.psill))
+            for each in model.structures
+        )
+        for model in models
+    )

@@ -1,0 +1,107 @@
+"""The study area, which stays in its own CRS and is asked about a tile at a time."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from geoxr.arrays import BoolArray, FloatArray
+from geoxr.errors import InputError
+from geoxr.inputs.crs import reproject, same_crs
+
+_PROBES = 17
+
+
+@dataclass(frozen=True, eq=False)
+class Border:
+    """Valid polygons in a CRS. A place on their edge is inside."""
+
+    shape: shapely.Geometry
+    crs: CRS | None
+
+    def contains(self, coordinates: FloatArray, crs: CRS | None) -> BoolArray:
+        x, y = reproject(coordinates, crs, self.crs)[:, :2].T
+        inside = np.isfinite(x) & np.isfinite(y)
+        x, y = x[inside], y[inside]
+        if not len(x):
+            return inside
+        if self._geographic:
+            x = x - 360 * np.floor((x - self.shape.bounds[0]) / 360)
+        # The clipped copy is small, and is this thread's own: prepared shapes cannot be shared.
+        margin = 0.01 * max(np.ptp(x), np.ptp(y)) or 1.0
+        window = x.min() - margin, y.min() - margin, x.max() + margin, y.max() + margin
+        part = shapely.clip_by_rect(self.shape, *window)
+        if shapely.get_num_coordinates(part) != 5 or not part.equals(shapely.box(*window)):
+            shapely.prepare(part)
+            inside[inside] = not part.is_empty and shapely.intersects_xy(part, x, y)
+        return inside
+
+    def may_touch(self, x: FloatArray, y: FloatArray, crs: CRS | None) -> bool:
+        """False if the tile with these centres is surely outside; cheap whatever its size."""
+        window = np.array([[x.min(), y.min()], [x.max(), y.max()]])
+        if not same_crs(crs, self.crs):
+            lattice = np.stack(np.meshgrid(*np.linspace(*window, _PROBES).T), axis=-1)
+            probes = reproject(lattice.reshape(-1, 2), crs, self.crs).reshape(lattice.shape)
+            if not np.isfinite(probes).all():
+                return True
+            step = np.maximum(*(np.abs(np.diff(probes, axis=a)).max(axis=(0, 1)) for a in (0, 1)))
+            window = np.array([probes.min(axis=(0, 1)) - step, probes.max(axis=(0, 1)) + step])
+        (west, south), (east, north) = window
+        turns = np.arange(-720, 721, 360) if self._geographic else np.zeros(1)
+        boxes = shapely.envelope(
+            shapely.linestrings([[(west + t, south), (east + t, north)] for t in turns])
+        )
+        shapely.prepare(self.shape)
+        return bool(shapely.intersects(self.shape, boxes).any())
+
+    def outline(self, crs: CRS | None) -> FloatArray:
+        """Points along the edge in `crs`, close enough to follow its bends; and an enclosed pole."""
+        west, south, east, north = self.shape.bounds
+        dense = shapely.segmentize(self.shape, max(east - west, north - south) / 256)
+        points = reproject(shapely.get_coordinates(dense), self.crs, crs)
+        if crs is not None and crs.is_geographic and not self._geographic:
+            poles = np.array([[0.0, -90.0], [0.0, 90.0]])
+            points = np.vstack([points, poles[self.contains(poles, crs)]])
+        return points
+
+    @property
+    def _geographic(self) -> bool:
+        return self.crs is not None and self.crs.is_geographic
+
+
+def read_shapes(shapes: Any, argument: str) -> gpd.GeoSeries:
+    """Geometries from a shapely object, a GeoSeries, a GeoDataFrame or a file."""
+    if isinstance(shapes, str | os.PathLike):
+        shapes = read_vector_file(shapes, argument)
+    if isinstance(shapes, shapely.Geometry):
+        return gpd.GeoSeries([shapes])
+    if isinstance(shapes, gpd.GeoSeries | gpd.GeoDataFrame):
+        return shapes.geometry
+    raise InputError(
+        f"{argument} must be a shapely geometry, a GeoSeries, a GeoDataFrame or the path of a "
+        f"vector file, not {type(shapes).__name__}."
+    )
+
+
+def read_vector_file(path: str | os.PathLike[str], argument: str) -> Any:
+    try:
+        is_parquet = str(path).lower().endswith("parquet")
+        return gpd.read_parquet(path) if is_parquet else gpd.read_file(path)
+    except (RuntimeError, OSError, ValueError) as error:
+        raise InputError(f"{argument}={str(path)!r} cannot be read: {error}") from error
+
+
+def polygons_of(shapes: gpd.GeoSeries, argument: str) -> shapely.Geometry:
+    """The union of the polygons, mended where they are invalid."""
+    present = shapes[~(shapes.is_empty | shapes.isna())]
+    valid = shapely.make_valid(np.asarray(present.array), method="structure", keep_collapsed=False)
+    parts = shapely.get_parts(shapely.get_parts(valid))
+    polygons = parts[shapely.area(parts) > 0]
+    if not len(polygons):
+        kinds = ", ".join(sorted(set(present.geom_type))) or "no"
+        raise InputError(f"{argument} must enclose an area, but it has {kinds} geometries without.")
+    return shapely.force_2d(polygons[0] if len(polygons) == 1 else shapely.union_all(polygons))

@@ -1,0 +1,134 @@
+"""From a tile of targets, in their own CRS, to the sites that a predictor takes."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+
+from geoxr.arrays import FloatArray, IndexArray
+from geoxr.errors import InputError, Tally, listing
+from geoxr.inputs.borders import Border
+from geoxr.inputs.formulas import Expression
+from geoxr.inputs.observations import Observations
+from geoxr.inputs.space import Space
+from geoxr.inputs.supports import POINTS_PER_AREA, Block, area_support, points_per_area
+from geoxr.inputs.trends import Columns, Trend
+from geoxr.sites import Query, Sites
+from geoxr.transforms import Transform
+
+_NO_PLACE = "{count} targets are NaN: they have no location, or none in the data's CRS."
+
+
+@dataclass(frozen=True, eq=False)
+class Locator:
+    """All that a task needs to place its targets; it holds no samples.
+
+    Attributes
+    ----------
+    crs
+        The targets'.
+    collocated
+        The response and transform of each variable that is known at the targets too.
+    """
+
+    space: Space
+    trends: tuple[Trend, ...]
+    axes: Mapping[Hashable, int]
+    border: Border | None
+    collocated: Mapping[int, tuple[Expression, Transform | None]]
+    points_per_area: int
+    crs: CRS | None = None
+    block: Block | None = None
+
+    @classmethod
+    def like(cls, data: Observations, border: Border | None, collocated: tuple[int, ...]) -> Self:
+        known = {i: (data.responses[i], data.transforms[i]) for i in collocated}
+        # An area that is both a datum and a target gets the same points, and so its own value.
+        points = POINTS_PER_AREA if data.table.shapes is None else points_per_area(len(data.table))
+        return cls(data.space, data.trends, data.axes, border, known, points)
+
+    @property
+    def covariates(self) -> list[Hashable]:
+        """The columns that the targets must have."""
+        responses = (name for code, _ in self.collocated.values() for name in code.names.values())
+        return list(dict.fromkeys([*self._trend_covariates, *responses]))
+
+    @property
+    def needs_heights(self) -> bool:
+        return self.space.metric.dimension == 3 or 2 in self.axes.values()
+
+    def measure(self, coordinates: FloatArray) -> FloatArray:
+        """Those of the places that the metric can take, as it takes them."""
+        with np.errstate(invalid="ignore"):
+            places = self.space.measured(self.space.native(coordinates, self.crs))
+        return places[np.isfinite(places).all(axis=1)]
+
+    def locate(
+        self,
+        coordinates: FloatArray,
+        columns: Columns,
+        tally: Tally,
+        shapes: np.ndarray | None = None,
+        gaps_expected: bool = False,
+    ) -> tuple[IndexArray, Query]:
+        """The rows that can be predicted, and their sites.
+
+        With `gaps_expected`, a missing covariate is a raster's way to leave a cell out.
+        """
+        coordinates = coordinates[:, : 2 + self.needs_heights]
+        rows = np.arange(len(coordinates))
+        if self.border is not None:
+            rows = rows[self.border.contains(coordinates, self.crs)]
+        if covariates := self._trend_covariates:
+            complete = np.all(
+                [columns[name].notna().to_numpy()[rows] for name in covariates], axis=0
+            )
+            if self.border is not None or not gaps_expected:
+                message = f"{{count}} targets are NaN: they lack one of {listing(covariates)}."
+                tally[message] += int((~complete).sum())
+            rows = rows[complete]
+        with np.errstate(invalid="ignore"):
+            native = self.space.native(
+                coordinates if len(rows) == len(coordinates) else coordinates[rows], self.crs
+            )
+        if not np.isfinite(native).all():
+            placed = np.isfinite(native).all(axis=1)
+            tally[_NO_PLACE] += int((~placed).sum())
+            rows, native = rows[placed], native[placed]
+
+        values = {name: column.iloc[rows] for name, column in columns.items()}
+        values |= {name: pd.Series(native[:, axis]) for name, axis in self.axes.items()}
+        centres, support = self.space.measured(native), None
+        if shapes is not None and len(rows):
+            support = area_support(shapes[rows], self.crs, self.space, self.points_per_area)
+        elif self.block is not None:
+            support = self.block.around(coordinates[rows], self.crs, centres, self.space)
+        sites = [
+            Sites(centres, *trend.at(values, len(rows), tally), support) for trend in self.trends
+        ]
+        query = Query(tuple(sites), self._known_at(values, len(rows)))
+        usable = np.logical_and.reduce([np.isfinite(each.offset) for each in sites])
+        return (rows, query) if usable.all() else (rows[usable], query.take(usable))
+
+    @property
+    def _trend_covariates(self) -> list[Hashable]:
+        names = (name for trend in self.trends for name in trend.variables)
+        return [name for name in dict.fromkeys(names) if name not in self.axes]
+
+    def _known_at(self, columns: Columns, count: int) -> FloatArray | None:
+        if not self.collocated:
+            return None
+        known = np.full((count, len(self.trends)), np.nan)
+        for variable, (response, transform) in self.collocated.items():
+            values = response.evaluate(
+                {alias: columns[name] for alias, name in response.names.items()}
+            )
+            if values.dtype.kind not in "biuf":
+                raise InputError(
+                    f"The target's {response.spell(response.code)!r} must hold numbers."
+                )
+            known[:, variable] = values if transform is None else transform.forward(values)
+        return known

@@ -1,0 +1,272 @@
+"""The ``target``, ``border`` and ``block`` arguments: where predictions are wanted."""
+
+import os
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import rioxarray
+import shapely
+import xarray as xr
+
+from geoxr.arrays import FloatArray
+from geoxr.errors import InputError, listing, warn
+from geoxr.inputs.areas import bounds_of, grid_within
+from geoxr.inputs.borders import Border, polygons_of, read_shapes, read_vector_file
+from geoxr.inputs.crs import read_crs, reproject, shared_crs
+from geoxr.inputs.grids import Grid, find_axis
+from geoxr.inputs.locator import Locator
+from geoxr.inputs.observations import Observations
+from geoxr.inputs.sources import Table, as_dataset, read_table, without_nodata
+from geoxr.inputs.space import check_degrees
+from geoxr.inputs.supports import read_block
+
+_VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".parquet", ".geoparquet", ".zip")
+
+
+@dataclass(frozen=True, eq=False)
+class RasterTarget:
+    """The cells of a raster.
+
+    Attributes
+    ----------
+    template
+        The raster as it was given.
+    dims
+        Its y and x, after z if heights are in use.
+    columns
+        The variables that the locator needs, each with those dimensions.
+    """
+
+    template: xr.Dataset
+    grid: Grid
+    dims: tuple[Hashable, ...]
+    columns: Mapping[Hashable, xr.Variable]
+    locator: Locator
+
+    @property
+    def extended(self) -> bool:
+        return self.locator.block is not None
+
+    def outline(self) -> FloatArray:
+        """A few places that show how far the targets reach, as the metric takes them."""
+        centres = [self.template[dim].values[[0, -1]] for dim in self.dims[::-1]]
+        lattice = np.stack(np.meshgrid(*(np.linspace(*ends, 5) for ends in centres)), axis=-1)
+        return self.locator.measure(lattice.reshape(-1, len(centres)))
+
+
+@dataclass(frozen=True, eq=False)
+class RowTarget:
+    """The rows of a GeoDataFrame."""
+
+    geometry: gpd.GeoSeries
+    table: Table
+    columns: Mapping[Hashable, pd.Series]
+    locator: Locator
+
+    @property
+    def extended(self) -> bool:
+        return self.locator.block is not None or self.table.shapes is not None
+
+    def outline(self) -> FloatArray:
+        """Places that show how far the targets reach, as the metric takes them."""
+        shapes = self.table.shapes
+        return self.locator.measure(
+            self.table.coordinates if shapes is None else shapely.get_coordinates(shapes)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Where:
+    """A verb's arguments about its targets, with `target` opened by `open_target`."""
+
+    target: xr.Dataset | gpd.GeoDataFrame | None = None
+    resolution: Any = None
+    crs: Any = None
+    border: Any = None
+    block: Any = None
+
+    def covariates(self, table: Table) -> Table:
+        """Offer a target raster's variables as columns of the data, from the cell of each row."""
+        if not isinstance(self.target, xr.Dataset):
+            return table
+        raster = self.target
+        readers: dict[Hashable, Callable[[], pd.Series]] = {
+            name: partial(_sample, raster[name], Grid.of(raster), table)
+            for name in raster.data_vars
+        }
+        return table.with_columns(readers)
+
+    def read(
+        self, data: Observations, collocated: tuple[int, ...] = ()
+    ) -> RasterTarget | RowTarget:
+        if self.target is not None and (self.resolution is not None or self.crs is not None):
+            raise InputError(
+                "resolution and crs describe the automatic grid, so they cannot go with a target. "
+                "Leave them out, or make the target with geoxr.grid."
+            )
+        locator = Locator.like(data, _read_border(self.border, data), collocated)
+        if isinstance(self.target, gpd.GeoDataFrame):
+            return _rows(self.target, locator, self.block)
+        if self.target is not None:
+            return _cells(self.target, locator, self.block)
+        crs = shared_crs(read_crs(self.crs), data.crs, "grid")
+        corners = bounds_of(reproject(_covered(data), data.crs, crs), crs)
+        if locator.border is not None:
+            outline = bounds_of(locator.border.outline(crs), crs)
+            _warn_if_apart(outline, corners[:, :2], crs is not None and crs.is_geographic)
+            corners[:, :2] = outline
+        template = grid_within(corners, self.resolution, crs).to_dataset(name="grid")
+        return _cells(template.drop_vars("grid"), locator, self.block)
+
+
+def open_target(target: Any) -> xr.Dataset | gpd.GeoDataFrame | None:
+    if isinstance(target, str | os.PathLike):
+        target = _open_file(Path(target))
+    if isinstance(target, xr.DataArray | xr.Dataset):
+        return as_dataset(target)
+    if isinstance(target, shapely.Geometry | gpd.GeoSeries):
+        return gpd.GeoDataFrame(geometry=read_shapes(target, "target"))
+    if target is None or isinstance(target, gpd.GeoDataFrame):
+        return target
+    raise InputError(
+        "target must be a raster (DataArray, Dataset or path), a GeoDataFrame, a GeoSeries or a "
+        f"shapely geometry, not {type(target).__name__}. For coordinates, use "
+        "geopandas.GeoSeries.from_xy(x, y)."
+    )
+
+
+def _open_file(path: Path) -> Any:
+    """A raster's bands become variables, named by their descriptions or else by the file."""
+    if path.suffix.lower() in _VECTOR_SUFFIXES:
+        return read_vector_file(path, "target")
+    try:
+        if path.suffix.lower() in (".nc", ".nc4"):
+            return xr.open_dataset(path, decode_coords="all")
+        raster = rioxarray.open_rasterio(path, mask_and_scale=True, cache=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"target={str(path)!r} cannot be read as a raster: {error}") from error
+    if not isinstance(raster, xr.DataArray):
+        return raster
+    count = raster.sizes["band"]
+    described = np.atleast_1d(np.array(raster.attrs.get("long_name", [None] * count), dtype=object))
+    plain = [path.stem] if count == 1 else [f"band_{band + 1}" for band in range(count)]
+    names = described if len(set(described) - {None}) == count else plain
+    return xr.Dataset({name: raster.isel(band=i, drop=True) for i, name in enumerate(names)})
+
+
+def _read_border(border: Any, data: Observations) -> Border | None:
+    if border is None:
+        return None
+    if isinstance(border, str) and border == "convex_hull":
+        hull = shapely.convex_hull(shapely.linestrings(np.repeat(_covered(data)[:, :2], 2, axis=0)))
+        return Border(polygons_of(gpd.GeoSeries([hull]), "The samples' convex hull"), data.crs)
+    shapes = read_shapes(border, "border")
+    return Border(polygons_of(shapes, "border"), shared_crs(shapes.crs, data.crs, "border"))
+
+
+def _covered(data: Observations) -> np.ndarray:
+    """The places that the samples cover, in the data's CRS."""
+    rows = np.concatenate([samples.rows for samples in data.samples])
+    table = data.table
+    places = (
+        table.coordinates[rows]
+        if table.shapes is None
+        else shapely.get_coordinates(table.shapes[rows])
+    )
+    return data.space.native(places[:, : data.space.metric.dimension], data.crs)
+
+
+def _warn_if_apart(border: np.ndarray, samples: np.ndarray, geographic: bool) -> None:
+    apart = np.abs(border.mean(axis=0) - samples.mean(axis=0))
+    if geographic:
+        apart[0] = abs((apart[0] + 180) % 360 - 180)
+    gap = (apart - (np.ptp(border, axis=0) + np.ptp(samples, axis=0)) / 2).max()
+    if gap > 2 * np.ptp(samples, axis=0).max() > 0:
+        warn(
+            f"The border lies {gap:,.6g} units of the grid's CRS from the samples, so the map "
+            "is little more than their mean. Check the CRS of both."
+        )
+
+
+def _rows(frame: gpd.GeoDataFrame, locator: Locator, block: Any) -> RowTarget:
+    table = read_table(frame)
+    if block is not None and table.shapes is not None:
+        raise InputError("block cannot go with polygons or lines, which are their own support.")
+    crs = shared_crs(table.crs, locator.space.crs, "target")
+    dimension = locator.space.metric.dimension
+    if len(table) and np.isnan(table.coordinates[:, 2]).all() and locator.needs_heights:
+        raise InputError("z is in use, so the target needs points with a z value.")
+    if crs is not None and crs.is_geographic:
+        check_degrees(table.coordinates, "target")
+    _check_covariates(locator, table.readers)
+    columns = {name: table.column(name) for name in locator.covariates}
+    locator = replace(locator, crs=crs, block=read_block(block, dimension))
+    return RowTarget(frame.geometry, table, columns, locator)
+
+
+def _cells(template: xr.Dataset, locator: Locator, block: Any) -> RasterTarget:
+    grid = Grid.of(template)
+    grid = replace(grid, crs=shared_crs(grid.crs, locator.space.crs, "target"))
+    if grid.geographic:
+        check_degrees(np.array([[0, np.abs(grid.y).max() - 1e-9]]), "target")
+    dims, cell = [grid.y_dim, grid.x_dim], [grid.dx, grid.dy]
+    if locator.needs_heights:
+        z = find_axis(template, "z")
+        if z not in template.dims:
+            raise InputError(
+                "z is in use, so the target grid needs a z dimension: give geoxr.grid six bounds."
+            )
+        dims.insert(0, z)
+        steps = np.diff(template[z].values)
+        cell.append(steps[0] if len(steps) and np.allclose(steps, steps[0]) else np.nan)
+    _check_covariates(locator, {*template.data_vars} | {*template.coords} - {*template.dims})
+    sizes = {dim: template.sizes[dim] for dim in dims}
+    columns = {name: _layer(template[name], sizes) for name in locator.covariates}
+    dimension = locator.space.metric.dimension
+    locator = replace(
+        locator, crs=grid.crs, block=read_block(block, dimension, tuple(cell[:dimension]))
+    )
+    return RasterTarget(template, grid, tuple(dims), columns, locator)
+
+
+def _check_covariates(locator: Locator, offered: Any) -> None:
+    if lacking := [name for name in locator.covariates if name not in offered]:
+        names = sorted(map(str, set(offered) - {"spatial_ref"}))
+        has = f"only {listing(names)}" if names else "no variables"
+        raise InputError(
+            f"The prediction needs {listing(lacking)} at every target, but the target has {has}. "
+            "Pass a Dataset or a GeoDataFrame with that variable as the target."
+        )
+
+
+def _layer(raster: xr.DataArray, sizes: Mapping[Hashable, int]) -> xr.Variable:
+    """A variable on exactly these dimensions, still unread if it is in a file."""
+    others = [dim for dim in raster.dims if dim not in sizes]
+    if extra := [dim for dim in others if raster.sizes[dim] != 1]:
+        raise InputError(
+            f"The target's {raster.name!r} varies along {listing(extra)} as well as in space. "
+            "Choose one layer with sel or isel."
+        )
+    variable = raster.variable.squeeze(others)
+    return variable.transpose(*sizes) if variable.ndim == len(sizes) else variable.set_dims(sizes)
+
+
+def _sample(raster: xr.DataArray, grid: Grid, table: Table) -> pd.Series:
+    crs = shared_crs(grid.crs, table.crs, "target")
+    rows, columns = replace(grid, crs=crs).cells(reproject(table.coordinates, table.crs, crs))
+    inside = np.flatnonzero((rows >= 0) & (columns >= 0))
+    layer = _layer(raster, dict(zip((grid.y_dim, grid.x_dim), grid.shape, strict=True)))
+    if layer.chunks is None and "source" in raster.encoding:
+        layer = layer.chunk(2048)  # Read a file in pieces, and only those that hold samples.
+    picks = {
+        grid.y_dim: xr.Variable("row", rows[inside]),
+        grid.x_dim: xr.Variable("row", columns[inside]),
+    }
+    values = without_nodata(xr.DataArray(layer.isel(picks))).values if len(inside) else np.empty(0)
+    return pd.Series(values, index=inside).reindex(range(len(table)))

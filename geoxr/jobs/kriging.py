@@ -1,0 +1,189 @@
+"""From the arguments of ``krige`` to a predictor."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geoxr.arrays import IndexArray
+from geoxr.errors import InputError, listing
+from geoxr.inference.models import AnyModel, has_measurement_error, settle_model
+from geoxr.inputs.duplicates import treat_duplicates
+from geoxr.inputs.merging import merged_columns
+from geoxr.inputs.observations import Observations, read_observations
+from geoxr.inputs.targets import RasterTarget, RowTarget, Where
+from geoxr.kriging.mapper import KrigingMapper
+from geoxr.kriging.neighbors import Neighbors, describe, read_neighbors
+from geoxr.kriging.options import Options
+from geoxr.kriging.report import Report
+from geoxr.kriging.scaling import Scaling
+from geoxr.models import Coregionalization
+from geoxr.models.validity import check_valid
+from geoxr.samples import Samples
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class KrigingArguments:
+    """The keywords of ``krige`` that say how to predict, as the user gave them."""
+
+    model: Any = "auto"
+    neighbors: Any = "auto"
+    mean: Any = None
+    transform: Any = None
+    back_transform: str = "auto"
+    quantiles: Any = None
+    thresholds: Any = None
+    error_variance: Any = None
+    signal: bool = False
+    include_error: bool = False
+    trend_only: bool = False
+    variance_function: str | None = None
+    merge: Any = None
+    contrasts: Any = None
+    collocated: Any = None
+    metric: str = "auto"
+    duplicates: str = "auto"
+
+    def read(self, source: Any, formula: Any, where: Where) -> Observations:
+        distinct = has_measurement_error(self.model)
+        data = read_observations(
+            source,
+            formula,
+            metric=self.metric,
+            duplicates="keep" if distinct and self.duplicates == "auto" else self.duplicates,
+            transform=self.transform,
+            error_variance=self.error_variance,
+            mean=self.mean,
+            covariates=where.covariates,
+            areas=True,
+        )
+        if self.duplicates == "keep" and not distinct:
+            _check_distinct(data.samples)
+        return data
+
+    def plan(self, data: Observations, target: RasterTarget | RowTarget | None = None) -> "Plan":
+        """Check the arguments against the data, and fit the model if it is not complete."""
+        report = Report.of(
+            data.names,
+            data.transforms,
+            self.back_transform,
+            self.quantiles,
+            self.thresholds,
+            self.contrasts,
+        )
+        columns = merged_columns(self.merge, data)
+        options = Options(
+            self.signal, self.include_error, self.trend_only, self.variance_function, columns
+        )
+        if self.include_error and self.error_variance is not None:
+            raise InputError(
+                "include_error adds the model's MeasurementError, but with error_variance each "
+                "measurement has an error of its own. Add the new one's to the variance yourself."
+            )
+        if target is not None and target.extended:
+            self._check_means_over_areas(report)
+        elif self.back_transform == "permanence":
+            raise InputError("back_transform='permanence' is for blocks and areas. Use 'unbiased'.")
+        self._neighbors(data, bounded=True)  # Refuse a wrong one before the fit takes its time.
+        model = settle_model(self.model, self.fitted_to(data.samples))
+        places = [samples.sites.coordinates for samples in data.samples]
+        check_valid(
+            model, data.space.metric, np.vstack(places + ([target.outline()] if target else []))
+        )
+        if not isinstance(model, Coregionalization) and (columns or self.collocated is not None):
+            raise InputError(
+                "merge and collocated are for cokriging. Pass several formulas with a "
+                "Coregionalization, or with model='auto'."
+            )
+        bounded = all(structure.bounded for structure in model.structures)
+        return Plan(data, model, self._neighbors(data, bounded), options, report)
+
+    def fitted_to(self, samples: Sequence[Samples]) -> tuple[Samples, ...]:
+        """The samples as the model describes them."""
+        scaling = Scaling.of(self.variance_function, samples)
+        if scaling is None:
+            return tuple(samples)
+        return tuple(scaling.standardised(each, i) for i, each in enumerate(samples))
+
+    def known_at_targets(self, data: Observations) -> tuple[int, ...]:
+        """The positions of the `collocated` variables."""
+        if self.collocated is None:
+            return ()
+        names = self.collocated if isinstance(self.collocated, list | tuple) else [self.collocated]
+        if (
+            not names
+            or any(name not in data.names for name in names)
+            or set(names) == set(data.names)
+        ):
+            raise InputError(
+                f"collocated must name some, not all, of {listing(data.names)}; "
+                f"it is {self.collocated!r}."
+            )
+        if self.trend_only or self.include_error:
+            raise InputError("collocated cannot go with trend_only or include_error.")
+        return tuple(data.names.index(name) for name in names)
+
+    def _neighbors(self, data: Observations, bounded: bool) -> tuple[Neighbors, ...]:
+        # A few neighbours say little about a covariate's coefficient, or lack its class.
+        covariates = any(samples.sites.trend.shape[1] > 1 for samples in data.samples)
+        counts = [len(samples) for samples in data.samples]
+        return read_neighbors(self.neighbors, data.names, counts, covariates and bounded)
+
+    def _check_means_over_areas(self, report: Report) -> None:
+        if self.include_error:
+            raise InputError(
+                "include_error is for a new measurement at a point, not a block or area."
+            )
+        if report.pointwise and (report.quantiles or any(report.thresholds)):
+            raise InputError(
+                "The mean of back-transformed points over a block or area has no known "
+                "distribution, so no quantiles or exceedance. For logs and small blocks, pass "
+                "back_transform='permanence'."
+            )
+        if report.pointwise and self.collocated is not None:
+            raise InputError(
+                "collocated values are means over the block, which say nothing of its transformed "
+                "points. Leave out transform or block."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Kriging with everything settled."""
+
+    data: Observations
+    model: AnyModel
+    neighbors: tuple[Neighbors, ...]
+    options: Options
+    report: Report
+
+    def mapper(
+        self, samples: Sequence[Samples] | None = None, labels: Sequence[IndexArray] | None = None
+    ) -> KrigingMapper:
+        """The predictor from all the samples, or from some."""
+        chosen = self.data.samples if samples is None else samples
+        return KrigingMapper(chosen, self.model, self.neighbors, self.options, self.report, labels)
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        attrs = {"model": self.model.to_json(), **describe_data(self.data)}
+        return attrs | {"neighbors": describe(self.neighbors, self.data.names)}
+
+
+def describe_data(data: Observations) -> dict[str, str]:
+    """A result's attributes. rioxarray takes ``transform`` for the grid's, hence the longer name."""
+    attrs = {"formula": "; ".join(data.formulas), "metric": data.space.metric.name}
+    if any(data.transforms):
+        stored = [each and each.to_dict() for each in data.transforms]
+        attrs["value_transform"] = json.dumps(stored if len(stored) > 1 else stored[0])
+    return attrs
+
+
+def _check_distinct(samples: Sequence[Samples]) -> None:
+    if count := sum(treat_duplicates(each, "auto")[1] for each in samples):
+        raise InputError(
+            f"duplicates='keep' leaves {count:,} samples at shared sites, which only an error can "
+            "tell apart. Put a MeasurementError in the model, or use duplicates='mean'."
+        )

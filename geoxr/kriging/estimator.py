@@ -1,0 +1,236 @@
+"""Kriging on the model's own scale: samples and a model in, means and covariances out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geoxr.arrays import FloatArray, IndexArray
+from geoxr.errors import Tally
+from geoxr.kriging.neighbors import Neighbors, unlimited
+from geoxr.kriging.options import Options, check_meaning
+from geoxr.kriging.problem import Known, Solution, Wanted, join_sites
+from geoxr.kriging.scaling import Scaling
+from geoxr.kriging.search import Search, canonical_order
+from geoxr.kriging.systems import GlobalTrend, LocalSystems, SharedSystem, System
+from geoxr.models.coregionalization import Coregionalization
+from geoxr.models.covariance import Covariance
+from geoxr.models.model import Model
+from geoxr.samples import Samples
+from geoxr.sites import Query, Sites
+
+# Covariances in a batch of targets: few enough for the cache, or enough for matrix products.
+_LOCAL_BATCH = 1 << 16
+_SHARED_BATCH = 1 << 19
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Kriged values of r quantities at t targets: each variable at each part of the target.
+
+    Attributes
+    ----------
+    mean, covariance
+        The predictions (t, r), and the covariances of their errors (t, r, r).
+    prior
+        (t, r, r): the covariances of the quantities themselves.
+    hidden
+        (t, r): the variance of a point that averages out in the target.
+    shares
+        (t, parts): each part's weight in the target's mean.
+    trend, lagrange
+        If asked for: the estimated trend (t, r), and the covariance (t, r, r) of each quantity's
+        error with the error of each one's trend.
+    """
+
+    mean: FloatArray
+    covariance: FloatArray
+    prior: FloatArray
+    hidden: FloatArray
+    shares: FloatArray
+    trend: FloatArray | None = None
+    lagrange: FloatArray | None = None
+
+    @property
+    def variance(self) -> FloatArray:
+        return np.maximum(np.einsum("taa->ta", self.covariance), 0)
+
+
+class Kriging:
+    """The best linear unbiased predictor of one variable, or of several under one model.
+
+    Parameters
+    ----------
+    samples
+        One for each of the model's variables.
+    more_responses
+        For one variable: further samples at the same sites with the same trend and errors, which
+        share its weights.
+    labels
+        For each variable, a label for each sample, by which a query can leave samples out.
+    """
+
+    def __init__(
+        self,
+        samples: Sequence[Samples],
+        model: Model | Coregionalization,
+        neighbors: Sequence[Neighbors],
+        options: Options,
+        more_responses: Sequence[Samples] = (),
+        labels: Sequence[IndexArray] | None = None,
+    ) -> None:
+        self.options, self.metric = options, samples[0].metric
+        self.covariance = Covariance(model, self.metric)
+        check_meaning(samples, self.covariance, neighbors, options)
+        self._columns = options.columns or _own_columns(samples)
+        self._scaling = Scaling.of(options.variance_function, samples)
+
+        searches = []
+        if labels is not None or not all(map(_takes_all, neighbors, samples)):
+            for i, (each, rule) in enumerate(zip(samples, neighbors, strict=True)):
+                stretch = self._main_anisotropy() if rule.anisotropic else None
+                searches.append(Search(each, rule, stretch, labels and labels[i]))  # type: ignore[arg-type]
+        # The systems number the samples in an order that the rows' own order does not affect.
+        orders = [search.order for search in searches] or [canonical_order(s) for s in samples]
+        starts = np.cumsum([0, *map(len, samples)])
+        self.order = np.concatenate(
+            [order + start for order, start in zip(orders, starts, strict=False)]
+        )
+        ordered = [each.take(order) for each, order in zip(samples, orders, strict=True)]
+        self.known = self._stack(ordered, [each.take(orders[0]) for each in more_responses])
+
+        self.system: System
+        if not searches:
+            self.system = SharedSystem(self.known)
+        elif self.known.trend.shape[1] and any(rule.trend == "global" for rule in neighbors):
+            self.system = GlobalTrend(self.known, searches)
+        else:
+            self.system = LocalSystems(self.known, searches)
+
+    def batch_size(self, query: Query, pointwise: bool = False) -> int:
+        """How many targets to hand to `estimate` at once."""
+        support = query.sites[0].support
+        outputs = len(self._columns) * (support.weights.shape[1] if support and pointwise else 1)
+        budget = _SHARED_BATCH if isinstance(self.system, SharedSystem) else _LOCAL_BATCH
+        return max(budget // (outputs * (self.system.width + outputs)), 8)
+
+    def estimate(
+        self, query: Query, tally: Tally, with_trend: bool = False, pointwise: bool = False
+    ) -> list[Estimate]:
+        """One estimate for each response. `pointwise` keeps the points of blocks and areas apart.
+
+        The query has sites for each variable, or for each response if there are several.
+        """
+        variables = len(self._columns)
+        wanted = self.wanted(query.sites[:variables], with_trend, pointwise)
+        solution = self.system.solve(wanted, tally, query.excluded)
+        if self._scaling is not None:
+            self._scaling.discard_undefined(solution, wanted, tally)
+        offsets = np.column_stack([sites.offset for sites in query.sites])
+        if query.collocated is not None:
+            self._condition(solution, query.collocated - offsets)
+        responses = range(solution.prediction.shape[2])
+        return [self._label(solution, wanted, i, offsets[:, i : i + variables]) for i in responses]
+
+    def wanted(
+        self, sites: Sequence[Sites], with_trend: bool = False, pointwise: bool = False
+    ) -> Wanted:
+        """The right-hand side for targets, given once for each variable."""
+        targets, parts, nugget = sites[0], 1, not self.options.signal
+        if pointwise and targets.support is not None:
+            parts = targets.support.weights.shape[1]
+            nugget = np.repeat(~targets.support.extended & nugget, parts)
+            targets = Sites.at(targets.support.points.reshape(len(targets) * parts, -1))
+        trend = np.stack(
+            [
+                _spread(each.trend, columns)
+                for each, columns in zip(sites, self._columns, strict=True)
+            ],
+            axis=1,
+        )
+        parts = 0 if self.options.trend_only else parts
+        rows = [np.repeat(trend, parts, axis=1), *([trend] if with_trend or not parts else [])]
+        scale = None if self._scaling is None else self._scaling.at(sites)
+        placed = self.covariance.place(targets, nugget)
+        return Wanted(self.covariance, sites[0], placed, parts, np.concatenate(rows, axis=1), scale)
+
+    def _stack(self, samples: Sequence[Samples], more_responses: Sequence[Samples]) -> Known:
+        variable = np.repeat(np.arange(len(samples)), [len(each) for each in samples])
+        trends = zip(samples, self._columns, strict=True)
+        values = np.concatenate([each.values - each.sites.offset for each in samples])
+        scale = None if self._scaling is None else self._scaling.of_samples(samples)
+        errors = self.covariance.error.diagonal()[variable] * (1 if scale is None else scale**2)
+        return Known(
+            self.covariance,
+            self.covariance.place(join_sites([each.sites for each in samples])),
+            variable,
+            np.vstack([_spread(each.sites.trend, columns) for each, columns in trends]),
+            np.column_stack(
+                [values, *(each.values - each.sites.offset for each in more_responses)]
+            ),
+            errors + np.concatenate([each.error_variance for each in samples]),
+            np.concatenate([each.rows for each in samples]),
+            scale,
+        )
+
+    def _condition(self, solution: Solution, collocated: FloatArray) -> None:
+        """Take in values known at the targets: the same as adding them to each neighbourhood."""
+        for variable, values in enumerate(collocated.T):
+            link = solution.covariance[:, :, variable].copy()
+            variance = link[:, variable] + self.covariance.error[variable, variable]
+            at = np.isfinite(values) & (variance > 0)
+            gain = link[at] / variance[at, None]
+            surprise = values[at] - solution.prediction[at, variable, 0]
+            solution.prediction[at, :, 0] += gain * surprise[:, None]
+            solution.covariance[at] -= gain[:, :, None] * link[at, None]
+
+    def _label(
+        self, solution: Solution, wanted: Wanted, response: int, offsets: FloatArray
+    ) -> Estimate:
+        parts, support = wanted.parts or 1, wanted.centres.support
+        size = wanted.variables * parts
+        variable = np.arange(size) // parts
+        prediction = solution.prediction[:, :, response]
+        covariance, prior = solution.covariance[:, :size, :size], wanted.prior[:, :size, :size]
+        scale = np.ones((1, size)) if wanted.scale is None else wanted.scale[:, variable]
+        if self.options.include_error:
+            error = self.covariance.error * scale[:, :, None] * scale[:, None]
+            covariance, prior = covariance + error, prior + error
+        hidden = np.zeros((len(prediction), size))
+        if support is not None and wanted.parts:
+            point = self.covariance.continuous + self.covariance.nugget * (not self.options.signal)
+            hidden = point.diagonal()[variable] * scale**2 - np.einsum("taa->ta", prior)
+        shares = support.weights if support and parts > 1 else np.ones((len(prediction), 1))
+        estimate = Estimate(
+            prediction[:, :size] + offsets[:, variable], covariance, prior, hidden, shares
+        )
+        if prediction.shape[1] == size:
+            return estimate
+        trend = prediction[:, size + variable] + offsets[:, variable]
+        return replace(
+            estimate, trend=trend, lagrange=solution.covariance[:, :size, size + variable]
+        )
+
+    def _main_anisotropy(self) -> FloatArray | None:
+        structures = [
+            (np.trace(sills), unit.anisotropy)
+            for unit, sills in self.covariance.structures
+            if unit.anisotropy is not None and not unit.anisotropy.zonal
+        ]
+        return max(structures, key=lambda each: each[0])[1].matrix() if structures else None
+
+
+def _takes_all(rule: Neighbors, samples: Samples) -> bool:
+    plain = rule.radius is None and not rule.per_sector and not rule.smooth
+    return unlimited(rule) or (plain and (rule.max_points or 0) >= len(samples))
+
+
+def _own_columns(samples: Sequence[Samples]) -> tuple[FloatArray, ...]:
+    """Give each variable trend coefficients of its own."""
+    counts = [each.sites.trend.shape[1] for each in samples]
+    return tuple(np.split(np.eye(sum(counts)), np.cumsum(counts)[:-1]))
+
+
+def _spread(trend: FloatArray, columns: FloatArray) -> FloatArray:
+    """One variable's trend in the columns of all variables."""
+    return np.einsum("np,pq->nq", trend, columns)

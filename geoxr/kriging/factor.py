@@ -1,0 +1,108 @@
+"""One kriging system, factorised once for any number of targets.
+
+With C = L Lᵀ the samples' covariances and X their trend, L⁻¹ turns generalised least squares into
+ordinary least squares. A target with covariances c and trend x₀ then needs only w = L⁻¹c and the
+part d of x₀ that w does not account for: its error variance is C₀ − wᵀw + dᵀd.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from geoxr.arrays import BoolArray, FloatArray
+from geoxr.errors import InputError, warn
+from geoxr.kernels.solve import RANK_TOLERANCE, REACH_TOLERANCE
+from geoxr.kriging.conditioning import RIDGES, WORST_CONDITION, regularised
+
+_PANEL = 128
+
+
+class Factor:
+    """The factorisation of `matrix`, which is overwritten, under a trend.
+
+    `intrinsic` says that the matrix is positive definite only for weights that filter the trend.
+
+    Attributes
+    ----------
+    whitener
+        L⁻¹, lower triangular.
+    basis
+        Orthonormal columns that span L⁻¹X.
+    to_basis
+        (p, rank): ``whitener @ X @ to_basis`` is `basis`.
+    """
+
+    def __init__(self, matrix: FloatArray, trend: FloatArray, intrinsic: bool = False) -> None:
+        lengths = np.linalg.norm(trend, axis=0)
+        lengths[lengths == 0] = 1
+        padding = np.zeros((max(trend.shape[1] - len(trend), 0), trend.shape[1]))
+        left, singular, right = np.linalg.svd(np.vstack([trend / lengths, padding]), False)
+        kept = singular > RANK_TOLERANCE
+        columns = left[: len(trend), kept]
+        to_columns = right[kept].T / singular[kept] / lengths[:, None]
+        self._blind = right[~kept].T / lengths[:, None]
+        self._shift = _make_definite(matrix, columns) @ to_columns.T if intrinsic else None
+        self.whitener = _whitener(matrix)
+        self.basis, upper = np.linalg.qr(self.whitener @ columns)
+        self.to_basis = to_columns @ np.linalg.inv(upper)
+
+    def project(self, cross: FloatArray, trend: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """w and d for rows of covariances (m, n) and of trend (m, p)."""
+        if self._shift is not None:
+            cross = cross - trend @ self._shift.T
+        whitened = np.empty_like(cross)
+        # NumPy has no triangular product, and SciPy's holds the GIL; panels skip the zeros.
+        for start in range(0, cross.shape[1], _PANEL):
+            stop = start + _PANEL
+            panel = self.whitener[start:stop, :stop]
+            np.matmul(cross[:, :stop], panel.T, out=whitened[:, start:stop])
+        return whitened, trend @ self.to_basis - whitened @ self.basis
+
+    def weights(self, cross: FloatArray, trend: FloatArray) -> FloatArray:
+        """The (m, n) kriging weights."""
+        whitened, rest = self.project(cross, trend)
+        return (whitened + rest @ self.basis.T) @ self.whitener
+
+    @property
+    def estimator(self) -> FloatArray:
+        """The (p, n) weights that give the trend's generalised least-squares coefficients."""
+        return self.to_basis @ (self.basis.T @ self.whitener)
+
+    @property
+    def coefficient_covariance(self) -> FloatArray:
+        covariance = self.to_basis @ self.to_basis.T
+        if self._shift is None:
+            return covariance
+        shifted = self.estimator @ self._shift
+        return covariance + shifted + shifted.T
+
+    def out_of_reach(self, trend: FloatArray) -> BoolArray:
+        """Whether rows of trend need a coefficient that the samples say nothing about."""
+        return (np.abs(trend @ self._blind) > REACH_TOLERANCE).any(axis=-1)
+
+
+def _make_definite(matrix: FloatArray, columns: FloatArray) -> FloatArray:
+    """Subtract Q Wᵀ + W Qᵀ, which unbiased weights cannot see, to make Q eigenvectors; give W."""
+    shift = matrix @ columns
+    size = np.abs(matrix).mean() * np.sqrt(len(matrix)) or 1.0
+    shift -= columns @ (columns.T @ shift + size * np.eye(columns.shape[1])) / 2
+    matrix -= np.hstack([columns, shift]) @ np.hstack([shift, columns]).T
+    return shift
+
+
+def _whitener(matrix: FloatArray) -> FloatArray:
+    diagonal = matrix.diagonal().copy()
+    for ridge in RIDGES:
+        np.fill_diagonal(matrix, diagonal * (1 + ridge))
+        # LAPACK sees the transpose, so its upper factor is this lower one.
+        upper, failed = linalg.lapack.dpotrf(matrix.T)
+        if failed:
+            continue
+        whitener = linalg.lapack.dtrtri(upper, overwrite_c=True)[0].T
+        if np.einsum("ij,ij->j", whitener, whitener) @ diagonal < WORST_CONDITION:
+            if ridge:
+                warn(regularised(f"The system of all {len(matrix):,} samples was", ridge))
+            return whitener
+    raise InputError(
+        "The samples' covariance matrix is not positive definite, so the model is not valid at "
+        "these sites. Use another family, or add a Nugget."
+    )

@@ -1,0 +1,104 @@
+"""Kriging as a `Predictor`: one variable, several cokriged, or many that share a model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from geoxr.arrays import FloatArray, IndexArray
+from geoxr.errors import InputError, Tally
+from geoxr.kriging.estimator import Kriging
+from geoxr.kriging.neighbors import Neighbors
+from geoxr.kriging.options import Options
+from geoxr.kriging.predictor import batches
+from geoxr.kriging.report import Report
+from geoxr.models.coregionalization import Coregionalization
+from geoxr.models.model import Model
+from geoxr.samples import Samples
+from geoxr.sites import Query
+
+
+class KrigingMapper:
+    """Under a `Coregionalization` the variables are cokriged. Under a model of one variable
+    each is kriged by itself, and those with the same sites and trend share one solve.
+    """
+
+    def __init__(
+        self,
+        samples: Sequence[Samples],
+        model: Model | Coregionalization,
+        neighbors: Sequence[Neighbors],
+        options: Options,
+        report: Report,
+        labels: Sequence[IndexArray] | None = None,
+    ) -> None:
+        self.report = report
+        self.joint = isinstance(model, Coregionalization)
+        self.layers = report.layers(self.joint)
+        self.groups: list[tuple[list[int], Kriging]] = []
+        if self.joint:
+            everything = list(range(len(samples)))
+            self.groups.append(
+                (everything, Kriging(samples, model, neighbors, options, (), labels))
+            )
+        else:
+            for first, *others in _alike(samples, neighbors, options):
+                more, its_labels = [samples[i] for i in others], labels and [labels[first]]
+                kriging = Kriging(
+                    [samples[first]], model, [neighbors[first]], options, more, its_labels
+                )
+                self.groups.append(([first, *others], kriging))
+        self._check_report(options, self.groups[0][1].covariance.bounded)
+
+    def __call__(self, query: Query, tally: Tally) -> dict[str, FloatArray]:
+        results = {layer.name: layer.blank(len(query)) for layer in self.layers}
+        report = self.report
+        for variables, kriging in self.groups:
+            own = Query(tuple(query.sites[i] for i in variables), query.collocated, query.excluded)
+            subjects = [variables] if self.joint else [[variable] for variable in variables]
+            for rows, batch in batches(
+                own, kriging.metric, kriging.batch_size(own, report.pointwise)
+            ):
+                estimates = kriging.estimate(batch, tally, report.needs_trend, report.pointwise)
+                for estimate, subject in zip(estimates, subjects, strict=True):
+                    for name, values in report.values(estimate, subject, tally):
+                        results[name][..., rows] = values
+        return results
+
+    def _check_report(self, options: Options, bounded: bool) -> None:
+        report = self.report
+        if report.contrasts and not self.joint:
+            raise InputError(
+                "contrasts need the covariances between the variables' errors. "
+                "Pass several formulas with a Coregionalization, or with model='auto'."
+            )
+        if options.trend_only and report.transformed:
+            raise InputError(
+                "trend_only cannot go with transform, since the trend lives on the transformed "
+                "scale. Put the transform in the formula, as in 'log(zinc) ~ dist'."
+            )
+        if options.variance_function and report.transformed:
+            raise InputError(
+                "variance_function and transform both tie the variance to the mean. Pass one."
+            )
+        if not bounded and report.back_transform in ("unbiased", "permanence", "delta"):
+            raise InputError(
+                f"back_transform={report.back_transform!r} needs the mean of the field, which an "
+                "unbounded model does not define. Use 'auto' or 'predictive'."
+            )
+
+
+def _alike(
+    samples: Sequence[Samples], neighbors: Sequence[Neighbors], options: Options
+) -> list[list[int]]:
+    """The variables in groups that have the same kriging weights."""
+    groups: dict[object, list[int]] = {}
+    for i, each in enumerate(samples):
+        arrays = each.rows, each.sites.trend, each.error_variance
+        alone = len(samples) == 1 or options.variance_function
+        key = (
+            i
+            if alone
+            else (neighbors[i], *(np.ascontiguousarray(array).tobytes() for array in arrays))
+        )
+        groups.setdefault(key, []).append(i)
+    return list(groups.values())

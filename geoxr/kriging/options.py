@@ -1,0 +1,102 @@
+"""What is to be kriged, and which combinations of that have a meaning."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoxr.arrays import FloatArray
+from geoxr.errors import InputError, check_choice, check_flag
+from geoxr.kriging.neighbors import Neighbors
+from geoxr.kriging.scaling import VARIANCE_FUNCTIONS
+from geoxr.kriging.search import MOST_NEIGHBORS
+from geoxr.models.covariance import Covariance
+from geoxr.samples import Samples
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The arguments of ``krige`` that change the equations.
+
+    Attributes
+    ----------
+    columns
+        Where variables share trend coefficients: for each, the matrix that takes its trend
+        columns to the columns of all.
+    """
+
+    signal: bool = False
+    include_error: bool = False
+    trend_only: bool = False
+    variance_function: str | None = None
+    columns: tuple[FloatArray, ...] | None = None
+
+    def __post_init__(self) -> None:
+        flags = ("signal", "include_error", "trend_only")
+        chosen = [name for name in flags if check_flag(name, getattr(self, name))]
+        if len(chosen) > 1:
+            raise InputError(
+                f"{' and '.join(chosen)} each choose what is predicted: the field without its "
+                "nugget, a new measurement, or the trend alone. Pass one of them."
+            )
+        if self.variance_function is not None:
+            check_choice("variance_function", self.variance_function, VARIANCE_FUNCTIONS)
+
+
+def check_meaning(
+    samples: Sequence[Samples],
+    covariance: Covariance,
+    neighbors: Sequence[Neighbors],
+    options: Options,
+) -> None:
+    if not covariance.bounded:
+        _check_unbounded(samples, covariance, neighbors, options)
+    for each, rule in zip(samples, neighbors, strict=True):
+        needs_own = each.sites.trend.shape[1] and rule.trend == "local" and not options.columns
+        if rule.max_points == 0 and needs_own and all(n.trend == "local" for n in neighbors):
+            raise InputError(
+                f"With no neighbours, the mean of {each.name!r} cannot be estimated locally. "
+                "Give it in mean=, or use Neighbors(..., trend='global')."
+            )
+        count = min(rule.max_points or len(each), len(each))
+        limited = any(n.max_points is not None or n.radius or n.per_sector for n in neighbors)
+        if limited and MOST_NEIGHBORS < count and not (rule.radius or rule.per_sector):
+            raise InputError(
+                f"A moving neighbourhood holds at most {MOST_NEIGHBORS:,} samples, not {count:,}. "
+                "Use fewer, or neighbors='all' for every variable."
+            )
+
+
+def _check_unbounded(
+    samples: Sequence[Samples],
+    covariance: Covariance,
+    neighbors: Sequence[Neighbors],
+    options: Options,
+) -> None:
+    """A model without a sill gives variances only to differences that filter the mean."""
+    refused = {
+        "trend_only": options.trend_only,
+        "variance_function": options.variance_function,
+        "Neighbors(trend='global')": any(rule.trend == "global" for rule in neighbors),
+        "merge": options.columns,
+        "mean": any(not each.sites.trend.shape[1] for each in samples),
+    }
+    for name, given in refused.items():
+        if given:
+            raise InputError(
+                f"{name} needs a model with a sill, and this one is unbounded. "
+                "Leave it out, or use a family such as 'exponential'."
+            )
+    spline = any(unit.family == "spline" for unit, _ in covariance.structures)
+    for each in samples:
+        coordinates = each.sites.coordinates
+        needed = np.ones((len(each), 1))
+        if spline:
+            needed = np.hstack([needed, coordinates - coordinates.mean(axis=0)])
+        basis = np.linalg.qr(each.sites.trend)[0]
+        left = np.linalg.norm(needed - basis @ (basis.T @ needed), axis=0)
+        if (left > 1e-6 * np.linalg.norm(needed, axis=0)).any():
+            terms = "every coordinate, as in '~ x + y'" if spline else "an intercept"
+            raise InputError(
+                f"With this unbounded model, the trend of {each.name!r} needs {terms}."
+            )

@@ -1,0 +1,47 @@
+"""What every method of prediction offers to the code that fills rasters and frames."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from geoxr.arrays import FloatArray, IndexArray
+from geoxr.errors import Tally
+from geoxr.kernels.tree import spatial_order
+from geoxr.metric import Metric
+from geoxr.sites import Query
+
+
+class Layer(NamedTuple):
+    """One variable of a result, with a number for each target or one for each of `labels`.
+
+    In a frame, a labelled layer becomes the columns ``f"{prefix}_{label}"``.
+    """
+
+    name: str
+    dim: str | None = None
+    labels: tuple[float | str, ...] = ()
+    prefix: str = ""
+
+    def blank(self, *shape: int) -> FloatArray:
+        return np.full((len(self.labels), *shape) if self.dim else shape, np.nan)
+
+
+class Predictor(Protocol):
+    """It is immutable, picklable and safe to call from several threads."""
+
+    @property
+    def layers(self) -> tuple[Layer, ...]: ...
+
+    def __call__(self, query: Query, tally: Tally) -> dict[str, FloatArray]:
+        """Each layer's values, with the targets along the last axis."""
+
+
+def batches(query: Query, metric: Metric, size: int) -> Iterator[tuple[IndexArray, Query]]:
+    """The targets in compact groups of at most `size`, each with its rows in the query."""
+    coordinates = query.sites[0].coordinates
+    order = spatial_order(metric.cartesian(coordinates) if metric.geographic else coordinates, 8)
+    size = 1 << max(size, 1).bit_length() - 1
+    for start in range(0, len(order), size):
+        rows = order[start : start + size]
+        yield rows, query.take(rows)

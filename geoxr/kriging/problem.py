@@ -1,0 +1,192 @@
+"""A kriging problem as matrices: what is known, and what is wanted.
+
+Simple, ordinary, universal, block and cokriging differ only in these matrices.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from geoxr.arrays import BoolArray, FloatArray, IndexArray
+from geoxr.models.covariance import Covariance, Placed
+from geoxr.sites import Sites, Support
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """The n samples of all variables, one variable after the other.
+
+    Attributes
+    ----------
+    variable
+        (n,): each sample's variable.
+    trend
+        (n, p): the columns of all variables' trends.
+    responses
+        (n, q): sets of values, less their offsets, that share all the rest.
+    errors
+        (n,): the variance of measurement error.
+    specimen
+        (n,): each sample's row in the source.
+    scale
+        (n,): a factor on the field's standard deviation; None for 1.
+    """
+
+    covariance: Covariance
+    placed: Placed
+    variable: IndexArray
+    trend: FloatArray
+    responses: FloatArray
+    errors: FloatArray
+    specimen: IndexArray
+    scale: FloatArray | None = None
+
+    def __len__(self) -> int:
+        return len(self.variable)
+
+    def variable_of(self, rows: IndexArray) -> IndexArray | int:
+        return self.variable[rows] if len(self.covariance.nugget) > 1 else 0
+
+    def between(self, i: IndexArray, j: IndexArray) -> FloatArray:
+        """The covariances of samples `i` and `j`, errors included."""
+        variables = self.variable_of(i), self.variable_of(j)
+        values = self.covariance.between(self.placed, self.placed, i, j, variables)
+        if self._errors_correlate:
+            values += self._shared_error(i, j)
+        if self.scale is not None:
+            values *= self.scale[i] * self.scale[j]
+        if self._has_errors:
+            np.add(values, self.errors[i], out=values, where=i == j)
+        return values
+
+    def _shared_error(self, i: IndexArray, j: IndexArray) -> FloatArray:
+        """Two variables measured on one specimen share their errors as the model says."""
+        same = (self.specimen[i] == self.specimen[j]) & (i != j)
+        return same * self.covariance.error[self.variable[i], self.variable[j]]
+
+    @cached_property
+    def _has_errors(self) -> bool:
+        return bool(self.errors.any())
+
+    @cached_property
+    def _errors_correlate(self) -> bool:
+        return bool(np.triu(self.covariance.error, 1).any())
+
+
+@dataclass(frozen=True, eq=False)
+class Wanted:
+    """The r quantities wanted at each of t targets.
+
+    They are each variable's field at each of the target's `parts`, then `trends` values of the
+    trend alone, which the field does not enter.
+
+    Attributes
+    ----------
+    placed
+        The t · `parts` sites. There are no parts when only the trend is wanted.
+    trend
+        (t, r, p).
+    scale
+        (t, variables), as in `Known`.
+    """
+
+    covariance: Covariance
+    centres: Sites
+    placed: Placed
+    parts: int
+    trend: FloatArray
+    scale: FloatArray | None = None
+
+    @property
+    def variables(self) -> int:
+        return len(self.covariance.nugget)
+
+    @property
+    def fields(self) -> int:
+        return self.variables * self.parts
+
+    @cached_property
+    def prior(self) -> FloatArray:
+        """(t, r, r): the covariances among each target's quantities."""
+        count, outputs = self.trend.shape[:2]
+        support = self.centres.support
+        alike = support is None or (support.congruent and not self.covariance.metric.geographic)
+        sites = np.arange((1 if alike else count) * self.parts).reshape(-1, 1, self.parts or 1)
+        each = np.arange(self.variables)
+        prior = np.zeros((count, outputs, outputs))
+        if self.parts:
+            values = self.covariance.between(
+                self.placed,
+                self.placed,
+                sites[..., None, None],
+                sites[:, None, None],
+                (each[:, None, None, None], each[:, None]),
+            ).reshape(-1, self.fields, self.fields)
+            if self.scale is not None:
+                values = values * self._scales[:, :, None] * self._scales[:, None]
+            prior[:, : self.fields, : self.fields] = values
+        return prior
+
+    def cross(self, known: Known, rows: IndexArray) -> FloatArray:
+        """(t, r, k): the covariances with each target's (t or 1, k) samples."""
+        count, outputs = self.trend.shape[:2]
+        if not self.parts:
+            return np.zeros((count, outputs, rows.shape[1]))
+        sites = np.arange(count * self.parts).reshape(count, 1, self.parts, 1)
+        samples = rows[:, None, None]
+        variables = np.arange(self.variables)[:, None, None], known.variable_of(samples)
+        values = self.covariance.between(self.placed, known.placed, sites, samples, variables)
+        values = values.reshape(count, self.fields, -1)
+        if known.scale is not None:
+            values *= self._scales[:, :, None] * known.scale[rows][:, None]
+        if outputs == self.fields:
+            return values
+        return np.pad(values, ((0, 0), (0, outputs - self.fields), (0, 0)))
+
+    @property
+    def _scales(self) -> FloatArray:
+        assert self.scale is not None
+        return np.repeat(self.scale, self.parts, axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Predictions (t, r, q) and the covariances of their errors (t, r, r); NaN where none exist."""
+
+    prediction: FloatArray
+    covariance: FloatArray
+
+    def discard(self, lost: BoolArray) -> None:
+        """Blank the (t, r) quantities."""
+        self.prediction[lost] = np.nan
+        self.covariance[lost] = np.nan
+        self.covariance.swapaxes(1, 2)[lost] = np.nan
+
+    def honour_data(
+        self, known: Known, wanted: Wanted, rows: IndexArray, cross: FloatArray
+    ) -> None:
+        """Where a quantity is a sample itself, remove all rounding: the datum, with variance 0."""
+        variance = np.einsum("taa->ta", wanted.prior)[:, : wanted.fields]
+        alike = cross[:, : wanted.fields] == variance[:, :, None]
+        if not alike.any():
+            return
+        target, output, column = np.nonzero(alike)
+        sample = np.broadcast_to(rows, (len(cross), rows.shape[1]))[target, column]
+        target, output, sample = (index[sample >= 0] for index in (target, output, sample))
+        same = known.between(sample, sample) == variance[target, output]
+        same &= np.isclose(known.trend[sample], wanted.trend[target, output], 1e-12, 0).all(axis=1)
+        target, output = target[same], output[same]
+        self.prediction[target, output] = known.responses[sample[same]]
+        self.covariance[target, output] = self.covariance[target, :, output] = 0
+
+
+def join_sites(parts: Sequence[Sites]) -> Sites:
+    """The places of several variables' samples, one after the other."""
+    coordinates = np.concatenate([sites.coordinates for sites in parts])
+    supports = [sites.support for sites in parts if sites.support is not None]
+    if not supports:
+        return Sites.at(coordinates)
+    arrays = ((support.points, support.weights, support.extended) for support in supports)
+    return Sites.at(coordinates, Support(*map(np.concatenate, zip(*arrays, strict=True))))  # type: ignore[arg-type]

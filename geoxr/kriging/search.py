@@ -1,0 +1,220 @@
+"""Finding each target's neighbours among the samples of one variable."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoxr.arrays import FloatArray, IndexArray
+from geoxr.errors import InputError
+from geoxr.kernels.distances import distances
+from geoxr.kernels.search import nearest, nearest_filtered
+from geoxr.kernels.tree import build_tree, spatial_order
+from geoxr.kriging.neighbors import Automatic, Neighbors, fade_share
+from geoxr.metric import Metric, canonical_degrees
+from geoxr.samples import Samples
+from geoxr.sites import Sites
+
+# A local system of this size takes about a gigabyte.
+MOST_NEIGHBORS = 5000
+
+_FIRST_GUESS = 32
+# No geodesic bends less than a circle this much larger than the equator.
+_FLATTEST = 1.004
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """Each target's neighbours.
+
+    Attributes
+    ----------
+    rows
+        (t, k) samples in the search's order, rising, with −1 for none.
+    presence, edge
+        For a smooth neighbourhood: (t, k) falling from 1 to 0 towards its edge, and the (t,)
+        distance of that edge.
+    """
+
+    rows: IndexArray
+    presence: FloatArray | None = None
+    edge: FloatArray | None = None
+
+
+class Search:
+    """A neighbourhood rule over fixed samples, which it numbers in its own `order`.
+
+    That order does not depend on the order of the rows. `stretch` is the matrix of an anisotropy
+    to search in. A target can leave out all the samples that have one of the `labels`.
+    """
+
+    def __init__(
+        self,
+        samples: Samples,
+        neighbors: Neighbors,
+        stretch: FloatArray | None = None,
+        labels: IndexArray | None = None,
+    ) -> None:
+        self.metric, self.neighbors, self.stretch = samples.metric, neighbors, stretch
+        ranked = canonical_order(samples)
+        positions = self._positions(samples.sites.coordinates[ranked])
+        ranks = spatial_order(positions)
+        self.order = ranked[ranks]
+        self._tree = build_tree(positions[ranks], ranks)
+        self._points = self._measurable(samples.sites.coordinates[self.order])
+        self._labels = np.zeros_like(ranks) if labels is None else labels[self.order]
+
+    def __len__(self) -> int:
+        return len(self.order)
+
+    @property
+    def typical_width(self) -> int:
+        """About how many neighbours a target has, to size batches by."""
+        rule = self.neighbors
+        limits = [len(self), rule.max_points, rule.per_sector and 4 * rule.per_sector]
+        limits.append(rule.radius and 4 * _FIRST_GUESS)
+        return int(min(limit for limit in limits if limit is not None))
+
+    def find(self, targets: Sites, excluded: IndexArray | None = None) -> Found:
+        """The neighbours of targets that are in spatial order, for speed."""
+        rule, coordinates = self.neighbors, targets.coordinates
+        if rule.max_points == 0:
+            return Found(np.empty((len(targets), 0), dtype=np.intp))
+        reach = self._reach(coordinates, excluded)
+        if rule.per_sector:
+            rows = self._nearest(coordinates, rule.per_sector, reach, excluded, sectors=True)
+            if rule.max_points:
+                rows = self._closest(coordinates, rows, rule.max_points)
+            return Found(_rising(rows))
+        if rule.max_points:
+            # The first sample beyond the neighbourhood marks the edge at which a fade ends.
+            rows = self._nearest(coordinates, rule.max_points + bool(rule.smooth), reach, excluded)
+        else:
+            rows = self._all_within(coordinates, reach, excluded)
+        if isinstance(rule, Automatic) and targets.support and targets.support.areas:
+            rows = self._with_nearest_of_each_point(rows, targets.support.points, excluded)
+        return self._faded(coordinates, rows) if rule.smooth else Found(rows)
+
+    def distances(self, coordinates: FloatArray, rows: IndexArray) -> FloatArray:
+        """From each target to its row of samples; infinite for none."""
+        ellipsoid = self.metric.ellipsoid if self.stretch is None else (0.0, 0.0)
+        targets, each = self._measurable(coordinates), np.arange(len(coordinates))[:, None]
+        apart = distances(targets, self._points, each, np.maximum(rows, 0), ellipsoid)
+        apart[rows < 0] = np.inf
+        return apart
+
+    def _reach(self, coordinates: FloatArray, excluded: IndexArray | None) -> FloatArray:
+        """How far each target looks; below zero where it has too few samples in the radius."""
+        rule = self.neighbors
+        reach = np.full(len(coordinates), rule.radius or np.inf)
+        if rule.force or (rule.min_points > 1 and (rule.radius or excluded is not None)):
+            rows = self._nearest(coordinates, rule.min_points, reach + np.inf, excluded)
+            needed = self.distances(coordinates, rows).max(axis=1)
+            reach = np.maximum(reach, needed) if rule.force else reach
+            reach[(needed > reach) | np.isinf(needed)] = -1
+        return reach
+
+    def _nearest(
+        self,
+        coordinates: FloatArray,
+        k: int,
+        reach: FloatArray,
+        excluded: IndexArray | None,
+        sectors: bool = False,
+    ) -> IndexArray:
+        k, positions = min(k, len(self)), self._positions(coordinates)
+        curved = self.metric.name == "great_circle" and self.stretch is None
+        chords = _longest_chords(reach, self.metric) if curved else reach
+        if sectors or excluded is not None:
+            axes = self._compass(coordinates) if sectors else np.empty((len(reach), 0, 0))
+            excluded = np.full(len(reach), -1) if excluded is None else excluded
+            rows = nearest_filtered(self._tree, positions, k, chords, axes, self._labels, excluded)
+            rows = _rising(rows)
+        else:
+            rows = nearest(self._tree, positions, k, chords)
+        if curved and np.isfinite(reach).any():
+            rows[self.distances(coordinates, rows) > reach[:, None]] = -1
+        return rows
+
+    def _all_within(
+        self, coordinates: FloatArray, reach: FloatArray, excluded: IndexArray | None
+    ) -> IndexArray:
+        k = _FIRST_GUESS if self.neighbors.radius else len(self)
+        while True:
+            rows = self._nearest(coordinates, k, reach, excluded)
+            full = (rows >= 0).all(axis=1)
+            if k >= len(self) or not full.any():
+                return _rising(rows)
+            if k > MOST_NEIGHBORS:
+                raise InputError(
+                    f"radius={self.neighbors.radius:g} holds more than {MOST_NEIGHBORS:,} samples. "
+                    "Add max_points, or use a smaller radius."
+                )
+            k = min(4 * k, MOST_NEIGHBORS + 1)
+
+    def _closest(self, coordinates: FloatArray, rows: IndexArray, k: int) -> IndexArray:
+        order = np.lexsort((self._tree.ranks[rows], self.distances(coordinates, rows)), axis=1)
+        return np.take_along_axis(rows, order[:, :k], axis=1)
+
+    def _with_nearest_of_each_point(
+        self, rows: IndexArray, points: FloatArray, excluded: IndexArray | None
+    ) -> IndexArray:
+        flat = points.reshape(-1, points.shape[2])
+        excluded = None if excluded is None else np.repeat(excluded, points.shape[1])
+        more = self._nearest(flat, 1, np.full(len(flat), np.inf), excluded)
+        rows = np.sort(np.hstack([rows, more.reshape(len(rows), -1)]), axis=1)
+        rows[:, 1:][rows[:, 1:] == rows[:, :-1]] = -1
+        return _rising(rows)
+
+    def _faded(self, coordinates: FloatArray, rows: IndexArray) -> Found:
+        rule, apart = self.neighbors, self.distances(coordinates, rows)
+        edge = np.full(len(rows), rule.radius or np.inf)
+        if rule.max_points and rows.shape[1] > rule.max_points:
+            edge = np.minimum(edge, apart.max(axis=1))
+        with np.errstate(invalid="ignore"):
+            inward = np.nan_to_num(1 - apart / edge[:, None]) / fade_share(rule)
+        # The nearest sample keeps a trace of presence, in case all are tied at the edge.
+        presence = np.clip(inward, np.where(apart == apart.min(axis=1, keepdims=True), 1e-3, 0), 1)
+        presence = presence**2 * (3 - 2 * presence)
+        return Found(np.where(presence > 0, rows, -1), presence, edge)
+
+    def _positions(self, coordinates: FloatArray) -> FloatArray:
+        """Points in the tree's space, where straight lines rank the samples."""
+        if self.stretch is not None:
+            return np.ascontiguousarray(self._measurable(coordinates)[:, : self.metric.dimension])
+        if self.metric.geographic:
+            return self.metric.cartesian(coordinates)
+        return np.array(coordinates, order="C")
+
+    def _measurable(self, coordinates: FloatArray) -> FloatArray:
+        if self.stretch is None:
+            return self.metric.points(coordinates)
+        return self.metric.stretched(coordinates, self.stretch)
+
+    def _compass(self, coordinates: FloatArray) -> FloatArray:
+        """East, north and maybe up at each target, in the tree's space."""
+        if self.stretch is not None or not self.metric.geographic:
+            return np.tile(np.eye(self.metric.dimension), (len(coordinates), 1, 1))
+        lon, lat = np.radians(canonical_degrees(coordinates)).T
+        east = [-np.sin(lon), np.cos(lon), np.zeros_like(lon)]
+        north = [-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)]
+        return np.ascontiguousarray(np.transpose([east, north], (2, 0, 1)))
+
+
+def canonical_order(samples: Samples) -> IndexArray:
+    """The samples by x, then y and z, then value: the same whatever the order of the rows."""
+    coordinates = samples.sites.coordinates
+    order = np.argsort(coordinates[:, 0])
+    if (np.diff(coordinates[order, 0]) > 0).all():
+        return order
+    return np.lexsort((samples.error_variance, samples.values, *coordinates.T[::-1]))
+
+
+def _rising(rows: IndexArray) -> IndexArray:
+    """Each row sorted, with the −1s last and no column of nothing else."""
+    rows = np.sort(rows.view(np.uintp), axis=1).view(np.intp)
+    return np.ascontiguousarray(rows[:, : max((rows >= 0).any(axis=0).sum(), 1)])
+
+
+def _longest_chords(arcs: FloatArray, metric: Metric) -> FloatArray:
+    diameter = 2 * _FLATTEST * metric.semi_major
+    return np.where(np.isinf(arcs), arcs, diameter * np.sin(np.minimum(arcs / diameter, np.pi / 2)))

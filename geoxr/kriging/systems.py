@@ -1,0 +1,249 @@
+"""The kriging equations, solved for all samples at once or in a moving neighbourhood."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from geoxr.arrays import BoolArray, FloatArray, IndexArray
+from geoxr.errors import Tally
+from geoxr.kernels.sharing import share_pairs
+from geoxr.kernels.solve import solve_systems, weighted_sums
+from geoxr.kriging.conditioning import RIDGES, WORST_CONDITION, regularised
+from geoxr.kriging.factor import Factor
+from geoxr.kriging.problem import Known, Solution, Wanted
+from geoxr.kriging.search import Search
+from geoxr.memory import check_fits
+from geoxr.models.covariance import PAIRS_AT_ONCE
+from geoxr.parallel import map_threads, single_threaded_blas
+
+NO_NEIGHBORS = (
+    "{count} targets are NaN: they have too few samples within the radius. "
+    "Widen it, or use min_points with force=True."
+)
+_NO_TREND = (
+    "{count} targets are NaN: their neighbours cannot estimate the trend. "
+    "Use more neighbours, or Neighbors(..., trend='global')."
+)
+_INVALID = (
+    "{count} targets are NaN: their neighbours' covariance matrix is not positive definite. "
+    "Use another family, or add a Nugget."
+)
+# The global trend of more samples than this is estimated from as many, evenly spread.
+_TREND_SAMPLES = 2000
+
+
+def factorise(known: Known, rows: IndexArray) -> Factor:
+    return Factor(covariance_matrix(known, rows), known.trend[rows], not known.covariance.bounded)
+
+
+def covariance_matrix(known: Known, rows: IndexArray) -> FloatArray:
+    check_fits(
+        8 * len(rows) ** 2,
+        f"The covariance matrix of all {len(rows):,} samples",
+        "Use a moving neighbourhood, such as neighbors=32.",
+        copies=2.5,
+    )
+    matrix = np.empty((len(rows), len(rows)))
+    step = max(PAIRS_AT_ONCE // len(rows), 1)
+
+    def fill(start: int) -> None:
+        block = known.between(rows[start : start + step, None], rows[: start + step])
+        matrix[start : start + step, : start + step] = block
+        matrix[:start, start : start + step] = block[:, :start].T
+
+    map_threads(fill, range(0, len(rows), step))
+    return matrix
+
+
+class SharedSystem:
+    """Every target uses every sample, so one factorisation serves them all."""
+
+    def __init__(self, known: Known) -> None:
+        self.known = known
+        self.width = len(known)
+        self.factor = factorise(known, np.arange(len(known)))
+        self._whitened = self.factor.whitener @ known.responses
+
+    def solve(self, wanted: Wanted, tally: Tally, excluded: IndexArray | None = None) -> Solution:
+        assert excluded is None, "Samples can be left out of a moving neighbourhood only."
+        rows = np.arange(len(self.known))[None]
+        cross = wanted.cross(self.known, rows)
+        count, outputs = cross.shape[:2]
+        with single_threaded_blas():
+            flat = self.factor.project(_flat(cross), _flat(wanted.trend))
+            prediction = flat[0] @ self._whitened + flat[1] @ (self.factor.basis.T @ self._whitened)
+            whitened, rest = (part.reshape(count, outputs, part.shape[1]) for part in flat)
+            covariance = wanted.prior - _gram(whitened) + _gram(rest)
+        solution = Solution(prediction.reshape(count, outputs, -1), covariance)
+        solution.honour_data(self.known, wanted, rows, cross)
+        _discard(solution, self.factor.out_of_reach(wanted.trend), _NO_TREND, tally)
+        return solution
+
+    def weights(self, wanted: Wanted, tally: Tally) -> FloatArray:
+        """(t, r, n)."""
+        cross = wanted.cross(self.known, np.arange(len(self.known))[None])
+        return self.factor.weights(_flat(cross), _flat(wanted.trend)).reshape(cross.shape)
+
+
+class LocalSystems:
+    """Each target has a system of its own neighbours, found by one search for each variable."""
+
+    def __init__(self, known: Known, searches: Sequence[Search]) -> None:
+        self.known, self.searches = known, searches
+        self.width = sum(search.typical_width for search in searches)
+
+    def solve(self, wanted: Wanted, tally: Tally, excluded: IndexArray | None = None) -> Solution:
+        rows, _, solution, cross = self._solve(wanted, tally, excluded)
+        solution.honour_data(self.known, wanted, rows, cross)
+        return solution
+
+    def weights(self, wanted: Wanted, tally: Tally) -> FloatArray:
+        """(t, r, n)."""
+        rows, weights, solution, _ = self._solve(wanted, tally, None)
+        full = np.zeros((*weights.shape[:2], len(self.known) + 1))
+        np.put_along_axis(full, np.broadcast_to(rows[:, None], weights.shape), weights, axis=2)
+        full[np.isnan(solution.prediction[:, :, 0])] = np.nan
+        return full[:, :, :-1]
+
+    def _solve(
+        self, wanted: Wanted, tally: Tally, excluded: IndexArray | None
+    ) -> tuple[IndexArray, FloatArray, Solution, FloatArray]:
+        rows, noise = self._neighbors(wanted, excluded)
+        cross = wanted.cross(self.known, np.maximum(rows, 0))
+        arrays = rows, noise, cross, wanted.trend, wanted.prior
+        weights, covariance, shortfall, condition = self._attempt(*arrays, RIDGES[0])
+        ill = np.flatnonzero(~(condition < WORST_CONDITION))
+        for ridge in RIDGES[1:]:
+            if len(ill):
+                again = self._attempt(*(part[ill] if len(part) else part for part in arrays), ridge)
+                weights[ill], covariance[ill] = again[:2]
+                mended = again[3] < WORST_CONDITION
+                tally[regularised("The systems of {count} targets were", ridge)] += int(
+                    mended.sum()
+                )
+                ill = ill[~mended]
+
+        solution = Solution(weighted_sums(weights, rows, self.known.responses), covariance)
+        lost = np.zeros(shortfall.shape, dtype=bool)
+        lost[ill] = True
+        _discard(solution, lost, _INVALID, tally)
+        lonely = np.zeros_like(lost)
+        if rows[:, 0].min() < 0:
+            lonely |= rows.max(axis=1, keepdims=True) < 0
+        _discard(solution, lonely, NO_NEIGHBORS, tally)
+        _discard(solution, (shortfall > 0) & ~lonely, _NO_TREND, tally)
+        return rows, weights, solution, cross
+
+    def _neighbors(
+        self, wanted: Wanted, excluded: IndexArray | None
+    ) -> tuple[IndexArray, FloatArray]:
+        """Rows of `known`, and the noise with which a smooth neighbourhood fades them."""
+        found = [search.find(wanted.centres, excluded) for search in self.searches]
+        starts = np.cumsum([0, *map(len, self.searches)])
+        rows = found[0].rows
+        if len(found) > 1:
+            pairs = zip(found, starts, strict=False)
+            rows = np.hstack(
+                [np.where(each.rows < 0, -1, each.rows + start) for each, start in pairs]
+            )
+        if all(each.presence is None for each in found):
+            return rows, np.empty((0, 0))
+        noise = [np.zeros(each.rows.shape) for each in found]
+        for variable, each in enumerate(found):
+            if each.presence is not None and each.edge is not None:
+                finite = np.where(np.isfinite(each.edge), each.edge, 1)
+                size = np.abs(self.known.covariance.semivariance(finite, variable))
+                noise[variable] = size[:, None] * (1 / np.maximum(each.presence, 1e-12) - 1)
+        scale = 1 if self.known.scale is None else self.known.scale[rows] ** 2
+        return rows, np.hstack(noise) * scale
+
+    def _attempt(
+        self,
+        rows: IndexArray,
+        noise: FloatArray,
+        cross: FloatArray,
+        trend: FloatArray,
+        prior: FloatArray,
+        ridge: float,
+    ) -> tuple[FloatArray, ...]:
+        # Large neighbourhoods share few of their many pairs, so fewer targets go at once.
+        step = max(32 * PAIRS_AT_ONCE // rows.shape[1] ** 2, 8)
+        parts = []
+        for start in range(0, len(rows), step):
+            part = slice(start, start + step)
+            left, right, bases, places = share_pairs(rows[part], len(self.known))
+            pool = self.known.between(left, right)
+            system = pool, bases, places, rows[part], noise[part], self.known.trend
+            intrinsic = not self.known.covariance.bounded
+            parts.append(
+                solve_systems(
+                    *system, cross[part], trend[part], prior[part], intrinsic=intrinsic, ridge=ridge
+                )
+            )
+        return parts[0] if len(parts) == 1 else tuple(map(np.concatenate, zip(*parts, strict=True)))
+
+
+class GlobalTrend:
+    """The trend is estimated once, and its residuals are kriged in a moving neighbourhood.
+
+    Kriging the trend's columns along with them tells how much of the estimate's error is left.
+    """
+
+    def __init__(self, known: Known, searches: Sequence[Search]) -> None:
+        self.known = known
+        self._rows = trend_rows(known.trend)
+        self._factor = factorise(known, self._rows)
+        self._coefficients = self._factor.estimator @ known.responses[self._rows]
+        residuals = known.responses - known.trend @ self._coefficients
+        responses = np.hstack([residuals, known.trend])
+        self._local = LocalSystems(
+            replace(known, trend=known.trend[:, :0], responses=responses), searches
+        )
+        self.width = self._local.width
+
+    def solve(self, wanted: Wanted, tally: Tally, excluded: IndexArray | None = None) -> Solution:
+        local = self._local.solve(replace(wanted, trend=wanted.trend[:, :, :0]), tally, excluded)
+        residuals, columns = np.split(local.prediction, [self._coefficients.shape[1]], axis=2)
+        left_over = np.einsum("trp,pk->trk", wanted.trend - columns, self._factor.to_basis)
+        prediction = residuals + np.einsum("trp,pq->trq", wanted.trend, self._coefficients)
+        solution = Solution(prediction, local.covariance + _gram(left_over))
+        _discard(solution, self._factor.out_of_reach(wanted.trend), _NO_TREND, tally)
+        return solution
+
+    def weights(self, wanted: Wanted, tally: Tally) -> FloatArray:
+        """(t, r, n)."""
+        weights = self._local.weights(replace(wanted, trend=wanted.trend[:, :, :0]), tally)
+        estimator = self._factor.estimator
+        weights[:, :, self._rows] += (wanted.trend - weights @ self.known.trend) @ estimator
+        return weights
+
+
+System = SharedSystem | LocalSystems | GlobalTrend
+
+
+def trend_rows(trend: FloatArray) -> IndexArray:
+    """Samples spread along the spatial order, and those on which a coefficient depends most."""
+    if len(trend) <= _TREND_SAMPLES:
+        return np.arange(len(trend))
+    spread = np.linspace(0, len(trend) - 1, _TREND_SAMPLES * 9 // 10).astype(np.intp)
+    leverage = np.round(len(trend) * (np.linalg.qr(trend)[0] ** 2).sum(axis=1), 6)
+    telling = np.argsort(-leverage, kind="stable")[: _TREND_SAMPLES // 10]
+    return np.union1d(spread, telling[leverage[telling] > 2 * np.median(leverage)])
+
+
+def _discard(solution: Solution, lost: BoolArray, message: str, tally: Tally) -> None:
+    if lost.any():
+        solution.discard(lost)
+        tally[message] += int(lost.any(axis=1).sum())
+
+
+def _flat(array: FloatArray) -> FloatArray:
+    return array.reshape(array.shape[0] * array.shape[1], array.shape[2])
+
+
+def _gram(rows: FloatArray) -> FloatArray:
+    """(t, r, r) from (t, r, m)."""
+    if rows.shape[1] == 1:
+        return np.einsum("tam,tbm->tab", rows, rows)
+    return rows @ rows.swapaxes(1, 2)

@@ -1,0 +1,86 @@
+"""How a raster is cut into tiles."""
+
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+from dask.system import CPU_COUNT
+
+from geoxr.errors import InputError, check_count, listing
+from geoxr.inputs.targets import RasterTarget
+from geoxr.memory import check_fits
+from geoxr.outputs.tiles import Chunks
+
+_DEFAULT_EDGE = 512
+# dask spends about a kilobyte and 0.1 ms on each task.
+_MOST_TILES = 1_000_000
+
+
+def lazy_chunks(target: RasterTarget, chunks: Any, layers: int) -> Chunks | None:
+    """The tiles of a lazy result: those asked for, else the template's, else None."""
+    sizes = {dim: target.template.sizes[dim] for dim in target.dims}
+    if chunks is None:
+        for variable in target.template.data_vars.values():
+            if variable.chunks is not None and set(sizes) <= set(variable.dims):
+                return tuple(variable.chunksizes[dim] for dim in sizes)
+        return None
+    edges = _edges(chunks, sizes)
+    tiles = math.prod(-(-size // edge) for size, edge in zip(sizes.values(), edges, strict=True))
+    if tiles > _MOST_TILES:
+        raise InputError(
+            f"A grid of {_spell(sizes)} cells has {tiles:,} tiles with chunks={chunks!r}, and at "
+            f"most {_MOST_TILES:,} can be described. Use larger chunks or a coarser resolution."
+        )
+    check_fits(8 * layers * math.prod(edges), "Each tile", "Use smaller chunks.", 3)
+    return tuple(map(split, sizes.values(), edges))
+
+
+def eager_chunks(target: RasterTarget, layers: int) -> Chunks:
+    """Enough tiles to keep every core busy to the end, but none tiny."""
+    sizes = {dim: target.template.sizes[dim] for dim in target.dims}
+    cells = math.prod(sizes.values())
+    check_fits(
+        8 * layers * cells,
+        f"A result of {_spell(sizes)} cells",
+        "Pass chunks=512 and write it to a file, or use a coarser resolution.",
+        1.2,
+    )
+    *levels, rows, columns = sizes.values()
+    share = min(max(cells // (8 * CPU_COUNT), 32**2), 256**2)
+    height = min(rows, max(math.isqrt(share), share // columns))
+    width = min(columns, share // height)
+    depth = max(share // (height * width), 1)
+    return tuple(map(_even, sizes.values(), [depth] * len(levels) + [height, width]))
+
+
+def split(size: int, edge: int) -> tuple[int, ...]:
+    whole, rest = divmod(size, edge)
+    return (edge,) * whole + ((rest,) if rest else ())
+
+
+def _even(size: int, edge: int) -> tuple[int, ...]:
+    return split(size, -(-size // -(-size // edge)))
+
+
+def _edges(chunks: Any, sizes: Mapping[Hashable, int]) -> list[int]:
+    *levels, y, x = sizes
+    if isinstance(chunks, tuple | list) and len(chunks) == len(sizes):
+        chunks = dict(zip(sizes, chunks, strict=True))
+    if not isinstance(chunks, Mapping):
+        chunks = {y: chunks, x: chunks}
+    chunks = {{"x": x, "y": y}.get(dim, dim): edge for dim, edge in chunks.items()}
+    if unknown := [dim for dim in chunks if dim not in sizes]:
+        raise InputError(f"chunks names {listing(unknown)}, but the grid has {listing(sizes)}.")
+
+    def edge_of(dim: Hashable, default: int) -> int:
+        edge = chunks.get(dim, "auto")
+        edge = default if edge == "auto" else sizes[dim] if edge == -1 else edge
+        return min(check_count("chunks", edge), sizes[dim])
+
+    height, width = edge_of(y, _DEFAULT_EDGE), edge_of(x, _DEFAULT_EDGE)
+    depth = max(_DEFAULT_EDGE**2 // (height * width), 1)
+    return [*(edge_of(dim, depth) for dim in levels), height, width]
+
+
+def _spell(sizes: Mapping[Hashable, int]) -> str:
+    return " × ".join(f"{size:,}" for size in sizes.values())

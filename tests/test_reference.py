@@ -1,0 +1,26 @@
+"""geoxr gives the answers of the R packages, through its public interface."""
+
+import pytest
+
+from tests import cases
+
+# The verbs of each file that geoxr has.
+VERBS = {
+    "gstat_spatial": ("variogram", "krige", "idw", "cross_validate", "sampling_error"),
+    "geor": ("variogram", "krige", "cross_validate"),
+    "georob": ("variogram", "scores"),
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*rows were dropped", "ignore:.*too few samples within")
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param(case, id=f"{name}-{case['id']}")
+        for name, verbs in VERBS.items()
+        for case in cases.load(name)
+        if case["verb"].startswith(verbs)
+    ],
+)
+def test_case(case):
+    cases.check(case)
