@@ -3,13 +3,23 @@
 import pandas as pd
 import xarray as xr
 
+from geoxr.accessors.exploration import ExplorationVerbs
 from geoxr.accessors.files import FileVerbs
 from geoxr.accessors.fitting import FittingVerbs
+from geoxr.accessors.interpolation import InterpolationVerbs
 from geoxr.accessors.kriging import KrigingVerbs
+from geoxr.accessors.validation import ValidationVerbs
 from geoxr.accessors.variograms import VariogramVerbs
 
 
-class _Verbs(VariogramVerbs, FittingVerbs, KrigingVerbs):
+class _Verbs(
+    ExplorationVerbs,
+    VariogramVerbs,
+    FittingVerbs,
+    KrigingVerbs,
+    InterpolationVerbs,
+    ValidationVerbs,
+):
     """What every source can do."""
 
 
