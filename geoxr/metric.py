@@ -24,6 +24,8 @@ class Metric:
         The middle of the data: the origin of `plane`.
     semi_major, flattening
         The ellipsoid, for longitude and latitude.
+    dated
+        Whether times are days, made from dates, rather than numbers in the user's own unit.
     """
 
     name: str = "euclidean"
@@ -31,6 +33,7 @@ class Metric:
     centre: tuple[float, ...] = (0.0, 0.0)
     semi_major: float = 6378137.0
     flattening: float = 1 / 298.257223563
+    dated: bool = False
 
     @property
     def geographic(self) -> bool:

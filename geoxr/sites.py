@@ -54,25 +54,33 @@ class Sites:
         (n,): the part of the trend that is known.
     support
         None for points.
+    time
+        (n,): days from the data's origin if the metric is `dated`, else the user's own numbers.
     """
 
     coordinates: FloatArray
     trend: FloatArray
     offset: FloatArray
     support: Support | None = None
+    time: FloatArray | None = None
 
     @classmethod
-    def at(cls, coordinates: FloatArray, support: Support | None = None) -> Self:
+    def at(
+        cls, coordinates: FloatArray, support: Support | None = None, time: FloatArray | None = None
+    ) -> Self:
         """Sites of a variable with an unknown, constant mean."""
         count = len(coordinates)
-        return cls(coordinates, np.ones((count, 1)), np.zeros(count), support)
+        return cls(coordinates, np.ones((count, 1)), np.zeros(count), support, time)
 
     def __len__(self) -> int:
         return len(self.coordinates)
 
     def take(self, rows: Rows) -> Self:
         support = self.support and self.support.take(rows)
-        return type(self)(self.coordinates[rows], self.trend[rows], self.offset[rows], support)
+        time = None if self.time is None else self.time[rows]
+        return type(self)(
+            self.coordinates[rows], self.trend[rows], self.offset[rows], support, time
+        )
 
 
 @dataclass(frozen=True, eq=False)

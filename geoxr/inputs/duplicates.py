@@ -14,13 +14,12 @@ POLICIES = ("auto", "mean", "keep", "error")
 
 
 def site_numbers(samples: Samples, apart: np.ndarray | None = None) -> IndexArray:
-    """For each sample, the position of the first one at its site (and with its `apart`)."""
+    """For each sample, the position of the first one at its site, instant and `apart`."""
     keys = samples.sites.coordinates
     keys = canonical_degrees(keys) if samples.metric.geographic else keys
     if len(np.unique(keys[:, 0])) == len(keys):
         return np.arange(len(keys))
-    if apart is not None:
-        keys = np.column_stack([keys, apart])
+    keys = np.column_stack([keys, *(key for key in (apart, samples.sites.time) if key is not None)])
     order = np.lexsort(keys.T)
     starts = np.r_[True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)]
     first = np.empty(len(keys), dtype=np.intp)

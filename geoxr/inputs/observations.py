@@ -82,6 +82,7 @@ def read_observations(
     transform: Any = None,
     error_variance: Any = None,
     mean: Any = None,
+    time: Hashable | None = None,
     groups: Hashable | None = None,
     covariates: Callable[[Table], Table] | None = None,
     areas: bool = False,
@@ -91,7 +92,8 @@ def read_observations(
     Samples in different `groups` are never duplicates of each other. `covariates` adds the
     columns that a target raster offers. With `areas`, rows may be means over polygons or lines.
     """
-    table = read_table(source) if covariates is None else covariates(read_table(source))
+    table = read_table(source, time)
+    table = table if covariates is None else covariates(table)
     if table.shapes is not None:
         _check_areas(table.shapes, areas, transform)
     check_choice("duplicates", duplicates, POLICIES)
@@ -118,8 +120,9 @@ def read_observations(
         averaged += count
     reader.warn_of_dropped_rows()
     if averaged and duplicates == "auto":
+        place = "site" if table.clock is None else "site and instant"
         warn(
-            f"{averaged:,} samples share their site with another and were averaged. "
+            f"{averaged:,} samples share their {place} with another and were averaged. "
             "Choose with duplicates=, or give a MeasurementError that tells them apart."
         )
     texts, responses = zip(*((each.text, each.response) for each in formulas), strict=True)
@@ -185,6 +188,8 @@ class _Reader:
         self._lacking: dict[Hashable, None] = {}
         located = np.isfinite(table.coordinates[:, : space.metric.dimension]).all(axis=1)
         self._always_needed: dict[Hashable, BoolArray] = {"geometry": located}
+        if table.clock is not None and table.times is not None:
+            self._always_needed[table.clock.name] = np.isfinite(table.times)
         self.groups = None
         if groups is not None:
             self.groups = pd.factorize(table.column(groups, "groups"))[0]
@@ -196,11 +201,13 @@ class _Reader:
         names = (*formula.response.names.values(), *formula.trend.names.values())
         columns = {name: self._column(name) for name in dict.fromkeys(names)}
         errors = self._error_variance(error_variance)
-        present = {name: column.notna().to_numpy() for name, column in columns.items()}
+        present: dict[Hashable, BoolArray] = {
+            name: column.notna().to_numpy() for name, column in columns.items()
+        }
         self._without_response &= ~np.logical_and.reduce(
             [present[name] for name in formula.response.names.values()]
         )
-        present |= {"error_variance": ~np.isnan(errors), **self._always_needed}
+        present |= self._always_needed | {"error_variance": np.isfinite(errors)}
         rows = self._complete_rows(present, formula)
         columns = {name: column.iloc[rows] for name, column in columns.items()}
 
@@ -213,7 +220,8 @@ class _Reader:
         if self.table.shapes is not None:
             points = points_per_area(len(self.table))
             support = area_support(self.table.shapes[rows], self.table.crs, self.space, points)
-        sites = Sites(self.space.measured(self._native[rows]), design, offset, support)
+        times = None if self.table.times is None else self.table.times[rows]
+        sites = Sites(self.space.measured(self._native[rows]), design, offset, support, times)
         return Samples(formula.name, sites, values, errors[rows], rows, self.space.metric), trend
 
     def warn_of_dropped_rows(self) -> None:
@@ -226,6 +234,8 @@ class _Reader:
 
     def _column(self, name: Hashable) -> pd.Series:
         """A column; x, y and z are coordinates unless a column of that name differs from them."""
+        if self.table.clock is not None and name == self.table.clock.name:
+            return pd.Series(self.table.times)
         if name not in AXES:
             return self.table.column(name)
         axis = AXES.index(str(name))

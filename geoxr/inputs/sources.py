@@ -16,6 +16,7 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
 from geoxr.inputs.crs import crs_of
 from geoxr.inputs.grids import find_axis, implied_crs
+from geoxr.inputs.times import Clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,8 @@ class Table:
         Whether missing values are the source's way to say "no data", as in a raster.
     shapes
         The geometries, if some are more than points; `coordinates` then holds their centres.
+    clock, times
+        With a time column: how it tells the time, and each row's instant as a number.
     """
 
     coordinates: FloatArray
@@ -43,6 +46,8 @@ class Table:
     response: Hashable | None = None
     gaps_expected: bool = False
     shapes: np.ndarray | None = None
+    clock: Clock | None = None
+    times: FloatArray | None = None
 
     def __len__(self) -> int:
         return len(self.coordinates)
@@ -59,9 +64,37 @@ class Table:
         return replace(self, readers={**self.readers, **readers, **self.readers})
 
 
-def read_table(source: Any) -> Table:
+def read_table(source: Any, time: Hashable | None = None) -> Table:
+    """`time` names the time column; an xarray source's time dimension is found without it."""
     if isinstance(source, xr.DataArray | xr.Dataset):
-        return _from_xarray(source)
+        time = find_time(source) if time is None else time
+    table = _untimed(source, time)
+    if time is None:
+        return table
+    column = table.column(time, "time")
+    clock = Clock.of(time, column)
+    return replace(table, clock=clock, times=clock.read(column, f"The time column {time!r}")[1])
+
+
+def find_time(source: xr.DataArray | xr.Dataset) -> Hashable | None:
+    """The coordinate that holds several instants, preferring one that is a dimension."""
+    names = [
+        name
+        for name, coordinate in source.coords.items()
+        if coordinate.size > 1
+        and (
+            str(name).lower() == "time"
+            or coordinate.attrs.get("axis") == "T"
+            or (name in source.dims and coordinate.dtype.kind == "M")
+            or isinstance(source.indexes.get(name), xr.CFTimeIndex)
+        )
+    ]
+    return min(names, key=lambda name: name not in source.dims, default=None)
+
+
+def _untimed(source: Any, time: Hashable | None) -> Table:
+    if isinstance(source, xr.DataArray | xr.Dataset):
+        return _from_xarray(source, time)
     if isinstance(source, gpd.GeoDataFrame) and source.active_geometry_name in source.columns:
         return _from_frame(source)
     raise InputError(
@@ -110,7 +143,8 @@ def as_dataset(source: xr.DataArray | xr.Dataset) -> xr.Dataset:
 def _locations(geometry: np.ndarray) -> tuple[FloatArray, np.ndarray | None]:
     """Each geometry's centre, and the geometries too unless all are single points."""
     counts = shapely.get_num_coordinates(geometry)
-    centres = np.where(counts > 1, shapely.centroid(np.where(counts > 1, geometry, None)), geometry)
+    centres = geometry.copy()
+    centres[counts > 1] = shapely.centroid(geometry[counts > 1])
     coordinates = np.full((len(geometry), 3), np.nan)
     coordinates[counts > 0] = shapely.get_coordinates(centres[counts > 0], include_z=True)
     return coordinates, geometry if (counts > 1).any() else None
@@ -129,10 +163,11 @@ def _from_frame(frame: gpd.GeoDataFrame) -> Table:
     return Table(coordinates, frame.crs, readers, frame.index, shapes=shapes)
 
 
-def _from_xarray(source: xr.DataArray | xr.Dataset) -> Table:
+def _from_xarray(source: xr.DataArray | xr.Dataset, time: Hashable | None) -> Table:
     dataset = as_dataset(source)
     axes, crs = _located(dataset)
-    sizes = {dim: dataset.sizes[dim] for axis in axes[::-1] for dim in axis.dims}
+    spanning = [*([dataset[time].variable] if time in dataset.variables else []), *axes[::-1]]
+    sizes = {dim: dataset.sizes[dim] for axis in spanning for dim in axis.dims}
 
     def flatten(variable: xr.Variable, name: Hashable = None) -> np.ndarray:
         others = [dim for dim in variable.dims if dim not in sizes]
@@ -144,6 +179,9 @@ def _from_xarray(source: xr.DataArray | xr.Dataset) -> Table:
         return variable.squeeze(others).set_dims(sizes).values.ravel()
 
     def read(name: Hashable) -> pd.Series:
+        if name in dataset.indexes and dataset[name].dims == (name,):  # This keeps a time zone.
+            positions = flatten(xr.Variable([name], np.arange(dataset.sizes[name])), name)
+            return pd.Series(dataset.indexes[name].take(positions))
         return pd.Series(flatten(without_nodata(dataset[name]).variable, name))
 
     coordinates = np.full((int(np.prod(list(sizes.values()))), 3), np.nan)
@@ -152,7 +190,11 @@ def _from_xarray(source: xr.DataArray | xr.Dataset) -> Table:
     return Table(
         coordinates,
         crs,
-        {name: partial(read, name) for name in dataset.variables if dataset[name].ndim},
+        {
+            name: partial(read, name)
+            for name in dataset.variables
+            if dataset[name].ndim or name == time
+        },
         pd.RangeIndex(len(coordinates)),
         response=next(iter(dataset.data_vars)) if isinstance(source, xr.DataArray) else None,
         gaps_expected=len(sizes) > 1,

@@ -1,6 +1,6 @@
 """The data's coordinate system and metric, into which everything else is brought."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pyproj import CRS
@@ -39,6 +39,11 @@ class Space:
 
 
 def read_space(table: Table, metric: str) -> Space:
+    dated = table.clock is not None and table.clock.dated
+    return Space(table.crs, replace(_read_metric(table, metric), dated=dated))
+
+
+def _read_metric(table: Table, metric: str) -> Metric:
     crs = table.crs
     name = check_choice("metric", metric, ("auto", *METRICS))
     in_degrees = crs is not None and crs.is_geographic
@@ -49,9 +54,7 @@ def read_space(table: Table, metric: str) -> Space:
         _warn_of_degrees(table, coordinates)
         centre = (coordinates.min(axis=0) + coordinates.max(axis=0)) / 2
         unit = crs.axis_info[0].unit_name if crs is not None and crs.axis_info else None
-        return Space(
-            crs, Metric(name, unit and _UNIT_LABELS.get(unit, unit), tuple(centre.tolist()))
-        )
+        return Metric(name, unit and _UNIT_LABELS.get(unit, unit), tuple(centre.tolist()))
 
     geodetic = CRS("EPSG:4326") if crs is None else crs.geodetic_crs
     if geodetic is None or geodetic.axis_info[0].unit_name.lower() != "degree":
@@ -67,7 +70,7 @@ def read_space(table: Table, metric: str) -> Space:
         central_longitude(degrees[:, 0]),
         float(degrees[:, 1].min() + degrees[:, 1].max()) / 2,
     )
-    return Space(crs, Metric(name, "m", middle, geod.a, geod.f))
+    return Metric(name, "m", middle, geod.a, geod.f)
 
 
 def check_degrees(coordinates: FloatArray, what: str) -> None:

@@ -1,0 +1,197 @@
+"""Instants of any kind, as plain numbers: days from an origin, or the user's own numbers."""
+
+import warnings
+from collections.abc import Hashable
+from dataclasses import dataclass
+from datetime import timedelta, tzinfo
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geoxr.arrays import FloatArray
+from geoxr.errors import InputError
+
+_DAY = pd.Timedelta(days=1)
+_MOST_INSTANTS = 10_000_000
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How the data tell the time.
+
+    Attributes
+    ----------
+    name
+        The time column.
+    origin
+        The midnight from which days count, as a Timestamp in UTC or a cftime date; None if the
+        column holds plain numbers.
+    zone
+        The data's time zone, in which instants without one are read.
+    """
+
+    name: Hashable
+    origin: Any = None
+    zone: tzinfo | None = None
+
+    @classmethod
+    def of(cls, name: Hashable, values: Any) -> Self:
+        instants = _parse(values, f"The time column {name!r}").dropna()
+        if not len(instants):
+            raise InputError(f"There are no valid rows: the time column {name!r} is empty.")
+        if isinstance(instants, pd.DatetimeIndex):
+            return cls(name, _in_utc(instants).min().floor("D"), instants.tz)
+        if instants.dtype.kind == "f":
+            return cls(name)
+        return cls(name, min(instants).replace(hour=0, minute=0, second=0, microsecond=0))
+
+    @property
+    def dated(self) -> bool:
+        return self.origin is not None
+
+    def read(self, values: Any, what: str) -> tuple[np.ndarray, FloatArray]:
+        """Instants as a cube labels them (dates in UTC), and as numbers; NaN where missing."""
+        calendar = getattr(self.origin, "calendar", None)
+        if calendar is not None:
+            dates = np.array([self._calendar_date(each, what) for each in np.ravel(values)])
+            days = [np.nan if d is None else (d - self.origin) / timedelta(days=1) for d in dates]
+            return dates, np.array(days, dtype=float)
+        instants = _parse(values, what)
+        if not self.dated and instants.dtype.kind == "f":
+            return np.ravel(values), instants.to_numpy()
+        if not (self.dated and isinstance(instants, pd.DatetimeIndex)):
+            kind = "dates" if self.dated else "plain numbers"
+            raise InputError(f"{what} must hold {kind}, as the data's {self.name!r} does.")
+        if instants.tz is not None and self.zone is None:
+            raise InputError(
+                f"{what} has a time zone, but the data's {self.name!r} has none. "
+                "Give both one with tz_localize."
+            )
+        if instants.tz is None and self.zone is not None:
+            instants = _localised(instants, self.zone, what)
+        utc = _in_utc(instants)
+        # Whole days and the rest apart, so that the result does not depend on the dates' unit.
+        days, rest = divmod(utc - self.origin, _DAY)
+        return utc.to_numpy(), np.asarray(days + rest.as_unit("ns") / _DAY.as_unit("ns"), float)
+
+    def read_axis(self, values: Any, what: str) -> tuple[np.ndarray, FloatArray]:
+        """As `read`, for a cube's time axis, whose dates are in UTC unless they say otherwise."""
+        if self.zone is not None and isinstance(index := pd.Index(values), pd.DatetimeIndex):
+            values = index if index.tz is not None else index.tz_localize("UTC")
+        return self.read(values, what)
+
+    def choose(self, times: Any, own: pd.Series) -> tuple[np.ndarray, FloatArray]:
+        """The ``times`` argument: instants, or a frequency over the data's `own` instants."""
+        instants = _parse(own.dropna().unique(), "The data").sort_values()
+        if times is not None:
+            step = _frequency(times)
+            instants = np.atleast_1d(times) if np.ndim(times) == 0 else times
+            instants = instants if step is None else self._range(own, step)
+        labels, numbers = self.read(instants, "times")
+        if not len(numbers) or np.isnan(numbers).any() or len(np.unique(numbers)) < len(numbers):
+            raise InputError(f"times must be distinct instants, at least one, not {times!r}.")
+        return labels, numbers
+
+    def _range(self, own: pd.Series, step: Any) -> Any:
+        if not self.dated:
+            raise InputError(f"times={step!r} is a frequency, but {self.name!r} holds numbers.")
+        instants = _parse(own.dropna().unique(), "The data")
+        first, last = min(instants), max(instants)
+        offset = pd.tseries.frequencies.to_offset(step)
+        if isinstance(offset, pd.offsets.Tick):
+            count = (last - first) / pd.Timedelta(offset.nanos)
+            if count > _MOST_INSTANTS:
+                raise InputError(f"times={step!r} gives {count:,.0f} instants. Use a longer step.")
+        if isinstance(instants, pd.DatetimeIndex):
+            return pd.date_range(first, last, freq=offset)
+        return xr.date_range(
+            first, last, freq=offset.freqstr, calendar=first.calendar, use_cftime=True
+        )
+
+    def _calendar_date(self, value: Any, what: str) -> Any:
+        calendar = self.origin.calendar
+        if getattr(value, "calendar", None) == calendar:
+            return value
+        if pd.isna(value):
+            return None
+        try:
+            text = value if isinstance(value, str) else pd.Timestamp(value).isoformat()
+            return xr.date_range(text, periods=1, calendar=calendar, use_cftime=True)[0]
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{what} has {value!r}, which is no {calendar} date.") from error
+
+
+def _frequency(times: Any) -> Any:
+    if isinstance(times, np.timedelta64 | timedelta):
+        return pd.Timedelta(times)
+    if isinstance(times, str | pd.offsets.BaseOffset):
+        try:
+            pd.tseries.frequencies.to_offset(times)
+        except ValueError:
+            return None
+        return times
+    return None
+
+
+def _parse(values: Any, what: str) -> pd.Index:
+    """Floats, a DatetimeIndex, or cftime dates."""
+    index = pd.Index(values.to_index() if isinstance(values, xr.DataArray) else values)
+    if isinstance(index, pd.CategoricalIndex):
+        index = pd.Index(np.asarray(index))
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        return index
+    if index.dtype.kind == "m":
+        return pd.Index(index / _DAY)
+    codes, distinct = pd.factorize(index)
+    kind = pd.api.types.infer_dtype(distinct)
+    if kind in ("integer", "floating", "mixed-integer-float", "empty"):
+        return pd.Index(index.to_numpy(dtype=float, na_value=np.nan))
+    if hasattr(distinct[0], "calendar"):
+        return index
+    return _dates(distinct.astype(str).str.strip(), what).take(codes, fill_value=pd.NaT)
+
+
+def _dates(texts: pd.Index, what: str) -> pd.DatetimeIndex:
+    """ISO 8601, or one other format that fits every text and leaves no doubt about the day."""
+    zoned = bool(texts.str.contains(r":\d\d(?:\.\d+)?\s*(?:Z|[+-]\d\d:?\d*)$").any())
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        guess = pd.tseries.api.guess_datetime_format
+        formats = {guess(text, dayfirst=day) for text in texts[:20] for day in (False, True)}
+    # Nobody writes the year first and then the day.
+    formats = {each for each in formats - {None} if not each.startswith(("%Y-%d", "%Y/%d", "%Y%d"))}
+    readings = [
+        pd.to_datetime(texts, format=each, errors="coerce", utc=zoned)
+        for each in ("ISO8601", *sorted(formats))
+    ]
+    whole = [dates for dates in readings if not dates[texts != ""].hasnans]
+    if not whole:
+        best = min(readings, key=lambda dates: dates.isna().sum())
+        raise InputError(
+            f"{what} has {texts[best.isna() & (texts != '')][0]!r}, which is no date like the "
+            "others. Write dates as 2005-04-30, or convert them with pandas.to_datetime."
+        )
+    if whole[0] is not readings[0] and not all(whole[0].equals(other) for other in whole):
+        doubtful = texts[np.any([other != whole[0] for other in whole], axis=0)][0]
+        raise InputError(
+            f"{what} has {doubtful!r}, where either the day or the month may come first. "
+            "Convert it with pandas.to_datetime(..., dayfirst=True or False)."
+        )
+    return whole[0]
+
+
+def _localised(instants: pd.DatetimeIndex, zone: tzinfo, what: str) -> pd.DatetimeIndex:
+    local = instants.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    if len(odd := instants[local.isna() & instants.notna()]):
+        raise InputError(
+            f"{what} has {odd[0]}, which a clock change in {zone} skips or repeats. "
+            "Give the instants a time zone."
+        )
+    return local
+
+
+def _in_utc(instants: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    return instants if instants.tz is None else instants.tz_convert(None)
