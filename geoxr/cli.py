@@ -90,6 +90,8 @@ def _shell_messages(keywords: Sequence[str], quiet: bool, **flags: str) -> Itera
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", GeoxrWarning)
+        for for_programmers in (DeprecationWarning, PendingDeprecationWarning):
+            warnings.simplefilter("ignore", for_programmers)
         warnings.showwarning = show
         try:
             yield
@@ -183,7 +185,7 @@ def main() -> None:
 )
 @click.option(
     "--chunks",
-    type=click.IntRange(min=1),
+    type=int,
     metavar="CELLS",
     help=f"The edge of the tiles that are computed and written.  [default: {_DEFAULT_CHUNKS}]",
 )
@@ -212,7 +214,8 @@ def krige(
         if output.suffix.lower() in POINT_SUFFIXES:
             _krige_to_points(points, value, output, reading, **arguments)
         else:
-            arguments["chunks"] = arguments["chunks"] or _DEFAULT_CHUNKS
+            if arguments["chunks"] is None:
+                arguments["chunks"] = _DEFAULT_CHUNKS
             raster = points.geostat.krige(value, **arguments)
             write = getattr(raster.geostat, _RASTER_WRITERS[output.suffix.lower()])
             write(output, progress=progress)

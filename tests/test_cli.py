@@ -134,6 +134,7 @@ def test_nothing_is_overwritten_unasked():
         (f"{ZINC} -o out.tif --to-crs Dutch", "--to-crs 'Dutch'"),
         (f"{ZINC} -o out.tif --x east --y north", "--x 'east'"),
         (f"{ZINC} -o out.tif --resolution -1", "resolution"),
+        (f"{ZINC} -o out.tif --chunks 0", "chunks"),
         (f"{ZINC} -o out.tif --neighbors few", "--neighbors"),
         (f"{ZINC} -o out.tif --model cubist", "'spherical'"),
         (f"{ZINC} -o out.tif --model absent.json", "--model"),

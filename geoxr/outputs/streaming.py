@@ -41,12 +41,17 @@ def chunks_of(variable: xr.Variable) -> tuple[tuple[int, ...], ...]:
     )
 
 
-def stream(variables: Mapping[Hashable, xr.Variable], write: Writer, progress: Progress) -> None:
+def stream(
+    variables: Mapping[Hashable, xr.Variable],
+    write: Writer,
+    progress: Progress,
+    label: str = "Writing",
+) -> None:
     """Call ``write(name, window, values)`` for every chunk, in this thread and in any order."""
     lazy = {name: array.data for name, array in variables.items() if array.chunks is not None}
     windows = {name: _windows(variable) for name, variable in variables.items()}
     total = sum(map(len, windows.values()))
-    with merged_tallies(), counting_bar(progress, "Writing", total) as advance:
+    with merged_tallies(), counting_bar(progress, label, total) as advance:
 
         def deliver(name: Hashable, window: Window, values: np.ndarray) -> None:
             if values.size:
