@@ -5,10 +5,8 @@ import numbers
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable
 from types import FrameType
-from typing import Any
 
 
 class InputError(ValueError):
@@ -19,7 +17,7 @@ class GeoxrWarning(UserWarning):
     """Something was done on the user's behalf that changes a result."""
 
 
-def warn(message: str | GeoxrWarning) -> None:
+def warn(message: str) -> None:
     """Issue a `GeoxrWarning` that points at the first caller outside the package."""
     level = 1
     frame: FrameType | None = sys._getframe()
@@ -37,31 +35,7 @@ class Tally(Counter[str]):
     def report(self) -> None:
         for template, count in self.items():
             if count:
-                warning = GeoxrWarning(template.replace("{count}", f"{count:,}", 1))
-                warning.__dict__["_tally"] = {template: count}
-                warn(warning)
-
-
-@contextmanager
-def merged_tallies() -> Iterator[None]:
-    """Add up the tallies that lazy tiles report inside the block, and report them once."""
-    total = Tally()
-    with warnings.catch_warnings():
-        show = warnings.showwarning
-
-        def intercept(message: Warning | str, *args: Any, **kwargs: Any) -> None:
-            if hasattr(message, "_tally"):
-                caught.append(message._tally)
-            else:
-                show(message, *args, **kwargs)
-
-        caught: list[dict[str, int]] = []
-        warnings.simplefilter("always", GeoxrWarning)
-        warnings.showwarning = intercept
-        yield
-    for tally in caught:
-        total.update(tally)
-    total.report()
+                warn(template.replace("{count}", f"{count:,}", 1))
 
 
 def listing(names: Iterable[object], limit: int = 20) -> str:

@@ -75,8 +75,8 @@ class Metric:
         if not self.geographic:
             return _padded(coordinates - self.centre)
         lon, lat = canonical_degrees(coordinates).T
-        start = [np.full(len(lon), degrees) for degrees in self.centre]
-        azimuth, _, distance = self.geod.inv(*start, lon, lat)
+        from_lon, from_lat = (np.full(len(lon), degrees) for degrees in self.centre)
+        azimuth, _, distance = self.geod.inv(from_lon, from_lat, lon, lat)
         angle = np.radians(azimuth)
         return _padded(np.column_stack([distance * np.sin(angle), distance * np.cos(angle)]))
 

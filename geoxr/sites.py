@@ -75,6 +75,14 @@ class Sites:
     def __len__(self) -> int:
         return len(self.coordinates)
 
+    def points(self) -> Self:
+        """Every point of every site's support, site after site."""
+        if self.support is None:
+            return self
+        count, size = self.support.weights.shape
+        time = None if self.time is None else np.repeat(self.time, size)
+        return self.at(self.support.points.reshape(count * size, -1), time=time)
+
     def take(self, rows: Rows) -> Self:
         support = self.support and self.support.take(rows)
         time = None if self.time is None else self.time[rows]

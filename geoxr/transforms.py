@@ -72,7 +72,7 @@ class NormalScore:
             raise InputError("transform='normal_score' needs at least two different values.")
         scores = special.ndtri((np.cumsum(counts) - counts / 2) / len(values))
         if len(scores) > _MOST_KNOTS:
-            knots = np.unique(scores.searchsorted(np.linspace(*scores[[0, -1]], _MOST_KNOTS)))
+            knots = np.unique(scores.searchsorted(np.linspace(scores[0], scores[-1], _MOST_KNOTS)))
             distinct, scores = distinct[knots], scores[knots]
         return cls(tuple(distinct.tolist()), tuple(scores.tolist()))
 

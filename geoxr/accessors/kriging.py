@@ -13,7 +13,7 @@ from geoxr.parallel import Progress
 
 _LINEAR_OPTIONS = (
     *("model", "neighbors", "mean", "transform", "error_variance", "signal", "include_error"),
-    *("trend_only", "variance_function", "merge", "metric", "duplicates"),
+    *("trend_only", "variance_function", "merge", "time", "metric", "duplicates"),
 )
 
 
@@ -43,6 +43,8 @@ class KrigingVerbs(Accessor):
         merge: Any = None,
         contrasts: Mapping[str, Any] | None = None,
         collocated: str | Sequence[str] | None = None,
+        time: Any = None,
+        times: Any = None,
         chunks: Any = None,
         metric: str = "auto",
         duplicates: str = "auto",
@@ -97,6 +99,12 @@ class KrigingVerbs(Accessor):
             In cokriging, further results such as ``{"gap": {"Zn": 1, "Ni": -1}}``.
         collocated
             In cokriging, the variables that the target holds too.
+        time
+            The time column; on xarray objects it is found by itself. With a space-time model all
+            instants inform each other, and with a spatial one each is kriged on its own.
+        times
+            The instants to predict, or a frequency such as ``"D"``. By default they are the
+            target's, or else the data's.
         chunks
             A tile's edge in cells, or a dict by dimension. The result is then lazy.
         metric
@@ -137,13 +145,14 @@ class KrigingVerbs(Accessor):
             merge=merge,
             contrasts=contrasts,
             collocated=collocated,
+            time=time,
             metric=metric,
             duplicates=duplicates,
         )
         plan, targets = self._plan(
-            formula, how, Where(open_target(target), resolution, crs, border, block)
+            formula, how, Where(open_target(target), resolution, crs, border, block, times)
         )
-        return predict(plan.mapper(), targets, plan.attrs, chunks, progress)
+        return predict(plan.predictor(), targets, plan.attrs, chunks, progress)
 
     @verb
     def kriging_weights(

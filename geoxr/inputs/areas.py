@@ -85,7 +85,7 @@ def grid_within(corners: FloatArray, resolution: Any, crs: CRS | None) -> xr.Dat
                 "On a longitude and latitude grid it is in degrees."
             )
     plane = Grid(x, y[::-1], float(steps[0]), -float(steps[1]), crs)
-    axes = {**{"z": centres for centres in z}, "y": plane.y, "x": plane.x}
+    axes = {**dict(zip("z", z, strict=False)), "y": plane.y, "x": plane.x}
     empty = np.broadcast_to(np.nan, [len(centres) for centres in axes.values()])
     raster = xr.DataArray(empty, coords=axes, dims=tuple(axes))
     return georeference(raster.to_dataset(name="grid"), plane)["grid"].rename(None)

@@ -44,7 +44,7 @@ class Border:
         """False if the tile with these centres is surely outside; cheap whatever its size."""
         window = np.array([[x.min(), y.min()], [x.max(), y.max()]])
         if not same_crs(crs, self.crs):
-            lattice = np.stack(np.meshgrid(*np.linspace(*window, _PROBES).T), axis=-1)
+            lattice = np.stack(np.meshgrid(*np.linspace(window[0], window[1], _PROBES).T), axis=-1)
             probes = reproject(lattice.reshape(-1, 2), crs, self.crs).reshape(lattice.shape)
             if not np.isfinite(probes).all():
                 return True
@@ -59,7 +59,7 @@ class Border:
         return bool(shapely.intersects(self.shape, boxes).any())
 
     def outline(self, crs: CRS | None) -> FloatArray:
-        """Points along the edge in `crs`, close enough to follow its bends; and an enclosed pole."""
+        """Points along the edge in `crs`, dense enough to follow its bends; and any pole inside."""
         west, south, east, north = self.shape.bounds
         dense = shapely.segmentize(self.shape, max(east - west, north - south) / 256)
         points = reproject(shapely.get_coordinates(dense), self.crs, crs)

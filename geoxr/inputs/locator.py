@@ -19,7 +19,7 @@ from geoxr.inputs.trends import Columns, Trend
 from geoxr.sites import Query, Sites
 from geoxr.transforms import Transform
 
-_NO_PLACE = "{count} targets are NaN: they have no location, or none in the data's CRS."
+_NO_PLACE = "{count} targets are NaN: they lack an instant, or a place in the data's CRS."
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,8 @@ class Locator:
     ----------
     crs
         The targets'.
+    clock
+        The name of the time column, which a trend may use.
     collocated
         The response and transform of each variable that is known at the targets too.
     """
@@ -40,6 +42,7 @@ class Locator:
     border: Border | None
     collocated: Mapping[int, tuple[Expression, Transform | None]]
     points_per_area: int
+    clock: Hashable | None
     crs: CRS | None = None
     block: Block | None = None
 
@@ -48,7 +51,8 @@ class Locator:
         known = {i: (data.responses[i], data.transforms[i]) for i in collocated}
         # An area that is both a datum and a target gets the same points, and so its own value.
         points = POINTS_PER_AREA if data.table.shapes is None else points_per_area(len(data.table))
-        return cls(data.space, data.trends, data.axes, border, known, points)
+        clock = data.table.clock and data.table.clock.name
+        return cls(data.space, data.trends, data.axes, border, known, points, clock)
 
     @property
     def covariates(self) -> list[Hashable]:
@@ -59,6 +63,11 @@ class Locator:
     @property
     def needs_heights(self) -> bool:
         return self.space.metric.dimension == 3 or 2 in self.axes.values()
+
+    @property
+    def uses_time(self) -> bool:
+        """Whether the instant itself is a term of a trend."""
+        return any(self.clock in trend.variables for trend in self.trends)
 
     def measure(self, coordinates: FloatArray) -> FloatArray:
         """Those of the places that the metric can take, as it takes them."""
@@ -73,50 +82,59 @@ class Locator:
         tally: Tally,
         shapes: np.ndarray | None = None,
         gaps_expected: bool = False,
+        times: FloatArray | None = None,
     ) -> tuple[IndexArray, Query]:
         """The rows that can be predicted, and their sites.
 
         With `gaps_expected`, a missing covariate is a raster's way to leave a cell out.
         """
         coordinates = coordinates[:, : 2 + self.needs_heights]
-        rows = np.arange(len(coordinates))
-        if self.border is not None:
-            rows = rows[self.border.contains(coordinates, self.crs)]
-        if covariates := self._trend_covariates:
-            complete = np.all(
-                [columns[name].notna().to_numpy()[rows] for name in covariates], axis=0
-            )
-            if self.border is not None or not gaps_expected:
-                message = f"{{count}} targets are NaN: they lack one of {listing(covariates)}."
-                tally[message] += int((~complete).sum())
-            rows = rows[complete]
+        rows = self._wanted(coordinates, columns, tally, gaps_expected)
         with np.errstate(invalid="ignore"):
-            native = self.space.native(
-                coordinates if len(rows) == len(coordinates) else coordinates[rows], self.crs
-            )
-        if not np.isfinite(native).all():
-            placed = np.isfinite(native).all(axis=1)
+            everything = len(rows) == len(coordinates)
+            native = self.space.native(coordinates if everything else coordinates[rows], self.crs)
+        dates = np.zeros(len(rows)) if times is None else times[rows]
+        if not (np.isfinite(native).all() and np.isfinite(dates).all()):
+            placed = np.isfinite(native).all(axis=1) & np.isfinite(dates)
             tally[_NO_PLACE] += int((~placed).sum())
             rows, native = rows[placed], native[placed]
 
+        time = None if times is None else times[rows]
         values = {name: column.iloc[rows] for name, column in columns.items()}
         values |= {name: pd.Series(native[:, axis]) for name, axis in self.axes.items()}
+        values |= {self.clock: pd.Series(time)} if self.uses_time else {}
         centres, support = self.space.measured(native), None
         if shapes is not None and len(rows):
             support = area_support(shapes[rows], self.crs, self.space, self.points_per_area)
         elif self.block is not None:
             support = self.block.around(coordinates[rows], self.crs, centres, self.space)
         sites = [
-            Sites(centres, *trend.at(values, len(rows), tally), support) for trend in self.trends
+            Sites(centres, *trend.at(values, len(rows), tally), support, time)
+            for trend in self.trends
         ]
         query = Query(tuple(sites), self._known_at(values, len(rows)))
         usable = np.logical_and.reduce([np.isfinite(each.offset) for each in sites])
         return (rows, query) if usable.all() else (rows[usable], query.take(usable))
 
+    def _wanted(
+        self, coordinates: FloatArray, columns: Columns, tally: Tally, gaps_expected: bool
+    ) -> IndexArray:
+        """The rows that are inside the border and have their covariates."""
+        rows = np.arange(len(coordinates))
+        if self.border is not None:
+            rows = rows[self.border.contains(coordinates, self.crs)]
+        if not (covariates := self._trend_covariates):
+            return rows
+        complete = np.all([columns[name].notna().to_numpy()[rows] for name in covariates], axis=0)
+        if self.border is not None or not gaps_expected:
+            message = f"{{count}} targets are NaN: they lack one of {listing(covariates)}."
+            tally[message] += int((~complete).sum())
+        return rows[complete]
+
     @property
     def _trend_covariates(self) -> list[Hashable]:
         names = (name for trend in self.trends for name in trend.variables)
-        return [name for name in dict.fromkeys(names) if name not in self.axes]
+        return [name for name in dict.fromkeys(names) if name not in (*self.axes, self.clock)]
 
     def _known_at(self, columns: Columns, count: int) -> FloatArray | None:
         if not self.collocated:

@@ -73,7 +73,7 @@ def points_per_area(areas: int) -> int:
 
 
 def area_support(shapes: np.ndarray, crs: CRS | None, space: Space, count: int) -> Support:
-    """About `count` points for each polygon or line; points and multipoints stand for themselves."""
+    """About `count` points for each polygon or line; points and multipoints are their own."""
     if space.metric.dimension == 3:
         raise InputError("metric='3d' takes points and blocks, but no polygons or lines.")
     spread = [_points_of(shape, count) for shape in shapes]

@@ -10,7 +10,6 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import rioxarray
 import shapely
 import xarray as xr
 
@@ -19,10 +18,12 @@ from geoxr.errors import InputError, listing, warn
 from geoxr.inputs.areas import bounds_of, grid_within
 from geoxr.inputs.borders import Border, polygons_of, read_shapes, read_vector_file
 from geoxr.inputs.crs import read_crs, reproject, shared_crs
+from geoxr.inputs.cubes import timed_raster, timed_rows
 from geoxr.inputs.grids import Grid, find_axis
 from geoxr.inputs.locator import Locator
 from geoxr.inputs.observations import Observations
-from geoxr.inputs.sources import Table, as_dataset, read_table, without_nodata
+from geoxr.inputs.rasters import layer_of, open_raster, sample_raster
+from geoxr.inputs.sources import Table, as_dataset, read_table
 from geoxr.inputs.space import check_degrees
 from geoxr.inputs.supports import read_block
 
@@ -38,9 +39,11 @@ class RasterTarget:
     template
         The raster as it was given.
     dims
-        Its y and x, after z if heights are in use.
+        Its y and x, after z if heights are in use, and after time if that is.
     columns
-        The variables that the locator needs, each with those dimensions.
+        The variables that the locator needs, with those dimensions; of length 1 where constant.
+    instants
+        The numbers of the template's instants.
     """
 
     template: xr.Dataset
@@ -48,6 +51,11 @@ class RasterTarget:
     dims: tuple[Hashable, ...]
     columns: Mapping[Hashable, xr.Variable]
     locator: Locator
+    instants: FloatArray | None = None
+
+    @property
+    def spatial_dims(self) -> tuple[Hashable, ...]:
+        return self.dims[self.instants is not None :]
 
     @property
     def extended(self) -> bool:
@@ -55,16 +63,16 @@ class RasterTarget:
 
     def outline(self) -> FloatArray:
         """A few places that show how far the targets reach, as the metric takes them."""
-        centres = [self.template[dim].values[[0, -1]] for dim in self.dims[::-1]]
-        lattice = np.stack(np.meshgrid(*(np.linspace(*ends, 5) for ends in centres)), axis=-1)
+        centres = [self.template[dim].values for dim in self.spatial_dims[::-1]]
+        lattice = np.stack(np.meshgrid(*(np.linspace(c[0], c[-1], 5) for c in centres)), axis=-1)
         return self.locator.measure(lattice.reshape(-1, len(centres)))
 
 
 @dataclass(frozen=True, eq=False)
 class RowTarget:
-    """The rows of a GeoDataFrame."""
+    """The rows of a GeoDataFrame. `frame` has the columns that the result keeps."""
 
-    geometry: gpd.GeoSeries
+    frame: gpd.GeoDataFrame
     table: Table
     columns: Mapping[Hashable, pd.Series]
     locator: Locator
@@ -90,6 +98,7 @@ class Where:
     crs: Any = None
     border: Any = None
     block: Any = None
+    times: Any = None
 
     def covariates(self, table: Table) -> Table:
         """Offer a target raster's variables as columns of the data, from the cell of each row."""
@@ -97,7 +106,7 @@ class Where:
             return table
         raster = self.target
         readers: dict[Hashable, Callable[[], pd.Series]] = {
-            name: partial(_sample, raster[name], Grid.of(raster), table)
+            name: partial(sample_raster, raster[name], Grid.of(raster), table)
             for name in raster.data_vars
         }
         return table.with_columns(readers)
@@ -110,11 +119,13 @@ class Where:
                 "resolution and crs describe the automatic grid, so they cannot go with a target. "
                 "Leave them out, or make the target with geoxr.grid."
             )
+        if self.times is not None and data.table.clock is None:
+            raise InputError("times needs data with instants. Name their column in time=.")
         locator = Locator.like(data, _read_border(self.border, data), collocated)
         if isinstance(self.target, gpd.GeoDataFrame):
-            return _rows(self.target, locator, self.block)
+            return _rows(self.target, locator, self, data.table)
         if self.target is not None:
-            return _cells(self.target, locator, self.block)
+            return _cells(self.target, locator, self, data.table)
         crs = shared_crs(read_crs(self.crs), data.crs, "grid")
         corners = bounds_of(reproject(_covered(data), data.crs, crs), crs)
         if locator.border is not None:
@@ -122,12 +133,13 @@ class Where:
             _warn_if_apart(outline, corners[:, :2], crs is not None and crs.is_geographic)
             corners[:, :2] = outline
         template = grid_within(corners, self.resolution, crs).to_dataset(name="grid")
-        return _cells(template.drop_vars("grid"), locator, self.block)
+        return _cells(template.drop_vars("grid"), locator, self, data.table)
 
 
 def open_target(target: Any) -> xr.Dataset | gpd.GeoDataFrame | None:
     if isinstance(target, str | os.PathLike):
-        target = _open_file(Path(target))
+        is_vector = Path(target).suffix.lower() in _VECTOR_SUFFIXES
+        target = read_vector_file(target, "target") if is_vector else open_raster(Path(target))
     if isinstance(target, xr.DataArray | xr.Dataset):
         return as_dataset(target)
     if isinstance(target, shapely.Geometry | gpd.GeoSeries):
@@ -139,25 +151,6 @@ def open_target(target: Any) -> xr.Dataset | gpd.GeoDataFrame | None:
         f"shapely geometry, not {type(target).__name__}. For coordinates, use "
         "geopandas.GeoSeries.from_xy(x, y)."
     )
-
-
-def _open_file(path: Path) -> Any:
-    """A raster's bands become variables, named by their descriptions or else by the file."""
-    if path.suffix.lower() in _VECTOR_SUFFIXES:
-        return read_vector_file(path, "target")
-    try:
-        if path.suffix.lower() in (".nc", ".nc4"):
-            return xr.open_dataset(path, decode_coords="all")
-        raster = rioxarray.open_rasterio(path, mask_and_scale=True, cache=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"target={str(path)!r} cannot be read as a raster: {error}") from error
-    if not isinstance(raster, xr.DataArray):
-        return raster
-    count = raster.sizes["band"]
-    described = np.atleast_1d(np.array(raster.attrs.get("long_name", [None] * count), dtype=object))
-    plain = [path.stem] if count == 1 else [f"band_{band + 1}" for band in range(count)]
-    names = described if len(set(described) - {None}) == count else plain
-    return xr.Dataset({name: raster.isel(band=i, drop=True) for i, name in enumerate(names)})
 
 
 def _read_border(border: Any, data: Observations) -> Border | None:
@@ -194,8 +187,11 @@ def _warn_if_apart(border: np.ndarray, samples: np.ndarray, geographic: bool) ->
         )
 
 
-def _rows(frame: gpd.GeoDataFrame, locator: Locator, block: Any) -> RowTarget:
-    table = read_table(frame)
+def _rows(frame: gpd.GeoDataFrame, locator: Locator, where: Where, data: Table) -> RowTarget:
+    table, block, kept = read_table(frame), where.block, [frame.active_geometry_name]
+    if data.clock is not None:
+        frame, times = timed_rows(frame, data, where.times)
+        table, kept = replace(read_table(frame), times=times), [data.clock.name, *kept]
     if block is not None and table.shapes is not None:
         raise InputError("block cannot go with polygons or lines, which are their own support.")
     crs = shared_crs(table.crs, locator.space.crs, "target")
@@ -207,10 +203,10 @@ def _rows(frame: gpd.GeoDataFrame, locator: Locator, block: Any) -> RowTarget:
     _check_covariates(locator, table.readers)
     columns = {name: table.column(name) for name in locator.covariates}
     locator = replace(locator, crs=crs, block=read_block(block, dimension))
-    return RowTarget(frame.geometry, table, columns, locator)
+    return RowTarget(frame[kept], table, columns, locator)
 
 
-def _cells(template: xr.Dataset, locator: Locator, block: Any) -> RasterTarget:
+def _cells(template: xr.Dataset, locator: Locator, where: Where, data: Table) -> RasterTarget:
     grid = Grid.of(template)
     grid = replace(grid, crs=shared_crs(grid.crs, locator.space.crs, "target"))
     if grid.geographic:
@@ -226,13 +222,15 @@ def _cells(template: xr.Dataset, locator: Locator, block: Any) -> RasterTarget:
         steps = np.diff(template[z].values)
         cell.append(steps[0] if len(steps) and np.allclose(steps, steps[0]) else np.nan)
     _check_covariates(locator, {*template.data_vars} | {*template.coords} - {*template.dims})
-    sizes = {dim: template.sizes[dim] for dim in dims}
-    columns = {name: _layer(template[name], sizes) for name in locator.covariates}
+    instants = None
+    if data.clock is not None:
+        template, time, instants = timed_raster(template, data, where.times, locator.covariates)
+        dims.insert(0, time)
+    columns = {name: layer_of(template[name], dims) for name in locator.covariates}
     dimension = locator.space.metric.dimension
-    locator = replace(
-        locator, crs=grid.crs, block=read_block(block, dimension, tuple(cell[:dimension]))
-    )
-    return RasterTarget(template, grid, tuple(dims), columns, locator)
+    block = read_block(where.block, dimension, tuple(cell[:dimension]))
+    locator = replace(locator, crs=grid.crs, block=block)
+    return RasterTarget(template, grid, tuple(dims), columns, locator, instants)
 
 
 def _check_covariates(locator: Locator, offered: Any) -> None:
@@ -243,30 +241,3 @@ def _check_covariates(locator: Locator, offered: Any) -> None:
             f"The prediction needs {listing(lacking)} at every target, but the target has {has}. "
             "Pass a Dataset or a GeoDataFrame with that variable as the target."
         )
-
-
-def _layer(raster: xr.DataArray, sizes: Mapping[Hashable, int]) -> xr.Variable:
-    """A variable on exactly these dimensions, still unread if it is in a file."""
-    others = [dim for dim in raster.dims if dim not in sizes]
-    if extra := [dim for dim in others if raster.sizes[dim] != 1]:
-        raise InputError(
-            f"The target's {raster.name!r} varies along {listing(extra)} as well as in space. "
-            "Choose one layer with sel or isel."
-        )
-    variable = raster.variable.squeeze(others)
-    return variable.transpose(*sizes) if variable.ndim == len(sizes) else variable.set_dims(sizes)
-
-
-def _sample(raster: xr.DataArray, grid: Grid, table: Table) -> pd.Series:
-    crs = shared_crs(grid.crs, table.crs, "target")
-    rows, columns = replace(grid, crs=crs).cells(reproject(table.coordinates, table.crs, crs))
-    inside = np.flatnonzero((rows >= 0) & (columns >= 0))
-    layer = _layer(raster, dict(zip((grid.y_dim, grid.x_dim), grid.shape, strict=True)))
-    if layer.chunks is None and "source" in raster.encoding:
-        layer = layer.chunk(2048)  # Read a file in pieces, and only those that hold samples.
-    picks = {
-        grid.y_dim: xr.Variable("row", rows[inside]),
-        grid.x_dim: xr.Variable("row", columns[inside]),
-    }
-    values = without_nodata(xr.DataArray(layer.isel(picks))).values if len(inside) else np.empty(0)
-    return pd.Series(values, index=inside).reindex(range(len(table)))

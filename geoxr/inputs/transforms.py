@@ -72,7 +72,7 @@ def _estimate(given: BoxCox, samples: Samples) -> BoxCox:
 
     def deviance(point: np.ndarray) -> float:
         transform = transform_at(point)
-        shifted = values + transform.shift
+        shifted = values + (transform.shift or 0)
         typical = np.exp(np.log(shifted).mean())
         # In units of the geometric mean the Jacobian is constant, and large powers stay exact.
         scores = typical * BoxCox(transform.power).forward(shifted / typical)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,15 @@ from geoxr.inputs.duplicates import treat_duplicates
 from geoxr.inputs.merging import merged_columns
 from geoxr.inputs.observations import Observations, read_observations
 from geoxr.inputs.targets import RasterTarget, RowTarget, Where
+from geoxr.kriging.instants import EachInstant, EachInstantKriged
 from geoxr.kriging.mapper import KrigingMapper
 from geoxr.kriging.neighbors import Neighbors, describe, read_neighbors
 from geoxr.kriging.options import Options
+from geoxr.kriging.predictor import Predictor
 from geoxr.kriging.report import Report
 from geoxr.kriging.scaling import Scaling
 from geoxr.models import Coregionalization
+from geoxr.models.covariance import Covariance, is_timed
 from geoxr.models.validity import check_valid
 from geoxr.samples import Samples
 
@@ -43,6 +47,7 @@ class KrigingArguments:
     merge: Any = None
     contrasts: Any = None
     collocated: Any = None
+    time: Any = None
     metric: str = "auto"
     duplicates: str = "auto"
 
@@ -56,6 +61,7 @@ class KrigingArguments:
             transform=self.transform,
             error_variance=self.error_variance,
             mean=self.mean,
+            time=self.time,
             covariates=where.covariates,
             areas=True,
         )
@@ -86,7 +92,7 @@ class KrigingArguments:
             self._check_means_over_areas(report)
         elif self.back_transform == "permanence":
             raise InputError("back_transform='permanence' is for blocks and areas. Use 'unbiased'.")
-        self._neighbors(data, bounded=True)  # Refuse a wrong one before the fit takes its time.
+        self._neighbors(data)  # Refuse a wrong one before the fit takes its time.
         model = settle_model(self.model, self.fitted_to(data.samples))
         places = [samples.sites.coordinates for samples in data.samples]
         check_valid(
@@ -97,8 +103,12 @@ class KrigingArguments:
                 "merge and collocated are for cokriging. Pass several formulas with a "
                 "Coregionalization, or with model='auto'."
             )
-        bounded = all(structure.bounded for structure in model.structures)
-        return Plan(data, model, self._neighbors(data, bounded), options, report)
+        if is_timed(model) and data.table.clock is None:
+            raise InputError(
+                "The model is one of space and time, but the data have no instants. "
+                "Name their column in time=, or pass a spatial model."
+            )
+        return Plan(data, model, self._neighbors(data, model), options, report)
 
     def fitted_to(self, samples: Sequence[Samples]) -> tuple[Samples, ...]:
         """The samples as the model describes them."""
@@ -125,10 +135,18 @@ class KrigingArguments:
             raise InputError("collocated cannot go with trend_only or include_error.")
         return tuple(data.names.index(name) for name in names)
 
-    def _neighbors(self, data: Observations, bounded: bool) -> tuple[Neighbors, ...]:
+    def _neighbors(self, data: Observations, model: Any = None) -> tuple[Neighbors, ...]:
+        counts = [len(samples) for samples in data.samples]
+        if data.table.clock is not None and not is_timed(model):
+            times = (samples.sites.time for samples in data.samples)
+            counts = [
+                int(np.unique(np.asarray(each), return_counts=True)[1].max()) for each in times
+            ]
+        if model is None:
+            return read_neighbors(self.neighbors, data.names, [len(each) for each in data.samples])
         # A few neighbours say little about a covariate's coefficient, or lack its class.
         covariates = any(samples.sites.trend.shape[1] > 1 for samples in data.samples)
-        counts = [len(samples) for samples in data.samples]
+        bounded = Covariance(model, data.space.metric).bounded
         return read_neighbors(self.neighbors, data.names, counts, covariates and bounded)
 
     def _check_means_over_areas(self, report: Report) -> None:
@@ -166,14 +184,57 @@ class Plan:
         chosen = self.data.samples if samples is None else samples
         return KrigingMapper(chosen, self.model, self.neighbors, self.options, self.report, labels)
 
+    def predictor(
+        self, samples: Sequence[Samples] | None = None, labels: Sequence[IndexArray] | None = None
+    ) -> Predictor:
+        """As `mapper`, but under a spatial model each instant is kriged from its own samples."""
+        if not self.each_instant:
+            return self.mapper(samples, labels)
+        chosen = self.data.samples if samples is None else samples
+        method = self.model, self.neighbors, self.options, self.report
+        build, layers = (
+            partial(_mapper, *method),
+            self.report.layers(isinstance(self.model, Coregionalization)),
+        )
+        if len(chosen) > 1 or labels is not None:
+            return EachInstant(chosen, build, layers, labels)
+        return EachInstantKriged(chosen[0], build, partial(_mapper_of_many, *method), layers)
+
+    @property
+    def each_instant(self) -> bool:
+        return self.data.table.clock is not None and not is_timed(self.model)
+
     @property
     def attrs(self) -> dict[str, str]:
         attrs = {"model": self.model.to_json(), **describe_data(self.data)}
         return attrs | {"neighbors": describe(self.neighbors, self.data.names)}
 
 
+def _mapper(
+    model: AnyModel,
+    neighbors: Sequence[Neighbors],
+    options: Options,
+    report: Report,
+    samples: Sequence[Samples],
+    labels: Sequence[IndexArray] | None,
+) -> KrigingMapper:
+    return KrigingMapper(samples, model, neighbors, options, report, labels)
+
+
+def _mapper_of_many(
+    model: AnyModel,
+    neighbors: tuple[Neighbors, ...],
+    options: Options,
+    report: Report,
+    samples: Sequence[Samples],
+) -> KrigingMapper:
+    return KrigingMapper(
+        samples, model, neighbors * len(samples), options, report.repeated(len(samples))
+    )
+
+
 def describe_data(data: Observations) -> dict[str, str]:
-    """A result's attributes. rioxarray takes ``transform`` for the grid's, hence the longer name."""
+    """A result's attributes. rioxarray would take one named ``transform`` for the grid's."""
     attrs = {"formula": "; ".join(data.formulas), "metric": data.space.metric.name}
     if any(data.transforms):
         stored = [each and each.to_dict() for each in data.transforms]

@@ -38,6 +38,10 @@ def _prepare(
         raise InputError(
             "The target must be points or polygons here, in a GeoDataFrame or GeoSeries."
         )
+    if plan.each_instant:
+        raise InputError(
+            "A spatial model kriges each instant alone. Pass the rows of one, without time."
+        )
     mapper, table, tally = plan.mapper(), target.table, Tally()
     if len(plan.data.samples) > 1 and not mapper.joint:
         raise InputError("Several formulas need a Coregionalization here. Pass one at a time.")
@@ -45,7 +49,9 @@ def _prepare(
     rows = len(table) * len(plan.data.samples)
     size = 8 * rows * max(len(kriging.known), rows if square else 0)
     check_fits(size, f"The matrix for {len(table):,} targets", "Pass fewer at a time.", 5)
-    located = target.locator.locate(table.coordinates, target.columns, tally, table.shapes)
+    located = target.locator.locate(
+        table.coordinates, target.columns, tally, table.shapes, times=table.times
+    )
     if not len(located[0]):
         raise InputError(f"None of the {len(table):,} targets has a location and its covariates.")
     return kriging, len(table), *located, tally

@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _KERNEL_IMPORT = re.compile(r"^from (geoxr\.kernels\.\w+) import", re.MULTILINE)
 
 
@@ -29,11 +31,19 @@ def kernel(function: Function) -> Function:
     )
     renamed.__doc__ = function.__doc__
     renamed.__qualname__ = f"{function.__qualname__}_{_digest(function.__module__)}"
-    compile_with = functools.partial(numba.njit, renamed, nogil=True, error_model="numpy")
+    compile_with = functools.partial(numba.njit, renamed, nogil=True, **_OPTIONS)
     try:
         return cast(Function, compile_with(cache=True))
     except RuntimeError:  # No cache folder is writable.
         return cast(Function, compile_with(cache=False))
+
+
+def step(function: Function) -> Function:
+    """A part of a kernel, which allocates nothing and which Python cannot call.
+
+    Without a wrapper and reference counts it compiles in half the time, and is cheaper to call.
+    """
+    return cast(Function, register_jitable(**_OPTIONS, _nrt=False)(function))
 
 
 @functools.cache

@@ -40,7 +40,7 @@ def distances(
         np.broadcast_to(rows, shape).ravel().astype(np.intp, copy=False) for rows in (i, j)
     )
     out = np.empty(len(left))
-    _distances(*(_read_only(array) for array in (a, b, left, right)), *ellipsoid, out)
+    _distances(_read_only(a), _read_only(b), _read_only(left), _read_only(right), *ellipsoid, out)
     return out.reshape(shape)
 
 

@@ -10,11 +10,14 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 8
+
+Lanes = Any
+# The decorator drops a function's first parameter, which type checkers cannot follow.
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Lanes]] = extending.intrinsic
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
@@ -27,8 +30,8 @@ class _Lanes(types.Type):
 _LANES = _Lanes()
 
 
-@register_model(_Lanes)
-class _LanesModel(models.PrimitiveModel):
+@extending.register_model(_Lanes)
+class _LanesModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Lanes) -> None:
         super().__init__(manager, kind, _VECTOR)
 
@@ -111,7 +114,7 @@ def _define(operation: Callable[..., Any], instruction: str) -> None:
 
         return _LANES(_LANES, _LANES), emit
 
-    @overload(operation)
+    @extending.overload(operation)
     def choose(a: Any, b: Any) -> Any:
         def implementation(a: Any, b: Any) -> Any:
             return apply(a, b)

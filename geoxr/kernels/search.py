@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
-from geoxr.kernels.compiler import kernel
+from geoxr.kernels.compiler import kernel, step
 from geoxr.kernels.tree import LEAF, Tree
 
 _LONGEST_RUN = 64
@@ -52,7 +52,7 @@ def _squared(reach: FloatArray) -> FloatArray:
     return reach * np.abs(reach) * (1 + 1e-15)
 
 
-@kernel
+@step
 def _gap(
     lows: FloatArray, highs: FloatArray, node: int, low: FloatArray, high: FloatArray
 ) -> float:
@@ -64,7 +64,7 @@ def _gap(
     return total
 
 
-@kernel
+@step
 def _insert(
     best: FloatArray,
     members: IndexArray,
@@ -87,7 +87,7 @@ def _insert(
     return min(count + 1, len(best))
 
 
-@kernel
+@step
 def _descend(
     points: FloatArray,
     lows: FloatArray,
@@ -141,7 +141,7 @@ def _descend(
     return count
 
 
-@kernel
+@step
 def _sector(points: FloatArray, sample: int, target: FloatArray, axes: FloatArray) -> int:
     """Bits for west, south and below. Each quadrant holds its first bearing: 0°, 90°, ..."""
     east = north = up = 0.0
@@ -154,7 +154,7 @@ def _sector(points: FloatArray, sample: int, target: FloatArray, axes: FloatArra
     return west + 2 * south + 4 * (up < 0)
 
 
-@kernel
+@step
 def _box_meets_sector(
     lows: FloatArray,
     highs: FloatArray,
@@ -255,7 +255,7 @@ def _nearest_in_runs(
             length *= 2
 
 
-@kernel
+@step
 def _sort_into(row: IndexArray, members: IndexArray, count: int) -> None:
     for i in range(count):
         smaller = 0
@@ -264,7 +264,7 @@ def _sort_into(row: IndexArray, members: IndexArray, count: int) -> None:
         row[smaller] = members[i]
 
 
-@kernel
+@step
 def _collect(
     points: FloatArray,
     lows: FloatArray,
@@ -301,7 +301,7 @@ def _collect(
     return count
 
 
-@kernel
+@step
 def _measure(candidates: FloatArray, count: int, target: FloatArray, distances: FloatArray) -> None:
     for i in range(count):
         distances[i] = 0.0
@@ -312,7 +312,7 @@ def _measure(candidates: FloatArray, count: int, target: FloatArray, distances: 
             distances[i] += apart * apart
 
 
-@kernel
+@step
 def _count_within(distances: FloatArray, count: int, limit: float) -> int:
     within = 0
     for i in range(count):
@@ -320,7 +320,7 @@ def _count_within(distances: FloatArray, count: int, limit: float) -> int:
     return within
 
 
-@kernel
+@step
 def _choose(
     distances: FloatArray,
     members: IndexArray,
@@ -340,7 +340,7 @@ def _choose(
     if above <= k:
         low, below = high, above
     for _ in range(8):
-        if below == k or below == above:
+        if below == min(k, above):
             break
         if not low < guess < high:
             start = max(low, 0.0)

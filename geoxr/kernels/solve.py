@@ -16,8 +16,8 @@ C⁻¹, and so reveals an ill-conditioned system. Only the lower triangle is sto
 import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
-from geoxr.kernels.compiler import kernel
-from geoxr.kernels.lanes import WIDTH, if_greater, less_product, load, root, splat, store
+from geoxr.kernels.compiler import kernel, step
+from geoxr.kernels.lanes import WIDTH, Lanes, if_greater, less_product, load, root, splat, store
 
 # A trend column with less than this share of its length left is a combination of the others.
 RANK_TOLERANCE = 1e-9
@@ -77,7 +77,7 @@ def solve_systems(
     )
     _solve_all(
         pool, bases, places, neighbors, noise, trend, cross, target_trend, prior,
-        intrinsic, ridge, matrix, scratch, slots[0], slots[1], *results,
+        intrinsic or None, ridge, matrix, scratch, slots[0], slots[1], *results,
     )  # fmt: skip
     return results
 
@@ -89,7 +89,7 @@ def _aligned(slots: int) -> FloatArray:
     return memory[start : start + slots * WIDTH].reshape(slots, WIDTH)
 
 
-@kernel
+@step
 def _row(i: int) -> int:
     return i * (i + 1) >> 1
 
@@ -105,7 +105,7 @@ def _solve_all(
     cross: FloatArray,
     target_trend: FloatArray,
     prior: FloatArray,
-    intrinsic: bool,
+    intrinsic: bool | None,
     ridge: float,
     matrix: FloatArray,
     scratch: FloatArray,
@@ -124,7 +124,7 @@ def _solve_all(
         _fill_covariances(matrix, k, pool, bases, noise, first, columns, positions)
         _fill_border(matrix, k, neighbors, trend, cross, target_trend, prior, first, columns)
         _orthonormalise(matrix, k, p, outputs, scratch, verdicts)
-        if intrinsic:
+        if intrinsic is not None:  # For None, numba does not even compile the call.
             _make_definite(matrix, k, p, outputs, scratch)
         _eliminate(matrix, k, p, outputs, ridge, scratch)
         for lane in range(min(WIDTH, count - first)):
@@ -140,7 +140,7 @@ def _solve_all(
                     covariance[target, b, a] = matrix[row + k + p + b, lane]
 
 
-@kernel
+@step
 def _list_neighbors(
     places: IndexArray, first: int, columns: IndexArray, positions: IndexArray
 ) -> int:
@@ -157,7 +157,7 @@ def _list_neighbors(
     return most
 
 
-@kernel
+@step
 def _fill_covariances(
     matrix: FloatArray,
     k: int,
@@ -185,7 +185,7 @@ def _fill_covariances(
                     matrix[row + j, lane] = j == i
 
 
-@kernel
+@step
 def _fill_border(
     matrix: FloatArray,
     k: int,
@@ -220,24 +220,24 @@ def _fill_border(
                 matrix[row + k + p + b, lane] = prior[target, a, b]
 
 
-@kernel
-def _dot(a: FloatArray, start_a: int, b: FloatArray, start_b: int, length: int) -> FloatArray:
+@step
+def _dot(a: FloatArray, start_a: int, b: FloatArray, start_b: int, length: int) -> Lanes:
     total = splat(0.0)
     for i in range(length):
         total = less_product(total, load(a, start_a + i), load(b, start_b + i))
     return splat(0.0) - total
 
 
-@kernel
+@step
 def _subtract(
-    matrix: FloatArray, to: int, factor: FloatArray, source: FloatArray, start: int, length: int
+    matrix: FloatArray, to: int, factor: Lanes, source: FloatArray, start: int, length: int
 ) -> None:
     """``matrix[to:][:length] -= factor * source[start:][:length]``."""
     for i in range(length):
         store(matrix, to + i, less_product(load(matrix, to + i), factor, load(source, start + i)))
 
 
-@kernel
+@step
 def _orthonormalise(
     matrix: FloatArray, k: int, p: int, outputs: int, scratch: FloatArray, verdicts: int
 ) -> None:
@@ -257,7 +257,7 @@ def _orthonormalise(
             _subtract(matrix, row, share, matrix, _row(k + earlier), k)
             for a in range(outputs):
                 wanted = _row(k + p + a) + k
-                _subtract(matrix, wanted + term, share, matrix, wanted + earlier, min(k, 1))
+                _subtract(matrix, wanted + term, share, matrix, wanted + earlier, 1)
         left = root(_dot(matrix, row, matrix, row, k))
         least = length * splat(RANK_TOLERANCE)
         scale = if_greater(left, least, one / left, zero)
@@ -273,7 +273,7 @@ def _orthonormalise(
             store(matrix, slot, value * scale)
 
 
-@kernel
+@step
 def _make_definite(matrix: FloatArray, k: int, p: int, outputs: int, scratch: FloatArray) -> None:
     """Subtract q wᵀ + w qᵀ for each trend column q, with w chosen to make q an eigenvector of C.
 
@@ -284,19 +284,19 @@ def _make_definite(matrix: FloatArray, k: int, p: int, outputs: int, scratch: Fl
         q = _row(k + term)
         for i in range(k):
             store(scratch, i, _dot(matrix, _row(i), matrix, q, i + 1))
-            _subtract(scratch, i - i, zero - load(matrix, q + i), matrix, _row(i), i)
-        size = root(_dot(scratch, q - q, scratch, q - q, k))
-        along = _dot(scratch, q - q, matrix, q, k) + if_greater(size, zero, size, half)
-        _subtract(scratch, q - q, half * along, matrix, q, k)
+            _subtract(scratch, 0, zero - load(matrix, q + i), matrix, _row(i), i)
+        size = root(_dot(scratch, 0, scratch, 0, k))
+        along = _dot(scratch, 0, matrix, q, k) + if_greater(size, zero, size, half)
+        _subtract(scratch, 0, half * along, matrix, q, k)
         for i in range(k):
-            _subtract(matrix, _row(i), load(matrix, q + i), scratch, q - q, i + 1)
+            _subtract(matrix, _row(i), load(matrix, q + i), scratch, 0, i + 1)
             _subtract(matrix, _row(i), load(scratch, i), matrix, q, i + 1)
         for a in range(outputs):
             row = _row(k + p + a)
-            _subtract(matrix, row, load(matrix, row + k + term), scratch, q - q, k)
+            _subtract(matrix, row, load(matrix, row + k + term), scratch, 0, k)
 
 
-@kernel
+@step
 def _eliminate(
     matrix: FloatArray, k: int, p: int, outputs: int, ridge: float, scratch: FloatArray
 ) -> None:
@@ -330,21 +330,21 @@ def _eliminate(
             _subtract(matrix, row, load(matrix, row + j), matrix, _row(j), j)
 
 
-@kernel
+@step
 def _eliminate_column(
-    matrix: FloatArray, j: int, done: int, last: int, scale: FloatArray, scaled_row: FloatArray
+    matrix: FloatArray, j: int, done: int, last: int, scale: Lanes, scaled_row: FloatArray
 ) -> None:
     """Finish column j, four rows at a time so that their sums overlap in the processor."""
     for i in range(j + 1, last + 1, 4):
         a, b, c, d = _row(i), _row(min(i + 1, last)), _row(min(i + 2, last)), _row(min(i + 3, last))
         sum_a, sum_b = load(matrix, a + j), load(matrix, b + j)
         sum_c, sum_d = load(matrix, c + j), load(matrix, d + j)
-        for step in range(done):
-            factor = load(scaled_row, step)
-            sum_a = less_product(sum_a, load(matrix, a + step), factor)
-            sum_b = less_product(sum_b, load(matrix, b + step), factor)
-            sum_c = less_product(sum_c, load(matrix, c + step), factor)
-            sum_d = less_product(sum_d, load(matrix, d + step), factor)
+        for earlier in range(done):
+            factor = load(scaled_row, earlier)
+            sum_a = less_product(sum_a, load(matrix, a + earlier), factor)
+            sum_b = less_product(sum_b, load(matrix, b + earlier), factor)
+            sum_c = less_product(sum_c, load(matrix, c + earlier), factor)
+            sum_d = less_product(sum_d, load(matrix, d + earlier), factor)
         store(matrix, a + j, sum_a * scale)
         store(matrix, b + j, sum_b * scale)
         store(matrix, c + j, sum_c * scale)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
-from geoxr.kernels.compiler import kernel
+from geoxr.kernels.compiler import kernel, step
 
 LEAF = 16
 
@@ -68,7 +68,7 @@ def _split_all(points: FloatArray, order: IndexArray, leaf: int) -> None:
         half //= 2
 
 
-@kernel
+@step
 def _select(
     points: FloatArray, order: IndexArray, axis: int, low: int, high: int, nth: int
 ) -> None:

@@ -109,7 +109,7 @@ def _delta(estimate: Estimate, transforms: Transforms) -> tuple[FloatArray, Floa
 
 
 def _derivatives(transform: BoxCox, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
-    power, values = transform.power or 0, transform.inverse(scores) + transform.shift
+    power, values = transform.power or 0, transform.inverse(scores) + (transform.shift or 0)
     return values ** (1 - power), (1 - power) * values ** (1 - 2 * power)
 
 

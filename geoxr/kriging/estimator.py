@@ -89,7 +89,10 @@ class Kriging:
         if labels is not None or not all(map(_takes_all, neighbors, samples)):
             for i, (each, rule) in enumerate(zip(samples, neighbors, strict=True)):
                 stretch = self._main_anisotropy() if rule.anisotropic else None
-                searches.append(Search(each, rule, stretch, labels and labels[i]))  # type: ignore[arg-type]
+                its_labels, scale = labels[i] if labels else None, self.covariance.time_scale
+                searches.append(
+                    Search(each, _widened(rule) if scale else rule, stretch, its_labels, scale)
+                )
         # The systems number the samples in an order that the rows' own order does not affect.
         orders = [search.order for search in searches] or [canonical_order(s) for s in samples]
         starts = np.cumsum([0, *map(len, samples)])
@@ -100,12 +103,14 @@ class Kriging:
         self.known = self._stack(ordered, [each.take(orders[0]) for each in more_responses])
 
         self.system: System
+        widened = searches and searches[0].neighbors != neighbors[0]
+        kept = neighbors[0].max_points if widened else None
         if not searches:
             self.system = SharedSystem(self.known)
         elif self.known.trend.shape[1] and any(rule.trend == "global" for rule in neighbors):
-            self.system = GlobalTrend(self.known, searches)
+            self.system = GlobalTrend(self.known, searches, kept)
         else:
-            self.system = LocalSystems(self.known, searches)
+            self.system = LocalSystems(self.known, searches, kept)
 
     def batch_size(self, query: Query, pointwise: bool = False) -> int:
         """How many targets to hand to `estimate` at once."""
@@ -136,11 +141,12 @@ class Kriging:
         self, sites: Sequence[Sites], with_trend: bool = False, pointwise: bool = False
     ) -> Wanted:
         """The right-hand side for targets, given once for each variable."""
-        targets, parts, nugget = sites[0], 1, not self.options.signal
+        targets, parts = sites[0], 1
+        nugget = np.full(len(targets), not self.options.signal)
         if pointwise and targets.support is not None:
             parts = targets.support.weights.shape[1]
             nugget = np.repeat(~targets.support.extended & nugget, parts)
-            targets = Sites.at(targets.support.points.reshape(len(targets) * parts, -1))
+            targets = targets.points()
         trend = np.stack(
             [
                 _spread(each.trend, columns)
@@ -223,6 +229,13 @@ class Kriging:
 def _takes_all(rule: Neighbors, samples: Samples) -> bool:
     plain = rule.radius is None and not rule.per_sector and not rule.smooth
     return unlimited(rule) or (plain and (rule.max_points or 0) >= len(samples))
+
+
+def _widened(rule: Neighbors) -> Neighbors:
+    """In space and time, the nearest are only candidates: the highest covariances win."""
+    if rule.max_points is None or rule.per_sector or rule.smooth:
+        return rule
+    return replace(rule, max_points=2 * rule.max_points)
 
 
 def _own_columns(samples: Sequence[Samples]) -> tuple[FloatArray, ...]:

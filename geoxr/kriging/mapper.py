@@ -1,6 +1,6 @@
 """Kriging as a `Predictor`: one variable, several cokriged, or many that share a model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from geoxr.kriging.options import Options
 from geoxr.kriging.predictor import batches
 from geoxr.kriging.report import Report
 from geoxr.models.coregionalization import Coregionalization
+from geoxr.models.covariance import is_timed
 from geoxr.models.model import Model
 from geoxr.samples import Samples
 from geoxr.sites import Query
@@ -41,7 +42,7 @@ class KrigingMapper:
                 (everything, Kriging(samples, model, neighbors, options, (), labels))
             )
         else:
-            for first, *others in _alike(samples, neighbors, options):
+            for first, *others in _alike(samples, neighbors, options, is_timed(model)):
                 more, its_labels = [samples[i] for i in others], labels and [labels[first]]
                 kriging = Kriging(
                     [samples[first]], model, [neighbors[first]], options, more, its_labels
@@ -51,18 +52,21 @@ class KrigingMapper:
 
     def __call__(self, query: Query, tally: Tally) -> dict[str, FloatArray]:
         results = {layer.name: layer.blank(len(query)) for layer in self.layers}
+        self.fill(query, tally, results)
+        return results
+
+    def fill(self, query: Query, tally: Tally, results: Mapping[str, FloatArray]) -> None:
+        """Write each layer into the array of its name."""
         report = self.report
         for variables, kriging in self.groups:
             own = Query(tuple(query.sites[i] for i in variables), query.collocated, query.excluded)
             subjects = [variables] if self.joint else [[variable] for variable in variables]
-            for rows, batch in batches(
-                own, kriging.metric, kriging.batch_size(own, report.pointwise)
-            ):
+            size = kriging.batch_size(own, report.pointwise)
+            for rows, batch in batches(own, kriging.metric, size, kriging.covariance.time_scale):
                 estimates = kriging.estimate(batch, tally, report.needs_trend, report.pointwise)
                 for estimate, subject in zip(estimates, subjects, strict=True):
                     for name, values in report.values(estimate, subject, tally):
                         results[name][..., rows] = values
-        return results
 
     def _check_report(self, options: Options, bounded: bool) -> None:
         report = self.report
@@ -88,12 +92,18 @@ class KrigingMapper:
 
 
 def _alike(
-    samples: Sequence[Samples], neighbors: Sequence[Neighbors], options: Options
+    samples: Sequence[Samples], neighbors: Sequence[Neighbors], options: Options, timed: bool
 ) -> list[list[int]]:
     """The variables in groups that have the same kriging weights."""
     groups: dict[object, list[int]] = {}
     for i, each in enumerate(samples):
-        arrays = each.rows, each.sites.trend, each.error_variance
+        arrays: tuple[FloatArray, ...] = (
+            each.sites.coordinates,
+            each.sites.trend,
+            each.error_variance,
+        )
+        arrays += (each.sites.time,) if timed and each.sites.time is not None else ()
+        arrays += (each.sites.support.points,) if each.sites.support else ()
         alone = len(samples) == 1 or options.variance_function
         key = (
             i

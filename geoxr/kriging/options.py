@@ -60,7 +60,7 @@ def check_meaning(
             )
         count = min(rule.max_points or len(each), len(each))
         limited = any(n.max_points is not None or n.radius or n.per_sector for n in neighbors)
-        if limited and MOST_NEIGHBORS < count and not (rule.radius or rule.per_sector):
+        if limited and count > MOST_NEIGHBORS and not (rule.radius or rule.per_sector):
             raise InputError(
                 f"A moving neighbourhood holds at most {MOST_NEIGHBORS:,} samples, not {count:,}. "
                 "Use fewer, or neighbors='all' for every variable."

@@ -1,7 +1,7 @@
 """What every method of prediction offers to the code that fills rasters and frames."""
 
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -37,10 +37,23 @@ class Predictor(Protocol):
         """Each layer's values, with the targets along the last axis."""
 
 
-def batches(query: Query, metric: Metric, size: int) -> Iterator[tuple[IndexArray, Query]]:
+@runtime_checkable
+class CubePredictor(Protocol):
+    """A predictor that saves work when the same places are wanted at many instants."""
+
+    def cube(self, query: Query, instants: FloatArray, tally: Tally) -> dict[str, FloatArray]:
+        """Each layer's values, with the instants and the places along the last two axes."""
+
+
+def batches(
+    query: Query, metric: Metric, size: int, time_scale: float | None = None
+) -> Iterator[tuple[IndexArray, Query]]:
     """The targets in compact groups of at most `size`, each with its rows in the query."""
-    coordinates = query.sites[0].coordinates
-    order = spatial_order(metric.cartesian(coordinates) if metric.geographic else coordinates, 8)
+    sites = query.sites[0]
+    places = metric.cartesian(sites.coordinates) if metric.geographic else sites.coordinates
+    if time_scale and sites.time is not None:
+        places = np.column_stack([places, time_scale * sites.time])
+    order = spatial_order(places, 8)
     size = 1 << max(size, 1).bit_length() - 1
     for start in range(0, len(order), size):
         rows = order[start : start + size]

@@ -185,8 +185,13 @@ class Solution:
 def join_sites(parts: Sequence[Sites]) -> Sites:
     """The places of several variables' samples, one after the other."""
     coordinates = np.concatenate([sites.coordinates for sites in parts])
+    times = [sites.time for sites in parts if sites.time is not None]
     supports = [sites.support for sites in parts if sites.support is not None]
-    if not supports:
-        return Sites.at(coordinates)
-    arrays = ((support.points, support.weights, support.extended) for support in supports)
-    return Sites.at(coordinates, Support(*map(np.concatenate, zip(*arrays, strict=True))))  # type: ignore[arg-type]
+    support = None
+    if supports:
+        support = Support(
+            np.concatenate([each.points for each in supports]),
+            np.concatenate([each.weights for each in supports]),
+            np.concatenate([each.extended for each in supports]),
+        )
+    return Sites.at(coordinates, support, np.concatenate(times) if times else None)

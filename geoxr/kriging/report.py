@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -62,6 +62,16 @@ class Report:
             levels,
             tuple(read_levels("thresholds", limits.get(name)) for name in names),
             _read_contrasts(contrasts, names),
+        )
+
+    def repeated(self, count: int) -> Self:
+        """The report of one variable, for that many like it."""
+        prefixes = tuple(f"{number}_" for number in range(count))
+        return replace(
+            self,
+            prefixes=prefixes,
+            transforms=self.transforms * count,
+            thresholds=self.thresholds * count,
         )
 
     @property

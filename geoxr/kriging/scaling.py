@@ -29,7 +29,7 @@ class Scaling:
         if name is None:
             return None
         fits = (np.linalg.lstsq(s.sites.trend, s.values - s.sites.offset)[0] for s in samples)
-        return cls(name, tuple(fits))
+        return cls(name, tuple(fit.astype(float) for fit in fits))
 
     def at(self, sites: Sequence[Sites]) -> FloatArray:
         """(t, variables) factors on the standard deviation; 0 where the mean allows none."""
@@ -49,7 +49,7 @@ class Scaling:
         factor = replace(self, coefficients=self.coefficients[variable:]).of_samples([samples])
         return replace(
             samples,
-            sites=Sites.at(samples.sites.coordinates),
+            sites=Sites.at(samples.sites.coordinates, time=samples.sites.time),
             values=samples.residuals() / factor,
             error_variance=samples.error_variance / factor**2,
         )

@@ -44,7 +44,8 @@ class Search:
     """A neighbourhood rule over fixed samples, which it numbers in its own `order`.
 
     That order does not depend on the order of the rows. `stretch` is the matrix of an anisotropy
-    to search in. A target can leave out all the samples that have one of the `labels`.
+    to search in. With a `time_scale`, distance is that in space and scaled time together.
+    A target can leave out all the samples that have one of the `labels`.
     """
 
     def __init__(
@@ -53,14 +54,18 @@ class Search:
         neighbors: Neighbors,
         stretch: FloatArray | None = None,
         labels: IndexArray | None = None,
+        time_scale: float | None = None,
     ) -> None:
+        self.time_scale = time_scale
         self.metric, self.neighbors, self.stretch = samples.metric, neighbors, stretch
         ranked = canonical_order(samples)
-        positions = self._positions(samples.sites.coordinates[ranked])
+        coordinates = self.coordinates(samples.sites)
+        positions = self._positions(coordinates[ranked])
         ranks = spatial_order(positions)
         self.order = ranked[ranks]
         self._tree = build_tree(positions[ranks], ranks)
-        self._points = self._measurable(samples.sites.coordinates[self.order])
+        self._points = self._measurable(coordinates[self.order])
+        self._times = coordinates[self.order, -1]
         self._labels = np.zeros_like(ranks) if labels is None else labels[self.order]
 
     def __len__(self) -> int:
@@ -71,19 +76,36 @@ class Search:
         """About how many neighbours a target has, to size batches by."""
         rule = self.neighbors
         limits = [len(self), rule.max_points, rule.per_sector and 4 * rule.per_sector]
-        limits.append(rule.radius and 4 * _FIRST_GUESS)
-        return int(min(limit for limit in limits if limit is not None))
+        limits.append(4 * _FIRST_GUESS if rule.radius else None)
+        return min(limit for limit in limits if limit is not None)
+
+    def coordinates(self, sites: Sites) -> FloatArray:
+        """The sites' coordinates, and then their scaled time if the search is in time too."""
+        if not self.time_scale or sites.time is None:
+            return sites.coordinates
+        return np.column_stack([sites.coordinates, self.time_scale * sites.time])
+
+    def best(self, rows: IndexArray, costs: FloatArray, k: int) -> IndexArray:
+        """The k samples of each row that cost least."""
+        if rows.shape[1] <= k:
+            return rows
+        cut = np.partition(costs, k - 1, axis=1)[:, k - 1 : k]
+        kept = costs <= cut
+        tied = np.flatnonzero(kept.sum(axis=1) > k)
+        order = np.lexsort((self._tree.ranks[rows[tied]], costs[tied]), axis=1)
+        kept[tied[:, None], order[:, k:]] = False
+        return rows[kept].reshape(len(rows), k)
 
     def find(self, targets: Sites, excluded: IndexArray | None = None) -> Found:
         """The neighbours of targets that are in spatial order, for speed."""
-        rule, coordinates = self.neighbors, targets.coordinates
+        rule, coordinates = self.neighbors, self.coordinates(targets)
         if rule.max_points == 0:
             return Found(np.empty((len(targets), 0), dtype=np.intp))
         reach = self._reach(coordinates, excluded)
         if rule.per_sector:
             rows = self._nearest(coordinates, rule.per_sector, reach, excluded, sectors=True)
             if rule.max_points:
-                rows = self._closest(coordinates, rows, rule.max_points)
+                rows = self.best(rows, self.distances(coordinates, rows), rule.max_points)
             return Found(_rising(rows))
         if rule.max_points:
             # The first sample beyond the neighbourhood marks the edge at which a fade ends.
@@ -91,7 +113,7 @@ class Search:
         else:
             rows = self._all_within(coordinates, reach, excluded)
         if isinstance(rule, Automatic) and targets.support and targets.support.areas:
-            rows = self._with_nearest_of_each_point(rows, targets.support.points, excluded)
+            rows = self._with_nearest_of_each_point(rows, targets, excluded)
         return self._faded(coordinates, rows) if rule.smooth else Found(rows)
 
     def distances(self, coordinates: FloatArray, rows: IndexArray) -> FloatArray:
@@ -99,6 +121,8 @@ class Search:
         ellipsoid = self.metric.ellipsoid if self.stretch is None else (0.0, 0.0)
         targets, each = self._measurable(coordinates), np.arange(len(coordinates))[:, None]
         apart = distances(targets, self._points, each, np.maximum(rows, 0), ellipsoid)
+        if self.time_scale:
+            apart = np.hypot(apart, coordinates[:, -1:] - self._times[rows])
         apart[rows < 0] = np.inf
         return apart
 
@@ -123,7 +147,7 @@ class Search:
     ) -> IndexArray:
         k, positions = min(k, len(self)), self._positions(coordinates)
         curved = self.metric.name == "great_circle" and self.stretch is None
-        chords = _longest_chords(reach, self.metric) if curved else reach
+        chords = _longest_chords(reach, self.metric) if curved and not self.time_scale else reach
         if sectors or excluded is not None:
             axes = self._compass(coordinates) if sectors else np.empty((len(reach), 0, 0))
             excluded = np.full(len(reach), -1) if excluded is None else excluded
@@ -151,15 +175,11 @@ class Search:
                 )
             k = min(4 * k, MOST_NEIGHBORS + 1)
 
-    def _closest(self, coordinates: FloatArray, rows: IndexArray, k: int) -> IndexArray:
-        order = np.lexsort((self._tree.ranks[rows], self.distances(coordinates, rows)), axis=1)
-        return np.take_along_axis(rows, order[:, :k], axis=1)
-
     def _with_nearest_of_each_point(
-        self, rows: IndexArray, points: FloatArray, excluded: IndexArray | None
+        self, rows: IndexArray, areas: Sites, excluded: IndexArray | None
     ) -> IndexArray:
-        flat = points.reshape(-1, points.shape[2])
-        excluded = None if excluded is None else np.repeat(excluded, points.shape[1])
+        flat = self.coordinates(areas.points())
+        excluded = None if excluded is None else np.repeat(excluded, len(flat) // len(areas))
         more = self._nearest(flat, 1, np.full(len(flat), np.inf), excluded)
         rows = np.sort(np.hstack([rows, more.reshape(len(rows), -1)]), axis=1)
         rows[:, 1:][rows[:, 1:] == rows[:, :-1]] = -1
@@ -179,34 +199,40 @@ class Search:
 
     def _positions(self, coordinates: FloatArray) -> FloatArray:
         """Points in the tree's space, where straight lines rank the samples."""
+        dimension = self.metric.dimension
+        places = coordinates[:, :dimension]
         if self.stretch is not None:
-            return np.ascontiguousarray(self._measurable(coordinates)[:, : self.metric.dimension])
-        if self.metric.geographic:
-            return self.metric.cartesian(coordinates)
-        return np.array(coordinates, order="C")
+            places = self._measurable(places)[:, :dimension]
+        elif self.metric.geographic:
+            places = self.metric.cartesian(places)
+        return np.ascontiguousarray(np.hstack([places, coordinates[:, dimension:]]))
 
     def _measurable(self, coordinates: FloatArray) -> FloatArray:
+        places = coordinates[:, : self.metric.dimension]
         if self.stretch is None:
-            return self.metric.points(coordinates)
-        return self.metric.stretched(coordinates, self.stretch)
+            return self.metric.points(places)
+        return self.metric.stretched(places, self.stretch)
 
     def _compass(self, coordinates: FloatArray) -> FloatArray:
         """East, north and maybe up at each target, in the tree's space."""
+        axes = np.zeros((len(coordinates), self.metric.dimension, len(self._tree.points)))
         if self.stretch is not None or not self.metric.geographic:
-            return np.tile(np.eye(self.metric.dimension), (len(coordinates), 1, 1))
+            return axes + np.eye(*axes.shape[1:])
         lon, lat = np.radians(canonical_degrees(coordinates)).T
         east = [-np.sin(lon), np.cos(lon), np.zeros_like(lon)]
         north = [-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)]
-        return np.ascontiguousarray(np.transpose([east, north], (2, 0, 1)))
+        axes[:, :, :3] = np.transpose([east, north], (2, 0, 1))
+        return axes
 
 
 def canonical_order(samples: Samples) -> IndexArray:
-    """The samples by x, then y and z, then value: the same whatever the order of the rows."""
+    """The samples by x, then y, z, time and value: the same whatever the order of the rows."""
     coordinates = samples.sites.coordinates
     order = np.argsort(coordinates[:, 0])
     if (np.diff(coordinates[order, 0]) > 0).all():
         return order
-    return np.lexsort((samples.error_variance, samples.values, *coordinates.T[::-1]))
+    times = () if samples.sites.time is None else (samples.sites.time,)
+    return np.lexsort((samples.error_variance, samples.values, *times, *coordinates.T[::-1]))
 
 
 def _rising(rows: IndexArray) -> IndexArray:

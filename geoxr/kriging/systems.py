@@ -16,6 +16,7 @@ from geoxr.kriging.search import Search
 from geoxr.memory import check_fits
 from geoxr.models.covariance import PAIRS_AT_ONCE
 from geoxr.parallel import map_threads, single_threaded_blas
+from geoxr.sites import Sites
 
 NO_NEIGHBORS = (
     "{count} targets are NaN: they have too few samples within the radius. "
@@ -87,10 +88,13 @@ class SharedSystem:
 
 
 class LocalSystems:
-    """Each target has a system of its own neighbours, found by one search for each variable."""
+    """Each target has a system of its own neighbours, found by one search for each variable.
 
-    def __init__(self, known: Known, searches: Sequence[Search]) -> None:
-        self.known, self.searches = known, searches
+    With `kept`, only that many stay: those with the highest covariance to the target.
+    """
+
+    def __init__(self, known: Known, searches: Sequence[Search], kept: int | None = None) -> None:
+        self.known, self.searches, self.kept = known, searches, kept
         self.width = sum(search.typical_width for search in searches)
 
     def solve(self, wanted: Wanted, tally: Tally, excluded: IndexArray | None = None) -> Solution:
@@ -116,7 +120,9 @@ class LocalSystems:
         ill = np.flatnonzero(~(condition < WORST_CONDITION))
         for ridge in RIDGES[1:]:
             if len(ill):
-                again = self._attempt(*(part[ill] if len(part) else part for part in arrays), ridge)
+                its_noise = noise[ill] if len(noise) else noise
+                wanting = cross[ill], wanted.trend[ill], wanted.prior[ill]
+                again = self._attempt(rows[ill], its_noise, *wanting, ridge)
                 weights[ill], covariance[ill] = again[:2]
                 mended = again[3] < WORST_CONDITION
                 tally[regularised("The systems of {count} targets were", ridge)] += int(
@@ -142,6 +148,8 @@ class LocalSystems:
         found = [search.find(wanted.centres, excluded) for search in self.searches]
         starts = np.cumsum([0, *map(len, self.searches)])
         rows = found[0].rows
+        if self.kept is not None:
+            rows = self._most_alike(wanted.centres, rows, self.kept)
         if len(found) > 1:
             pairs = zip(found, starts, strict=False)
             rows = np.hstack(
@@ -157,6 +165,13 @@ class LocalSystems:
                 noise[variable] = size[:, None] * (1 / np.maximum(each.presence, 1e-12) - 1)
         scale = 1 if self.known.scale is None else self.known.scale[rows] ** 2
         return rows, np.hstack(noise) * scale
+
+    def _most_alike(self, targets: Sites, rows: IndexArray, kept: int) -> IndexArray:
+        covariance = self.known.covariance
+        centres = covariance.place(replace(targets, support=None))
+        each = np.arange(len(rows))[:, None]
+        alike = covariance.between(centres, self.known.placed, each, np.maximum(rows, 0))
+        return self.searches[0].best(rows, np.where(rows < 0, np.inf, -alike), kept)
 
     def _attempt(
         self,
@@ -190,16 +205,15 @@ class GlobalTrend:
     Kriging the trend's columns along with them tells how much of the estimate's error is left.
     """
 
-    def __init__(self, known: Known, searches: Sequence[Search]) -> None:
+    def __init__(self, known: Known, searches: Sequence[Search], kept: int | None = None) -> None:
         self.known = known
         self._rows = trend_rows(known.trend)
         self._factor = factorise(known, self._rows)
         self._coefficients = self._factor.estimator @ known.responses[self._rows]
         residuals = known.responses - known.trend @ self._coefficients
         responses = np.hstack([residuals, known.trend])
-        self._local = LocalSystems(
-            replace(known, trend=known.trend[:, :0], responses=responses), searches
-        )
+        simple = replace(known, trend=known.trend[:, :0], responses=responses)
+        self._local = LocalSystems(simple, searches, kept)
         self.width = self._local.width
 
     def solve(self, wanted: Wanted, tally: Tally, excluded: IndexArray | None = None) -> Solution:

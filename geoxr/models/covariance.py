@@ -48,6 +48,11 @@ class Placed:
         return 1 if self.weights is None else self.weights.shape[1]
 
 
+def is_timed(model: object) -> bool:
+    """Whether the model is one of space and time."""
+    return hasattr(model, "time_unit")
+
+
 class Covariance:
     """The covariance of the field; minus the semivariance where that is unbounded.
 
@@ -56,6 +61,8 @@ class Covariance:
 
     def __init__(self, model: Model | Coregionalization, metric: Metric) -> None:
         self.metric = metric
+        # The distance that is as far as one unit of `Sites.time`; None for a spatial model.
+        self.time_scale: float | None = None
         parts = factors(model)
         zero = np.zeros_like(parts[0][1])
         self.nugget = sum((sills for unit, sills in parts if unit.family == "nugget"), zero)

@@ -9,9 +9,10 @@ from dask.system import CPU_COUNT
 from geoxr.errors import InputError, check_count, listing
 from geoxr.inputs.targets import RasterTarget
 from geoxr.memory import check_fits
-from geoxr.outputs.tiles import Chunks
+from geoxr.outputs.streaming import Chunks
 
 _DEFAULT_EDGE = 512
+_CELLS_IN_CUBE_TILE = 1 << 20
 # dask spends about a kilobyte and 0.1 ms on each task.
 _MOST_TILES = 1_000_000
 
@@ -21,8 +22,13 @@ def lazy_chunks(target: RasterTarget, chunks: Any, layers: int) -> Chunks | None
     sizes = {dim: target.template.sizes[dim] for dim in target.dims}
     if chunks is None:
         for variable in target.template.data_vars.values():
-            if variable.chunks is not None and set(sizes) <= set(variable.dims):
-                return tuple(variable.chunksizes[dim] for dim in sizes)
+            if variable.chunks is not None and set(target.dims[-2:]) <= set(variable.dims):
+                own = {dim: variable.chunksizes[dim] for dim in sizes if dim in variable.dims}
+                edges = _edges({dim: max(own[dim]) for dim in own}, sizes)
+                return tuple(
+                    own.get(dim) or split(sizes[dim], edge)
+                    for dim, edge in zip(sizes, edges, strict=True)
+                )
         return None
     edges = _edges(chunks, sizes)
     tiles = math.prod(-(-size // edge) for size, edge in zip(sizes.values(), edges, strict=True))
@@ -46,11 +52,22 @@ def eager_chunks(target: RasterTarget, layers: int) -> Chunks:
         1.2,
     )
     *levels, rows, columns = sizes.values()
-    share = min(max(cells // (8 * CPU_COUNT), 32**2), 256**2)
-    height = min(rows, max(math.isqrt(share), share // columns))
-    width = min(columns, share // height)
-    depth = max(share // (height * width), 1)
-    return tuple(map(_even, sizes.values(), [depth] * len(levels) + [height, width]))
+    share = min(max(cells // (8 * CPU_COUNT), 32**2), 256**2 if not levels else _CELLS_IN_CUBE_TILE)
+    # Instants may share their work, so a cube is cut in space before it is in time.
+    area = min(max(share // math.prod(levels), 64**2 if levels else 1), 256**2)
+    height = min(rows, max(math.isqrt(area), area // columns))
+    width = min(columns, area // height)
+    return tuple(
+        map(_even, sizes.values(), [*_depths(levels, share // (height * width)), height, width])
+    )
+
+
+def _depths(sizes: list[int], room: int) -> list[int]:
+    """Edges for the leading dimensions whose product is at most `room`, but at least 1."""
+    edges: list[int] = []
+    for size in reversed(sizes):
+        edges.insert(0, min(max(room // math.prod(edges), 1), size))
+    return edges
 
 
 def split(size: int, edge: int) -> tuple[int, ...]:
@@ -78,8 +95,8 @@ def _edges(chunks: Any, sizes: Mapping[Hashable, int]) -> list[int]:
         return min(check_count("chunks", edge), sizes[dim])
 
     height, width = edge_of(y, _DEFAULT_EDGE), edge_of(x, _DEFAULT_EDGE)
-    depth = max(_DEFAULT_EDGE**2 // (height * width), 1)
-    return [*(edge_of(dim, depth) for dim in levels), height, width]
+    depths = _depths([sizes[dim] for dim in levels], _CELLS_IN_CUBE_TILE // (height * width))
+    return [*map(edge_of, levels, depths), height, width]
 
 
 def _spell(sizes: Mapping[Hashable, int]) -> str:

@@ -17,8 +17,8 @@ from geoxr.inputs.sources import without_nodata
 from geoxr.inputs.targets import RasterTarget, RowTarget
 from geoxr.kriging.predictor import Layer, Predictor
 from geoxr.outputs.chunks import eager_chunks, lazy_chunks, split
-from geoxr.outputs.streaming import Window, stream
-from geoxr.outputs.tiles import Cells, Chunks, Job, Rows, lazy_layers, windows_of
+from geoxr.outputs.streaming import Chunks, Window, stream, windows_of
+from geoxr.outputs.tiles import Cells, Job, Places, lazy_layers
 from geoxr.parallel import Progress, check_progress
 
 
@@ -51,11 +51,10 @@ def _raster(
     depth = sum(len(layer.labels) or 1 for layer in predictor.layers)
     lazy = lazy_chunks(target, chunks, depth)
     tiles = lazy or eager_chunks(target, depth)
-    cells = Cells(tuple(template[dim].values.astype(float) for dim in dims))
-    covariates = {
-        name: without_nodata(xr.DataArray(variable.chunk(dict(zip(dims, tiles, strict=True))))).data
-        for name, variable in target.columns.items()
-    }
+    axes = [template[dim].values.astype(float) for dim in target.spatial_dims]
+    timed = target.instants is not None
+    cells = Cells(tuple(axes if target.instants is None else [target.instants, *axes]), timed)
+    covariates = {name: _tiled(variable, tiles) for name, variable in target.columns.items()}
     job = Job(predictor, target.locator, cells)
     arrays: Mapping[Layer, Any] = lazy_layers(
         job, tiles, covariates, _outside(target, cells, tiles)
@@ -73,11 +72,21 @@ def _raster(
     return georeference(result.transpose(..., *_own_order(target)), target.grid)
 
 
+def _tiled(covariate: xr.Variable, tiles: Chunks) -> da.Array:
+    chunks = {
+        dim: sizes
+        for (dim, size), sizes in zip(covariate.sizes.items(), tiles, strict=True)
+        if size > 1
+    }
+    return without_nodata(xr.DataArray(covariate.chunk(chunks))).data
+
+
 def _own_order(target: RasterTarget) -> list[Hashable]:
+    """The spatial dimensions as the template has them."""
     for variable in target.template.data_vars.values():
-        if set(target.dims) <= set(variable.dims):
-            return [dim for dim in variable.dims if dim in target.dims]
-    return list(target.dims)
+        if set(target.spatial_dims) <= set(variable.dims):
+            return [dim for dim in variable.dims if dim in target.spatial_dims]
+    return list(target.spatial_dims)
 
 
 def _outside(target: RasterTarget, cells: Cells, tiles: Chunks) -> set[tuple[int, ...]]:
@@ -91,7 +100,9 @@ def _outside(target: RasterTarget, cells: Cells, tiles: Chunks) -> set[tuple[int
         for index, window in windows_of(tiles[-2:]).items()
         if border.may_touch(grid.x[window[1]], grid.y[window[0]], grid.crs)
     }
-    if not any(border.contains(plane[window][0], grid.crs).any() for window in touched.values()):
+    if not any(
+        border.contains(plane.within(window)[0], grid.crs).any() for window in touched.values()
+    ):
         bounds = ", ".join(f"{bound:.7g}" for bound in border.shape.bounds)
         raise InputError(
             f"The border, with bounds ({bounds}), holds no cell centre of the grid, which spans "
@@ -116,14 +127,14 @@ def _frame(predictor: Predictor, target: RowTarget, progress: Progress) -> gpd.G
         name: da.from_array(column.to_numpy(), tiles, name=False)
         for name, column in target.columns.items()
     }
-    job = Job(predictor, locator, Rows(table.coordinates, table.shapes))
+    job = Job(predictor, locator, Places(table.coordinates, table.shapes, table.times))
     columns: dict[Hashable, Any] = {}
     for layer, values in _computed(lazy_layers(job, tiles, covariates, set()), progress).items():
         names = [f"{layer.prefix}_{_spell(label)}" for label in layer.labels] or [layer.name]
         columns |= dict(zip(names, np.atleast_2d(values), strict=True))
-    geometry = target.geometry
-    columns[geometry.name] = geometry.array.copy()
-    frame = gpd.GeoDataFrame(columns, index=geometry.index, geometry=geometry.name)
+    kept = target.frame
+    columns |= {name: kept[name].array.copy() for name in kept.columns}
+    frame = gpd.GeoDataFrame(columns, index=kept.index, geometry=kept.active_geometry_name)
     return frame if frame.crs is not None or locator.crs is None else frame.set_crs(locator.crs)
 
 
@@ -139,5 +150,5 @@ def _computed(arrays: Mapping[Layer, da.Array], progress: Progress) -> dict[Laye
         results[layer][window] = values
 
     variables = {layer: xr.DataArray(array).variable for layer, array in arrays.items()}
-    stream(variables, place, progress)  # type: ignore[arg-type]
+    stream(variables, place, progress, "Predicting")  # type: ignore[arg-type]
     return results

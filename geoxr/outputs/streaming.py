@@ -19,9 +19,11 @@ import xarray as xr
 from dask.callbacks import Callback
 from dask.highlevelgraph import HighLevelGraph
 
-from geoxr.errors import merged_tallies
+from geoxr.errors import Tally
+from geoxr.outputs.tallies import divert_reports
 from geoxr.parallel import Progress, counting_bar
 
+Chunks = tuple[tuple[int, ...], ...]
 Window = tuple[slice, ...]
 Writer = Callable[[Hashable, Window, np.ndarray], None]
 _Receiver = Callable[[Hashable, np.ndarray], None]
@@ -30,7 +32,7 @@ _EDGE_IN_MEMORY = 1024
 _SECONDS_TO_WAIT_FOR_WRITER = 30
 
 
-def chunks_of(variable: xr.Variable) -> tuple[tuple[int, ...], ...]:
+def chunks_of(variable: xr.Variable) -> Chunks:
     """The sizes of the pieces in which `stream` hands a (..., y, x) variable over."""
     if variable.chunks is not None:
         return variable.chunks
@@ -49,9 +51,9 @@ def stream(
 ) -> None:
     """Call ``write(name, window, values)`` for every chunk, in this thread and in any order."""
     lazy = {name: array.data for name, array in variables.items() if array.chunks is not None}
-    windows = {name: _windows(variable) for name, variable in variables.items()}
+    windows = {name: list(windows_of(chunks_of(each)).values()) for name, each in variables.items()}
     total = sum(map(len, windows.values()))
-    with merged_tallies(), counting_bar(progress, label, total) as advance:
+    with counting_bar(progress, label, total) as advance:
 
         def deliver(name: Hashable, window: Window, values: np.ndarray) -> None:
             if values.size:
@@ -62,20 +64,20 @@ def stream(
             if name not in lazy:
                 for window in windows[name]:
                     deliver(name, window, variable[window].values)
-        if lazy:
-            _compute(lazy, windows, deliver)
+        tally = _compute(lazy, windows, deliver) if lazy else Tally()
+    tally.report()
 
 
-def _windows(variable: xr.Variable) -> list[Window]:
-    """Where each chunk lies, in the order of dask's keys."""
-    edges = [itertools.accumulate(sizes, initial=0) for sizes in chunks_of(variable)]
-    spans = [itertools.starmap(slice, itertools.pairwise(axis)) for axis in edges]
-    return list(itertools.product(*spans))
+def windows_of(chunks: Chunks) -> dict[tuple[int, ...], Window]:
+    """Each chunk's position among the chunks, and its slices, in the order of dask's keys."""
+    edges = [itertools.accumulate(sizes, initial=0) for sizes in chunks]
+    spans = [list(itertools.starmap(slice, itertools.pairwise(axis))) for axis in edges]
+    return dict(zip(np.ndindex(*map(len, spans)), itertools.product(*spans), strict=True))
 
 
 def _compute(
     arrays: Mapping[Hashable, Any], windows: Mapping[Hashable, list[Window]], write: Writer
-) -> None:
+) -> Tally:
     # Tasks of our own end the graph, as a chunk may be another's input or be wanted twice.
     layer = f"deliver-{uuid.uuid4().hex}"
     sources: dict[Hashable, Hashable] = {}
@@ -88,8 +90,15 @@ def _compute(
     merged = HighLevelGraph.merge(*(array.__dask_graph__() for array in arrays.values()))
     graph, _ = dask.optimization.cull(dict(merged), list(sources.values()))
 
-    def receive(key: Hashable, values: np.ndarray) -> None:
-        write(*places[key], values)
+    for tally in divert_reports(graph):
+        sources[layer, len(sources)] = tally
+    total = Tally()
+
+    def receive(key: Hashable, values: Any) -> None:
+        if key in places:
+            write(*places[key], values)
+        else:
+            total.update(values)
 
     get = dask.base.get_scheduler(collections=list(arrays.values()))
     client = getattr(get, "__self__", None)
@@ -97,6 +106,7 @@ def _compute(
         _compute_on_cluster(client, graph, sources, receive)
     else:
         _compute_locally(get, graph, sources, receive)
+    return total
 
 
 def _compute_locally(

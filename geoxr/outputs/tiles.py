@@ -1,12 +1,10 @@
 """Predictions as dask arrays: one task a tile, and the samples in the graph once."""
 
-import itertools
-import math
 import uuid
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -17,38 +15,40 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import Tally
 from geoxr.inputs.locator import Locator
 from geoxr.inputs.sources import tidy
-from geoxr.kriging.predictor import Layer, Predictor
-from geoxr.outputs.streaming import Window
+from geoxr.kriging.predictor import CubePredictor, Layer, Predictor
+from geoxr.outputs.streaming import Chunks, Window, windows_of
+from geoxr.outputs.tallies import add_report
+from geoxr.sites import Query
 
-TALLIED = "tallied"
-Chunks = tuple[tuple[int, ...], ...]
 Tile = tuple[dict[str, FloatArray], Tally]
 
 # A large tile is predicted this many targets at a time, which bounds the temporaries.
 _TARGETS_AT_ONCE = 1 << 16
 
 
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """The centres of a raster along each of its dimensions, x last."""
-
-    axes: tuple[FloatArray, ...]
-
-    def __getitem__(self, window: Window) -> tuple[FloatArray, None]:
-        parts = [axis[part] for axis, part in zip(self.axes, window, strict=True)]
-        centres = np.stack(np.meshgrid(*parts, indexing="ij", copy=False)[::-1], axis=-1)
-        return centres.reshape(-1, len(parts)), None
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """The coordinates of a frame's rows, and their geometries unless all are points."""
+class Places(NamedTuple):
+    """Targets in their own CRS, with their geometries unless all are points."""
 
     coordinates: FloatArray
-    shapes: np.ndarray | None
+    shapes: np.ndarray | None = None
+    times: FloatArray | None = None
 
-    def __getitem__(self, window: Window) -> tuple[FloatArray, np.ndarray | None]:
-        return self.coordinates[window], None if self.shapes is None else self.shapes[window]
+    def within(self, window: Window) -> "Places":
+        return Places(*(None if part is None else part[window] for part in self))  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The centres of a raster along each of its dimensions: time first if `timed`, and x last."""
+
+    axes: tuple[FloatArray, ...]
+    timed: bool = False
+
+    def within(self, window: Window) -> Places:
+        parts = [axis[part] for axis, part in zip(self.axes, window, strict=True)]
+        centres = np.stack(np.meshgrid(*parts, indexing="ij", copy=False)[::-1], axis=-1)
+        centres = centres.reshape(-1, len(parts))
+        return Places(centres[:, :-1], None, centres[:, -1]) if self.timed else Places(centres)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,39 +57,32 @@ class Job:
 
     predictor: Predictor
     locator: Locator
-    places: Cells | Rows
-
-
-def windows_of(chunks: Chunks) -> dict[tuple[int, ...], Window]:
-    """Each chunk's position among the chunks, and its slices."""
-    edges = [itertools.accumulate(sizes, initial=0) for sizes in chunks]
-    spans = [list(itertools.starmap(slice, itertools.pairwise(axis))) for axis in edges]
-    return dict(zip(np.ndindex(*map(len, spans)), itertools.product(*spans), strict=True))
+    places: Cells | Places
 
 
 def lazy_layers(
-    job: Job, chunks: Chunks, covariates: Mapping[Hashable, da.Array], skipped: set[tuple[int, ...]]
+    job: Job, chunks: Chunks, covariates: Mapping[Hashable, Any], skipped: set[tuple[int, ...]]
 ) -> dict[Layer, da.Array]:
     """One array for each layer. The `skipped` tiles are NaN, and read no covariates."""
     token = uuid.uuid4().hex
-    shared, tiles, tallied = f"samples-{token}", f"predict-{token}", f"{TALLIED}-{token}"
+    shared, tiles, reported = f"samples-{token}", f"predict-{token}", {}
     windows = windows_of(chunks)
     tasks: dict[Any, Any] = {shared: job}
     for index, window in windows.items():
         if index not in skipped:
-            blocks = [(array.name, *index) for array in covariates.values()]
+            blocks = [_block(array, index) for array in covariates.values()]
             predict = partial(_predict_tile, window, tuple(covariates))
             tasks[tiles, *index] = (predict, shared, *blocks)
-            tasks[tallied, *index] = (_report, (tiles, *index))
+            reported[index] = add_report(tasks, (tiles, *index))
     common = HighLevelGraph.from_collections(tiles, tasks, dependencies=list(covariates.values()))
 
     arrays = {}
     for number, layer in enumerate(job.predictor.layers):
         name, lead = f"layer-{number}-{token}", ((len(layer.labels),),) if layer.dim else ()
-        picks = {
+        picks: dict[Any, Any] = {
             (name, *[0] * len(lead), *index): (partial(layer.blank, *_shape(window)),)
             if index in skipped
-            else (partial(_pick, layer.name), (tallied, *index))
+            else (partial(_pick, layer.name), reported[index])
             for index, window in windows.items()
         }
         graph = HighLevelGraph(
@@ -100,33 +93,47 @@ def lazy_layers(
     return arrays
 
 
+def _block(array: da.Array, index: tuple[int, ...]) -> tuple[Any, ...]:
+    """The key of a covariate's chunk; the one chunk serves all along a constant dimension."""
+    return (array.name, *(at % count for at, count in zip(index, array.numblocks, strict=True)))
+
+
 def _predict_tile(window: Window, names: Sequence[Hashable], job: Job, *blocks: np.ndarray) -> Tile:
-    shape, tally = _shape(window), Tally()
-    coordinates, shapes = job.places[window]
-    columns = {
-        name: tidy(pd.Series(block.ravel())) for name, block in zip(names, blocks, strict=True)
-    }
-    layers = {layer.name: layer.blank(math.prod(shape)) for layer in job.predictor.layers}
-    for start in range(0, len(coordinates), _TARGETS_AT_ONCE):
+    shape, tally, predictor = _shape(window), Tally(), job.predictor
+    predict: Callable[[Query, Tally], dict[str, FloatArray]] = predictor
+    lead: tuple[int, ...] = ()
+    if isinstance(predictor, CubePredictor) and _only_values_change(job, blocks):
+        # The places are located once, and the predictor spans the instants.
+        assert isinstance(job.places, Cells)
+        instants = job.places.axes[0][window[0]]
+        predict, lead = (lambda query, tally: predictor.cube(query, instants, tally)), shape[:1]
+        window = (slice(0, 1), *window[1:])
+    places = job.places.within(window)
+    flat = (np.broadcast_to(block, _shape(window)).ravel() for block in blocks)
+    columns = {name: tidy(pd.Series(values)) for name, values in zip(names, flat, strict=True)}
+
+    count = len(places.coordinates)
+    layers = {layer.name: layer.blank(*lead, count) for layer in predictor.layers}
+    for start in range(0, count, _TARGETS_AT_ONCE):
         part = slice(start, start + _TARGETS_AT_ONCE)
-        rows, query = job.locator.locate(
-            coordinates[part],
-            {name: column.iloc[part] for name, column in columns.items()},
-            tally,
-            None if shapes is None else shapes[part],
-            gaps_expected=isinstance(job.places, Cells),
-        )
-        if len(rows):
-            for name, values in job.predictor(query, tally).items():
-                layers[name][..., start + rows] = values
-    return {
-        name: values.reshape(*values.shape[:-1], *shape) for name, values in layers.items()
-    }, tally
+        coordinates, shapes, times = places.within((part,))
+        its_columns = {name: column.iloc[part] for name, column in columns.items()}
+        on_raster = isinstance(job.places, Cells)
+        rows, query = job.locator.locate(coordinates, its_columns, tally, shapes, on_raster, times)
+        at = part if len(rows) == len(coordinates) else start + rows
+        for name, values in (predict(query, tally) if len(rows) else {}).items():
+            layers[name][..., at] = values
+    shaped = {
+        name: values.reshape(*values.shape[: -1 - len(lead)], *shape)
+        for name, values in layers.items()
+    }
+    return shaped, tally
 
 
-def _report(tile: Tile) -> dict[str, FloatArray]:
-    tile[1].report()
-    return tile[0]
+def _only_values_change(job: Job, blocks: Sequence[np.ndarray]) -> bool:
+    """Whether the tile is of a cube in which each place has one trend at all instants."""
+    is_cube = isinstance(job.places, Cells) and job.places.timed
+    return is_cube and not job.locator.uses_time and all(len(block) == 1 for block in blocks)
 
 
 def _pick(name: str, layers: Mapping[str, FloatArray]) -> FloatArray:

@@ -2,6 +2,7 @@ import threading
 import weakref
 
 import dask
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import xarray as xr
 from geoxr import GeoxrWarning
 from geoxr.errors import Tally
 from geoxr.outputs.streaming import stream
+from geoxr.outputs.tallies import add_report
 
 TILES = 25
 
@@ -73,9 +75,13 @@ def test_a_scheduler_without_callbacks_works_too():
         assert collect(pair(len))["up"].sum() == 4950
 
 
-def test_the_tiles_warnings_are_merged():
-    with pytest.warns(GeoxrWarning) as caught:
-        collect(pair(lambda _: Tally({"{count} cells are odd.": 2}).report()))
+@pytest.mark.parametrize("scheduler", ["threads", "processes"])
+def test_the_tiles_warnings_are_merged(scheduler):
+    graph = {("tile", i): (np.zeros(2), Tally({"{count} cells are odd.": 2})) for i in range(TILES)}
+    graph |= {("cells", i): add_report(graph, ("tile", i)) for i in range(TILES)}
+    cells = xr.Variable("x", da.Array(graph, "cells", [(2,) * TILES], dtype=float))
+    with pytest.warns(GeoxrWarning) as caught, dask.config.set(scheduler=scheduler):
+        collect({"cells": cells})
     assert [str(warning.message) for warning in caught] == ["50 cells are odd."]
 
 

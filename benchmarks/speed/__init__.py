@@ -1,0 +1,1 @@
+"""geoxr beside its peers, in one run: ``python -m benchmarks.speed [JOB ...]``."""

@@ -1,0 +1,69 @@
+"""The jobs. Points are uniform in a 100 km square, and the variance is always computed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+import geoxr
+from benchmarks.speed import peers
+from benchmarks.speed.measure import Run, timed
+from geoxr.models import Nugget, Spherical
+
+SIDE = 100_000
+CRS = "EPSG:32632"
+MODEL = Nugget(0.1) + Spherical(1, 20_000)
+R_SETUP = 'coordinates(points) <- ~x + y; model <- vgm(1, "Sph", 20000, 0.1)'
+
+
+@dataclass(frozen=True)
+class Job:
+    """geoxr's run, and each peer's, whose answer must be within `tolerance` of geoxr's."""
+
+    title: str
+    ours: Callable[[], Run]
+    peers: dict[str, Callable[[], Run]]
+    tolerance: float = 1e-6
+
+
+def samples(count: int) -> tuple[pd.DataFrame, gpd.GeoDataFrame]:
+    random = np.random.default_rng(count)
+    x, y = random.uniform(0, SIDE, (2, count))
+    value = np.sin(x / 7000) + np.cos(y / 9000) + random.normal(0, 0.3, count)
+    table = pd.DataFrame({"x": x, "y": y, "value": value})
+    return table, gpd.GeoDataFrame(table[["value"]], geometry=gpd.points_from_xy(x, y), crs=CRS)
+
+
+def local_kriging(count: int, cells: int) -> Job:
+    table, points = samples(count)
+    grid = geoxr.grid((0, 0, SIDE, SIDE), SIDE / cells, CRS)
+    x, y = np.meshgrid(grid.x, grid.y)
+    targets = pd.DataFrame({"x": x.ravel(), "y": y.ravel()})
+
+    def krige() -> np.ndarray:
+        result = points.geostat.krige("value", grid, model=MODEL, neighbors=32, progress=False)
+        return np.array([result["prediction"].values.ravel(), result["variance"].values.ravel()])
+
+    gstat = partial(
+        peers.gstat,
+        f"{R_SETUP}; coordinates(targets) <- ~x + y",
+        "krige(value ~ 1, points, targets, model, nmax = 32, debug.level = 0)",
+        "c(result$var1.pred, result$var1.var)",
+        2,
+        points=table,
+        targets=targets,
+    )
+    return Job(
+        f"{count:,} points to {cells} × {cells} cells, 32 neighbours",
+        partial(timed, krige),
+        {"gstat": gstat, "krigekit": partial(peers.krigekit, table, targets, 32)},
+    )
+
+
+JOBS: dict[str, Callable[[], Job]] = {
+    "A": partial(local_kriging, 10_000, 500),
+    "B": partial(local_kriging, 100_000, 300),
+}

@@ -1,0 +1,63 @@
+"""A raster's variables as covariates: opened, laid out, and sampled at the data."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import rioxarray
+import xarray as xr
+
+from geoxr.errors import InputError, listing
+from geoxr.inputs.crs import reproject, shared_crs
+from geoxr.inputs.grids import Grid
+from geoxr.inputs.sources import Table, find_time, without_nodata
+
+
+def open_raster(path: Path) -> Any:
+    """Bands become variables, named by their descriptions or else by the file. None is read yet."""
+    try:
+        if path.suffix.lower() in (".nc", ".nc4"):
+            return xr.open_dataset(path, decode_coords="all")
+        raster = rioxarray.open_rasterio(path, mask_and_scale=True, cache=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{str(path)!r} cannot be read as a raster: {error}") from error
+    if not isinstance(raster, xr.DataArray):
+        return raster
+    count = raster.sizes["band"]
+    described = np.atleast_1d(np.array(raster.attrs.get("long_name", [None] * count), dtype=object))
+    plain = [path.stem] if count == 1 else [f"band_{band + 1}" for band in range(count)]
+    names = described if len(set(described) - {None}) == count else plain
+    return xr.Dataset({name: raster.isel(band=i, drop=True) for i, name in enumerate(names)})
+
+
+def layer_of(raster: xr.DataArray, dims: Sequence[Hashable]) -> xr.Variable:
+    """A variable with exactly these dimensions, those that it lacks having length 1."""
+    others = [dim for dim in raster.dims if dim not in dims]
+    if extra := [dim for dim in others if raster.sizes[dim] != 1]:
+        raise InputError(
+            f"The target's {raster.name!r} varies along {listing(extra)} as well as in space. "
+            "Choose one layer with sel or isel."
+        )
+    variable = raster.variable.squeeze(others)
+    if variable.chunks is None and "source" in raster.encoding:
+        variable = variable.chunk(1024)  # A file is read in pieces, and only where it is needed.
+    return variable.set_dims(tuple(dims))
+
+
+def sample_raster(raster: xr.DataArray, grid: Grid, table: Table) -> pd.Series:
+    """The value of the cell, and of the very instant, of each row; NaN off the raster."""
+    crs = shared_crs(grid.crs, table.crs, "target")
+    rows, columns = replace(grid, crs=crs).cells(reproject(table.coordinates, table.crs, crs))
+    cells = {grid.y_dim: rows, grid.x_dim: columns}
+    time = find_time(raster)
+    if time in raster.dims and table.clock is not None:
+        instants = table.clock.read_axis(raster.indexes[time], "The target's time")[1]
+        cells[time] = pd.Index(instants).get_indexer(pd.Index(table.times))
+    inside = np.flatnonzero(np.min(list(cells.values()), axis=0) >= 0)
+    layer = layer_of(raster, list(cells))
+    picks = {dim: xr.Variable("row", at[inside] % layer.sizes[dim]) for dim, at in cells.items()}
+    values = without_nodata(xr.DataArray(layer.isel(picks))).values if len(inside) else np.empty(0)
+    return pd.Series(values, index=inside).reindex(range(len(table)))

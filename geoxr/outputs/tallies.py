@@ -1,0 +1,35 @@
+"""How the tallies of lazy tiles become warnings.
+
+A tile's task gives its layers and its tally, and a second task warns of the tally and passes the
+layers on. Whoever runs the whole graph can divert the tallies instead, to warn once of their sum.
+"""
+
+from collections.abc import Hashable
+from operator import itemgetter
+from typing import Any
+
+from geoxr.errors import Tally
+
+_REPORTING = "report-"
+
+
+def add_report(graph: dict[Any, Any], tile: tuple[Any, ...]) -> Hashable:
+    """Add the second task for a tile, and give its key."""
+    key = (_REPORTING + tile[0], *tile[1:])
+    graph[key] = (_report, tile)
+    return key
+
+
+def divert_reports(graph: dict[Any, Any]) -> list[Hashable]:
+    """Silence the second tasks, and give the keys of new ones that hand the tallies over."""
+    keys: list[Hashable] = []
+    for key, task in list(graph.items()):
+        if isinstance(task, tuple) and task and task[0] is _report:
+            keys.append(("tally-" + key[0], *key[1:]))
+            graph[key], graph[keys[-1]] = (itemgetter(0), task[1]), (itemgetter(1), task[1])
+    return keys
+
+
+def _report(tile: tuple[Any, Tally]) -> Any:
+    tile[1].report()
+    return tile[0]
