@@ -96,7 +96,10 @@ class VariogramVerbs(Accessor):
         >>> points = geoxr.datasets.meuse()
         >>> points.geostat.variogram("log(zinc)", lags=2, directions=[45, 135]).table.round(2)
            distance  semivariance  pairs  direction
-        0    ...
+        0    498.74          0.35   1903       45.0
+        1   1192.81          0.58   3097       45.0
+        2    458.43          0.60   1291      135.0
+        3   1073.14          0.96    601      135.0
         """
         samples, numbers = self._read_groups(formula, groups, mean, transform, metric, duplicates)
         edges = read_edges(samples, lags, max_distance)

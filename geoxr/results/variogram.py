@@ -2,13 +2,14 @@
 
 import html
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from geoxr.errors import warn
+from geoxr.models import Coregionalization, Model
 from geoxr.samples import Samples
 from geoxr.variogram.bins import LagBins
 from geoxr.variogram.empirical import Recipe, check_filled
@@ -30,6 +31,9 @@ class Tabular(ABC):
 
     def __getitem__(self, column: str) -> pd.Series:
         return self.table[column]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.table)
 
     def __len__(self) -> int:
         return len(self.table)
@@ -74,7 +78,7 @@ class BinnedVariogram(Tabular):
         fixed: Collection[str] = (),
         *,
         limits: Limits | None = None,
-    ) -> Any:
+    ) -> Model | Coregionalization:
         """Fit a model by weighted least squares. No starting values are needed.
 
         Parameters
@@ -170,7 +174,7 @@ class EmpiricalVariogram(BinnedVariogram):
     EmpiricalVariogram of log(zinc); matheron; distances in m
          distance  semivariance  pairs
     0   77.018978      0.129966     52
-    1  267.879...      0.309...   1074
+    1  268.343527      0.309457   1074
     """
 
     @property

@@ -1,7 +1,7 @@
 """The variogram pair by pair."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -58,7 +58,7 @@ class VariogramCloud(Tabular):
 
     def fit(
         self, model: Any = "auto", *, fixed: Collection[str] = (), limits: Limits | None = None
-    ) -> Any:
+    ) -> Model:
         """Fit a `Model` to at most 4,000 pairs by generalised least squares.
 
         The pairs' covariances are those of a Gaussian field with the fitted model, so the fit is
@@ -68,11 +68,11 @@ class VariogramCloud(Tabular):
         Examples
         --------
         >>> import geoxr
-        >>> cloud = geoxr.datasets.meuse()[:40].geostat.variogram_cloud("log(zinc)", 900)
+        >>> cloud = geoxr.datasets.meuse().geostat.variogram_cloud("log(zinc) ~ sqrt(dist)", 400)
         >>> cloud.fit("exponential").structures[1].family
         'exponential'
         """
-        return self.fit_report(model, fixed=fixed, limits=limits).model
+        return cast(Model, self.fit_report(model, fixed=fixed, limits=limits).model)
 
     def fit_report(
         self, model: Any = "auto", *, fixed: Collection[str] = (), limits: Limits | None = None

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geoxr.errors import InputError
 from geoxr.results.variogram import BinnedVariogram
 
 
@@ -19,7 +20,7 @@ class VariogramMap(BinnedVariogram):
     >>> cells = geoxr.datasets.meuse().geostat.variogram_map("log(zinc)", 1000, 100)
     >>> model = cells.fit(Nugget() + Spherical(anisotropy=Anisotropy()))
     >>> round(model.structures[1].anisotropy.azimuth, -1)
-    30.0
+    40.0
     """
 
     @property
@@ -50,6 +51,11 @@ class VariogramMap(BinnedVariogram):
 
     def _rows(self) -> pd.DataFrame:
         """Each cell stands at its pairs' mean distance, in the direction of its centre."""
+        if self.estimator == "covariance":
+            raise InputError(
+                "A map of covariances has no cell for the variance, so it hides the nugget. "
+                "Fit a map of another estimator, or variogram() with directions."
+            )
         rows = self._estimate.filled
         # One half mirrors the other, except in a pseudo-cross map. The centre has no bearing.
         east, north = rows["dx"], rows["dy"]

@@ -11,10 +11,14 @@ from geoxr.samples import Samples
 from geoxr.variogram.bins import LagBins, Sector
 from geoxr.variogram.empirical import Recipe, shared_samples
 from geoxr.variogram.options import DEFAULT_LAGS, read_reach, read_sectors
+from geoxr.variogram.pairs import Budget
 from geoxr.variogram.parameters import Constraints, Limits
 from geoxr.variogram.report import VariogramFit
 from geoxr.variogram.selection import fit_variogram, read_models
 
+# More samples or pairs than these no longer change a fit.
+_MOST_SAMPLES = 100_000
+_BUDGET = Budget(limit=3e7, sample=1.5e7)
 _ENOUGH_PAIRS = 50
 _ENOUGH_BINS = 6
 _PAIRS_PER_BIN = 30
@@ -39,9 +43,18 @@ def fit_samples(
     constraints = Constraints.read(fixed, limits, keep_given)
     models = read_models(model_spec, samples, constraints)
     directional = any(s.anisotropy is not None for structures in models for s in structures)
+    samples = _thinned(samples)
     bins, rows = _fitting_bins(samples, _sectors(samples) if directional else ())
     rows = _finer_near_origin(samples, bins, rows)
     return fit_variogram(rows, samples, model_spec, constraints, "pairs/distance2")
+
+
+def _thinned(samples: tuple[Samples, ...]) -> tuple[Samples, ...]:
+    """A seeded choice among very many samples. Rows draw the lots, so shared ones stay shared."""
+    if max(map(len, samples)) <= _MOST_SAMPLES:
+        return samples
+    lots = np.random.default_rng(0).random(1 + max(each.rows.max() for each in samples))
+    return tuple(each.take(lots[each.rows] < _MOST_SAMPLES / len(each)) for each in samples)
 
 
 def _sectors(samples: tuple[Samples, ...]) -> tuple[Sector, ...]:
@@ -103,9 +116,8 @@ def _rows(samples: tuple[Samples, ...], bins: LagBins) -> pd.DataFrame:
         enough = max(min(_ENOUGH_SHARED_SITES, len(a), len(b)), 0.5 * min(len(a), len(b)))
         together = first == second or len(shared_samples(a, b)[0]) >= enough
         recipe = Recipe(bins) if together else Recipe(bins, "covariance", cross="pseudo")
-        estimate = recipe.estimate_one(samples, first, second)
+        estimate = replace(recipe, budget=_BUDGET).estimate_one(samples, first, second)
         # Bins that were sampled at different rates must weigh as all their pairs would.
-        tables.append(
-            estimate.filled.assign(pairs=lambda t, e=estimate: t.pairs / e.sampled_fraction)
-        )
+        table = estimate.filled
+        tables.append(table.assign(pairs=table["pairs"] / estimate.sampled_fraction))
     return pd.concat(tables, ignore_index=True)

@@ -13,7 +13,7 @@ from geoxr.models import Model
 from geoxr.samples import Samples
 from geoxr.variogram.bins import Bins
 from geoxr.variogram.estimators import ESTIMATORS, Ends, Summary
-from geoxr.variogram.pairs import Pairs, Places
+from geoxr.variogram.pairs import Budget, Pairs, Places
 from geoxr.variogram.residuals import residuals
 
 CROSS_VARIOGRAMS = ("classical", "pseudo")
@@ -43,6 +43,8 @@ class Recipe:
     ----------
     groups
         The number of the group of each row of the source.
+    budget
+        How many pairs to use at most, in place of the estimator's own limit.
     """
 
     bins: Bins
@@ -52,6 +54,7 @@ class Recipe:
     gls_model: Model | None = None
     groups: IndexArray | None = None
     seed: int = 0
+    budget: Budget | None = None
 
     def __post_init__(self) -> None:
         check_choice("estimator", self.estimator, ESTIMATORS)
@@ -106,7 +109,8 @@ class Recipe:
         if self.estimator != "pairwise_relative":
             return residuals(samples, self.gls_model)
         trend, offset = samples.sites.trend, samples.sites.offset
-        if np.ptp(trend, axis=0).any() or offset.any() or self.gls_model is not None:
+        constant = trend.shape[1] == 1 and not np.ptp(trend) and not offset.any()
+        if not constant or self.gls_model is not None:
             raise InputError(
                 "estimator='pairwise_relative' divides by the values themselves, so it takes no "
                 "trend, mean or gls_model. Leave them out, or choose another estimator."
@@ -120,7 +124,7 @@ class Recipe:
 
     def _summarise(self, a: Samples, b: Samples | None, values: list[Ends]) -> tuple[Summary, int]:
         estimator = ESTIMATORS[self.estimator]
-        budget = replace(estimator.budget, seed=self.seed)
+        budget = replace(self.budget or estimator.budget, seed=self.seed)
         others = None if b is None else places(b, self.groups)
         pairs = Pairs(places(a, self.groups), others, a.metric, self.bins.reach, budget)
         return estimator(pairs, self.bins, values), pairs.stride
@@ -129,7 +133,7 @@ class Recipe:
         self, a: Samples, b: Samples, u: FloatArray, v: FloatArray
     ) -> tuple[Summary, int]:
         """γ(u, v) = (γ(u + v) − γ(u − v)) / 4, which gives the robust estimators a cross form."""
-        in_a, in_b = shared_samples(a, b)
+        in_a, in_b = shared_samples(a, b, self.groups)
         if len(in_a) < 2:
             raise InputError(
                 f"A cross-variogram needs sites with both {a.name!r} and {b.name!r}, and there "
@@ -148,7 +152,9 @@ def places(samples: Samples, groups: IndexArray | None = None) -> Places:
     return Places(samples.sites.coordinates, numbers)
 
 
-def shared_samples(a: Samples, b: Samples) -> tuple[IndexArray, IndexArray]:
+def shared_samples(
+    a: Samples, b: Samples, groups: IndexArray | None = None
+) -> tuple[IndexArray, IndexArray]:
     """The positions in `a` and in `b` of the samples that were taken together.
 
     Those are samples from one row of the source, and then the only samples of each at one site.
@@ -158,9 +164,9 @@ def shared_samples(a: Samples, b: Samples) -> tuple[IndexArray, IndexArray]:
         return in_a, in_b
     alone = []
     for samples, matched in ((a, in_a), (b, in_b)):
-        sites = pd.DataFrame(samples.sites.coordinates).drop_duplicates(keep=False)
+        sites = pd.DataFrame(np.column_stack(places(samples, groups))).drop_duplicates(keep=False)
         alone.append(sites.drop(index=matched, errors="ignore").reset_index())
-    both = alone[0].merge(alone[1], on=list(range(a.metric.dimension)))
+    both = alone[0].merge(alone[1], on=list(range(a.metric.dimension + 1)))
     return np.r_[in_a, both["index_x"]], np.r_[in_b, both["index_y"]]
 
 

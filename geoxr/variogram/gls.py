@@ -8,11 +8,10 @@ from scipy import linalg
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError
-from geoxr.models import Model
 from geoxr.models.covariance import Covariance
+from geoxr.parallel import single_threaded_blas
 from geoxr.samples import Samples
 from geoxr.variogram.cloud import Cloud
-from geoxr.variogram.evidence import Evidence
 from geoxr.variogram.least_squares import Problem
 from geoxr.variogram.losses import Generalized
 from geoxr.variogram.parameters import Constraints
@@ -39,17 +38,9 @@ def fit_cloud(
         )
 
     def reweigh(problem: Problem, fit: VariogramFit) -> VariogramFit:
-        evidence, scores = problem.evidence, fit.scores
-        pairs = Cloud(*(column[evidence.rows.index] for column in cloud))
-        before = _curve(evidence, fit)
-        for _ in range(_MOST_ROUNDS):
-            factor = _pair_factor(pairs, samples, Model(fit.model.structures), groups)
-            fit = problem.fit(Generalized(evidence.observed, factor), fit.model.structures)
-            curve = _curve(evidence, fit)
-            if np.allclose(curve, before, rtol=_SETTLED, atol=0):
-                return replace(fit, scores=scores)
-            before = curve
-        return replace(fit, converged=False, scores=scores)
+        with single_threaded_blas():
+            settled = _settle(problem, fit, cloud, samples, groups)
+        return replace(settled, scores=fit.scores)
 
     rows = _rows(cloud, samples)
     return fit_variogram(rows, (samples,), spec, constraints, "equal", groups, reweigh)
@@ -68,26 +59,47 @@ def _rows(cloud: Cloud, samples: Samples) -> pd.DataFrame:
     return pd.DataFrame(columns).assign(pairs=1, first=0, second=0, form="semivariance")
 
 
-def _curve(evidence: Evidence, fit: VariogramFit) -> FloatArray:
-    structures = fit.model.structures
-    return evidence.design(structures)[:, :, 0, 0] @ [s.psill for s in structures]
+def _settle(
+    problem: Problem, fit: VariogramFit, cloud: Cloud, samples: Samples, groups: IndexArray | None
+) -> VariogramFit:
+    """Refit until the model gives back the covariances that it was fitted with.
 
-
-def _pair_factor(
-    cloud: Cloud, samples: Samples, model: Model, groups: IndexArray | None
-) -> FloatArray:
-    """The Cholesky factor of the covariances of the pairs' semivariances.
-
-    For Gaussian differences d and e, cov(d² / 2, e² / 2) = cov(d, e)² / 2.
+    Those move only part of the way to each new model's, and less once the fits swing to and fro.
     """
+    pairs = Cloud(*(column[problem.evidence.rows.index] for column in cloud))
+    assumed = _difference_covariances(pairs, samples, fit, groups)
+    pace, last_change = 1.0, np.zeros(len(assumed))
+    for _ in range(_MOST_ROUNDS):
+        loss = Generalized(problem.evidence.observed, _factor_of_squares(assumed))
+        fit = problem.fit(loss, fit.model.structures)
+        step = _difference_covariances(pairs, samples, fit, groups) - assumed
+        change = step.diagonal() / (assumed.diagonal() + 1e-10 * assumed.max())
+        if np.abs(change).max() < _SETTLED:
+            return fit
+        if change @ last_change < -0.3 * last_change @ last_change:
+            pace *= 0.6
+        assumed, last_change = assumed + pace * step, change
+    return replace(fit, converged=False)
+
+
+def _difference_covariances(
+    cloud: Cloud, samples: Samples, fit: VariogramFit, groups: IndexArray | None
+) -> FloatArray:
+    """The covariances of the pairs' differences under the fitted model."""
     used, ends = np.unique([cloud.left, cloud.right], return_inverse=True)
     left, right = ends.reshape(2, -1)
-    covariance = Covariance(model, samples.metric).among(samples.take(used))
+    covariance = Covariance(fit.model, samples.metric).among(samples.take(used))
     covariance = covariance[left] - covariance[right]
-    covariance = (covariance[:, left] - covariance[:, right]) ** 2 / 2
+    covariance = covariance[:, left] - covariance[:, right]
     if groups is not None:
         numbers = groups[samples.rows[cloud.left]]
         covariance *= numbers[:, None] == numbers
+    return covariance
+
+
+def _factor_of_squares(differences: FloatArray) -> FloatArray:
+    """The Cholesky factor of cov(d² / 2, e² / 2), which is cov(d, e)² / 2 for Gaussian d and e."""
+    covariance = differences**2 / 2
     # The small addition lets a very smooth model, whose matrix is nearly singular, through.
-    covariance[np.diag_indices(len(left))] += 1e-10 * covariance.max()
+    covariance[np.diag_indices(len(covariance))] += 1e-10 * covariance.max()
     return linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)

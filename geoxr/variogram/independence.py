@@ -3,42 +3,67 @@
 import numpy as np
 from scipy import special
 
-from geoxr.arrays import IndexArray
+from geoxr.arrays import FloatArray, IndexArray
 from geoxr.samples import Samples
 from geoxr.variogram.bins import LagBins
 from geoxr.variogram.empirical import places
-from geoxr.variogram.estimators import ESTIMATORS
+from geoxr.variogram.estimators import ESTIMATORS, Summary
 from geoxr.variogram.pairs import Budget, Pairs
 from geoxr.variogram.residuals import residuals
 
-# Of each single test. Together they take about 3 in 100 sets of white noise for structured.
-_LEVEL = 0.004
+# Of each single test. Together they take about 5 in 100 sets of white noise for structured.
+_LEVEL = 0.006
 _BUDGET = Budget(limit=4e6, sample=2e6)
+_STEPS = 8
 
 
 def has_structure(samples: Samples, reach: float, groups: IndexArray | None = None) -> bool:
-    """Whether the pairs within some distance, up to `reach`, are more alike than chance allows.
+    """Whether close pairs, out to twice `reach`, are more alike than chance allows.
 
-    Distances double from that of close neighbours. At each, the pairs' mean product (Moran's
-    statistic) detects weak structure in many samples, and their mean squared difference (Geary's)
-    a smooth field in a few.
+    Distances double from that of close neighbours, and closer pairs weigh more. At each, the
+    pairs' mean product (Moran's statistic) detects weak structure in many samples, and their mean
+    squared difference (Geary's) a smooth field in a few.
     """
     values, count = residuals(samples), len(samples)
     if not values.any():
         return False
-    values = values / np.sqrt(np.mean(values**2))
-    terms = samples.sites.trend.shape[1]
-    for halvings in range(int(np.log2(count) / 2) + 1, -1, -1):
-        bins = LagBins((0.0, reach / 2**halvings))
+    # The same statistics of the trend's columns tell what fitting the trend does to white noise.
+    basis = np.linalg.qr(samples.sites.trend)[0].T
+    values = _normal_scores(values)
+    values -= basis.T @ (basis @ values)
+    values *= np.sqrt((count - len(basis)) / (values @ values or 1.0))
+    columns = [(column, column) for column in (values, *basis)]
+    level = _LEVEL * np.clip(30 / count, 1, 3) ** 2  # Few samples make both tests too shy.
+    for halvings in range(int(np.log2(count) / 2), -2, -1):
+        bins = LagBins(tuple(np.linspace(0, reach / 2.0**halvings, _STEPS + 1)))
         pairs = Pairs(places(samples, groups), None, samples.metric, bins.reach, _BUDGET)
-        product = ESTIMATORS["covariance"](pairs, bins, [(values, values)])
-        if not (found := product.pairs[1]):
+        products, found = _weighted_means(ESTIMATORS["covariance"](pairs, bins, columns), bins)
+        if not found:
             continue
-        if special.ndtr(-(product.semivariance[0, 1] + terms / count) * np.sqrt(found)) < _LEVEL:
+        variance = max(1 / found - 2 / count**2, 0.5 / found)
+        if special.ndtr(-products.sum() / np.sqrt(variance)) < level:
             return True
+        squares, _ = _weighted_means(ESTIMATORS["matheron"](pairs, bins, columns), bins)
         # A mean of squares is about χ²; pairs that share samples leave it fewer degrees of freedom.
-        freedom = 1 / (1 / found + 1 / count)
-        ratio = ESTIMATORS["matheron"](pairs, bins, [(values, values)]).semivariance[0, 1]
-        if special.chdtr(freedom, freedom * ratio * (1 - terms / count)) < _LEVEL:
+        freedom, expected = 1 / (1 / found + 0.5 / count), 1 - squares[1:].sum()
+        if expected > 0 and special.chdtr(freedom, freedom * squares[0] / expected) < level:
             return True
     return False
+
+
+def _normal_scores(values: FloatArray) -> FloatArray:
+    """Gaussian values in the same order, so that outliers neither hide nor feign structure."""
+    rounded = np.round(values / np.abs(values).max(), 10)
+    _, ranks, ties = np.unique(rounded, return_inverse=True, return_counts=True)
+    return special.ndtri((np.cumsum(ties) - ties / 2) / len(values))[ranks]
+
+
+def _weighted_means(summary: Summary, bins: LagBins) -> tuple[FloatArray, float]:
+    """The mean of each column over the pairs, and the number of equal pairs that is as precise."""
+    filled = (summary.distance > 0) & (summary.distance < bins.reach)
+    weights, pairs = (1 - summary.distance[filled] / bins.reach) ** 2, summary.pairs[filled]
+    if not filled.any():
+        return np.zeros(len(summary.semivariance)), 0.0
+    total = float(weights @ pairs)
+    means = summary.semivariance[:, filled] @ (weights * pairs) / total
+    return means, total**2 / float(weights**2 @ pairs)

@@ -139,7 +139,9 @@ class Problem:
                 at_bound.append(p.label)
                 continue
             for i, j in zip(*np.triu_indices(len(names)), strict=True):
-                entry = f"[{names[i]}, {names[j]}]" if self._several else ""
+                entry = (
+                    f"[{':'.join(dict.fromkeys([names[i], names[j]]))}]" if self._several else ""
+                )
                 both = design[:, p.position, i, j] + (i != j) * design[:, p.position, j, i]
                 slopes[p.label + entry] = both
         for p, share, unit in zip(self.others, shares, np.eye(len(shares)), strict=True):

@@ -68,7 +68,9 @@ class Parameter:
         return self.low + share * (self.high - self.low)
 
     def share_of(self, value: float) -> float:
-        """The inverse of `value_at`."""
+        """The inverse of `value_at`, for the nearest value that is allowed."""
+        if not self.periodic:
+            value = min(max(value, self.low), self.high)
         if self._by_ratios:
             return math.log(value / self.low) / math.log(self.high / self.low)
         return (value - self.low) / (self.high - self.low)
@@ -121,6 +123,10 @@ class Constraints:
                     "Give one, as in Nugget(0.1) + Spherical(range=900)."
                 )
         for name in self.limits:
+            if name.endswith("anisotropy"):
+                raise InputError(
+                    f"{name!r} is several numbers. Give limits to 'azimuth' or 'ratio'."
+                )
             if all(self._holds(p) for p in every if name in p.names):
                 raise InputError(f"{name!r} is both fixed and given limits. Leave out one of them.")
 
@@ -135,12 +141,12 @@ class Constraints:
     def _limited(self, parameter: Parameter) -> Parameter:
         # The name for one structure comes last, and so overrules that for all.
         for name in sorted(parameter.names & set(self.limits), key=lambda name: "." in name):
-            low, high = self.limits[name]
-            for end in (low, high):
-                if end not in (None, math.inf) or (end and parameter.name != "psill"):
-                    parameter.valid.check(f"Each of the limits of {name!r}", end)
-            low = parameter.low if low is None else low
-            high = parameter.high if high is None else high
+            low, high = (
+                _limit(name, end, default, parameter.valid)
+                for end, default in zip(
+                    self.limits[name], (parameter.low, parameter.high), strict=True
+                )
+            )
             if low >= high:
                 raise InputError(
                     f"The limits of {name!r} leave nothing of the span from {parameter.low:g} to "
@@ -193,6 +199,13 @@ def _declared(
         for name, (valid, search) in _ANISOTROPY.items():
             if not (anisotropy.zonal and name.endswith("ratio")):  # The range serves there.
                 yield name, getattr(anisotropy, name), valid, search
+
+
+def _limit(name: str, end: float | None, default: float, valid: Interval) -> float:
+    """An end that no value reaches, such as 0 or infinity for a range, is as good as none."""
+    if end is None or (end in (valid.low, valid.high) and end not in valid):
+        return default
+    return valid.check(f"Each of the limits of {name!r}", end)
 
 
 def _is_span(ends: object) -> bool:

@@ -36,7 +36,7 @@ class VariogramFit:
     >>> variogram = geoxr.datasets.meuse().geostat.variogram("log(zinc)")
     >>> report = variogram.fit_report("exponential")
     >>> report.converged, report.at_bound, round(report.std_errors["1.range"], -1)
-    (True, ('0.psill',), 40.0)
+    (True, ('0.psill',), 30.0)
     """
 
     model: Model | Coregionalization

@@ -7,6 +7,8 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.models import Model
 from geoxr.models.covariance import Covariance
+from geoxr.models.parameters import check_complete
+from geoxr.models.validity import check_valid
 from geoxr.samples import Samples
 
 _MOST_GLS_SAMPLES = 10_000
@@ -14,6 +16,11 @@ _MOST_GLS_SAMPLES = 10_000
 
 def residuals(samples: Samples, gls_model: Model | None = None) -> FloatArray:
     """Residuals of least squares: ordinary, or generalised with the covariances of a model."""
+    if not isinstance(gls_model, Model | None):
+        raise InputError(
+            f"gls_model must be a model with all of its parameters, not {gls_model!r}. "
+            "Fit one to the variogram without gls_model first."
+        )
     left = samples.residuals()
     if np.abs(left).max() <= 1e-13 * np.abs(samples.values).max():
         return np.zeros(len(left))  # Only rounding is left, which has no structure to find.
@@ -33,6 +40,8 @@ def _gls_trend(samples: Samples, values: FloatArray, model: Model) -> FloatArray
             f"of {name!r}; the most is {_MOST_GLS_SAMPLES:,} samples. Leave it out, or pass the "
             "trend's coefficients as mean=."
         )
+    check_complete(model)
+    check_valid(model, samples.metric, samples.sites.coordinates)
     covariance = Covariance(model, samples.metric).among(samples)
     basis = np.linalg.qr(samples.sites.trend)[0]
     # The bordered system of kriging also serves unbounded models, which have no Cholesky factor.

@@ -36,7 +36,6 @@ def minimize_squares(
         limits = {"ftol": tolerance, "xtol": tolerance, "gtol": 1e-15, "max_nfev": 100 * size}
         return optimize.least_squares(residuals, shares, jac, bounds, method="dogbox", **limits)
 
-    start = np.clip(start, *bounds)
     if explore:
         trials = _spread(_TRIALS_PER_PARAMETER * size, size)
         trials = trials[np.argsort([np.sum(residuals(trial) ** 2) for trial in trials])]
@@ -45,6 +44,8 @@ def minimize_squares(
             starts.insert(0, np.where(np.isnan(start), trials[0], start))
         start = min((improve(each, 1e-5, "2-point") for each in starts), key=lambda r: r.cost).x
     result = improve(start, 1e-13, "3-point")
+    if not result.success:  # Along a ridge of equally good fits, that tolerance is never met.
+        result = improve(result.x, 1e-5, "2-point")
     nearest = np.round(result.x)
     on_bound = ~periodic & (np.abs(result.x - nearest) < _ON_THE_BOUND)
     return Optimum(np.where(on_bound, nearest, result.x), bool(result.success))

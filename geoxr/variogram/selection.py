@@ -1,7 +1,7 @@
 """Fitting whatever ``model=`` names, choosing the best, and saying what is doubtful about it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from geoxr.arrays import IndexArray
 from geoxr.errors import InputError, listing, warn
-from geoxr.models import Coregionalization, Model, Nugget
+from geoxr.models import Coregionalization, Model, Nugget, from_dict
 from geoxr.models.choices import candidates
 from geoxr.models.model import Structure
 from geoxr.models.parameters import is_nugget
@@ -28,7 +28,7 @@ Structures = Sequence[Structure]
 # samples. So "auto" keeps it moderate, keeps some nugget beneath it (as a part of the first bin's
 # semivariance), and lets it win only by a margin (a factor on the objective).
 _SMOOTHNESS = (0.3, 2.0)
-_LEAST_NUGGET = 0.01
+_LEAST_NUGGET = 0.1
 _MARGIN = 1.5
 
 
@@ -101,6 +101,8 @@ def read_models(
     if len(samples) == 1:
         return [model.structures for model in candidates(spec)]
     names = [each.name for each in samples]
+    if isinstance(spec, Mapping):
+        spec = from_dict(spec)
     if isinstance(spec, list | tuple) and spec:
         return [each for item in spec for each in read_models(item, samples, constraints)]
     if isinstance(spec, Coregionalization):
@@ -139,11 +141,12 @@ def _warn_of_doubts(fit: VariogramFit, automatic: bool) -> None:
 
     stuck = [] if automatic else [label for label in fit.at_bound if not ordinary(label)]
     if stuck:
-        warn(
-            f"The fit left {listing(stuck)} at a limit, so the variogram does not determine "
-            f"{'it' if len(stuck) == 1 else 'them'}. A range does that where no sill is in sight: "
-            "try a trend, a longer max_distance or another family, or set limits=."
+        advice = (
+            "Where no sill is in sight, try a trend, a longer max_distance or another family"
+            if any(label.endswith("range") for label in stuck)
+            else "Try another family, or hold a value of your own with fixed="
         )
+        warn(f"The fit left {listing(stuck)} at a limit. {advice}; limits= moves the limits.")
     elif not fit.converged:
         warn("The fit did not converge. Use fewer structures, or hold parameters with fixed=.")
 

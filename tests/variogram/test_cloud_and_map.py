@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize
+from scipy.spatial.distance import cdist
+
+from geoxr import GeoxrWarning, InputError
+from geoxr.models import Exponential, Nugget
+from tests.variogram.oracle import every_pair, field, frame, scatter
+
+
+@given(st.integers(0, 999), st.floats(20, 150))
+def test_the_cloud_lists_every_pair_in_reach(seed, reach):
+    sites, values = scatter(40, seed)
+    pairs = every_pair(sites, values).query("distance <= @reach")
+    expected = pairs[["left", "right", "distance"]].assign(half=(pairs.a - pairs.b) ** 2 / 2)
+    np.testing.assert_allclose(
+        frame(sites, v=values).geostat.variogram_cloud("v", reach).table, expected
+    )
+
+
+def test_the_cloud_numbers_the_rows_of_the_source():
+    points = frame([(0, 0), (1, 0), (2, 0), (3, 0)], v=[1, np.nan, 2, 4], well=list("aaab"))
+    with pytest.warns(GeoxrWarning, match="dropped"):
+        cloud = points.geostat.variogram_cloud("v", 5, groups="well")
+    assert (list(cloud["left"]), list(cloud["right"])) == ([0], [2])
+
+
+def test_generalised_least_squares_on_the_whole_cloud_is_restricted_likelihood():
+    sites = scatter(45)[0]
+    values = field(Nugget(0.2) + Exponential(1, 25), sites)
+    contrasts = np.diff(np.eye(45), axis=0)
+
+    def deviance(logs):
+        nugget, psill, scale = np.exp(logs)
+        covariance = nugget * np.eye(45) + psill * np.exp(-cdist(sites, sites) / scale)
+        covariance, steps = contrasts @ covariance @ contrasts.T, contrasts @ values
+        return np.linalg.slogdet(covariance)[1] + steps @ np.linalg.solve(covariance, steps)
+
+    best = np.exp(optimize.minimize(deviance, np.log([0.2, 1, 25])).x)
+    report = frame(sites, v=values).geostat.variogram_cloud("v", 150).fit_report("exponential")
+    nugget, structure = report.model.structures
+    assert report.converged
+    assert [nugget.psill, structure.psill, structure.range] == pytest.approx(best, rel=5e-3)
+
+
+@given(st.integers(0, 999), st.floats(5, 30))
+def test_the_map_counts_each_pair_both_ways(seed, resolution):
+    sites, values = scatter(50, seed)
+    cells = frame(sites, v=values).geostat.variogram_map("v", 3 * resolution, resolution)
+    pairs = every_pair(sites, values)
+    lags = np.vstack([pairs[["dy", "dx"]], -pairs[["dy", "dx"]]]) * [-1, 1]
+    edges = [np.arange(-3.5, 4) * resolution] * 2
+    counts = np.histogramdd(lags, edges)[0]
+    sums = np.histogramdd(lags, edges, weights=np.tile((pairs.a - pairs.b) ** 2 / 2, 2))[0]
+    grid = cells.to_dataset()
+    np.testing.assert_array_equal(grid["pairs"], counts)
+    np.testing.assert_allclose(grid["semivariance"], sums / np.where(counts, counts, np.nan))
+    assert grid["dy"][0] == grid["dx"][-1] == 3 * resolution
+
+
+def test_a_pseudo_cross_map_shows_a_shift():
+    sites = np.indices((12, 12)).reshape(2, -1).T
+    noise = np.random.default_rng(0).normal(size=(14, 12))
+    points = frame(sites, a=noise[2:].ravel(), b=noise[:-2].ravel())
+    grid = points.geostat.variogram_map(["a", "b"], 3, 1, cross="pseudo").to_dataset()
+    least = grid["semivariance"].sel(variables="a:b").to_series().idxmin()
+    assert least == (0, 2)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda p: p.variogram_cloud("v", 1e-6), "No pairs"),
+        (lambda p: p.variogram_cloud(["v", "x"]), "one variable"),
+        (lambda p: p.variogram_cloud("v", 150).fit(), "11,175 pairs"),
+        (lambda p: p.variogram_map("v", 10, 20), "resolution=20"),
+        (lambda p: p.variogram_map("v", 10, 1e-3), "resolution=0.001"),
+        (lambda p: p.variogram_map("v", metric="3d"), "lies in a plane"),
+        (lambda p: p.variogram_map("v", estimator="covariance").fit(), "hides the nugget"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    sites, values = scatter(150, dimension=3)
+    with pytest.raises(InputError, match=message):
+        call(frame(sites, v=values).geostat)
+
+
+def test_a_cloud_too_large_to_hold_is_refused():
+    sites, values = scatter(10_000)
+    with pytest.raises(InputError, match="Lower max_distance"):
+        frame(sites, v=values).geostat.variogram_cloud("v", 150)
