@@ -5,21 +5,33 @@ from geoxr._version import __version__
 from geoxr.errors import GeoxrWarning, InputError
 from geoxr.inputs.areas import grid
 from geoxr.inputs.files import read_points
+from geoxr.jobs.planning import sampling_error
+from geoxr.kriging.matrices import MatrixKriging, krige_matrices
 from geoxr.kriging.neighbors import Neighbors
+from geoxr.results.cross_validation import CrossValidation
 from geoxr.results.fit import Fit
+from geoxr.results.scores import Scores, scores
+from geoxr.results.trend_surface import TrendSurface
 from geoxr.results.variogram import EmpiricalVariogram
 from geoxr.transforms import BoxCox
 
 __all__ = [
     "BoxCox",
+    "CrossValidation",
     "EmpiricalVariogram",
     "Fit",
     "GeoxrWarning",
     "InputError",
+    "MatrixKriging",
     "Neighbors",
+    "Scores",
+    "TrendSurface",
     "__version__",
     "datasets",
     "grid",
+    "krige_matrices",
     "models",
     "read_points",
+    "sampling_error",
+    "scores",
 ]

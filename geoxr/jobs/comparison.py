@@ -1,0 +1,102 @@
+"""Several models or methods, ranked on the same held-out samples."""
+
+import functools
+from collections.abc import Hashable, Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoxr.errors import InputError, check_choice, listing, warn
+from geoxr.jobs.folds import Folds, Holdout
+from geoxr.jobs.methods import Candidate, as_options, read_candidate, takes
+from geoxr.jobs.validation import Trial, validate
+from geoxr.parallel import Progress
+
+RANKINGS = ("rmse", "mae", "made", "qne", "crps")
+
+
+def compare(
+    source: Any,
+    formula: Any,
+    specs: Any,
+    holdout: Holdout,
+    by: str,
+    shared: Mapping[str, Any],
+    progress: Progress,
+) -> pd.DataFrame:
+    check_choice("by", by, RANKINGS)
+    candidates = _read(source, formula, _named(specs), shared)
+    first = next(iter(candidates.values())).data
+    for name, each in candidates.items():
+        if each.data.names[0] != first.names[0]:
+            raise InputError(
+                f"{name!r} predicts {each.data.names[0]!r}, not {first.names[0]!r}, so their "
+                "errors cannot be compared. To model the logs, use transform='log'."
+            )
+    folds = None
+    if holdout.test is None:
+        samples = [samples for each in candidates.values() for samples in each.data.samples]
+        folds = holdout.assign(samples, first.table)
+    trials, start = {}, 0
+    for name, each in candidates.items():
+        count = len(each.data.samples)
+        own = folds and Folds(folds.codes[start : start + count], folds.labels)
+        its_holdout = holdout if count > 1 else replace(holdout, leave_out="site")
+        trials[name], start = validate(each, its_holdout, progress, own), start + count
+    return _ranked(trials, first.names[0], by)
+
+
+def _named(specs: Any) -> dict[Hashable, Any]:
+    if isinstance(specs, list | tuple):
+        names = [spec if isinstance(spec, str) else i for i, spec in enumerate(specs)]
+        specs = dict(zip(names, specs, strict=True))
+    if not isinstance(specs, Mapping) or not specs:
+        raise InputError(
+            "candidates must be a list, or a dict by name, of models, interpolators' names or "
+            f"dicts of options, as in ['spherical', 'idw'], not {specs!r}."
+        )
+    return dict(specs)
+
+
+def _read(
+    source: Any, formula: Any, specs: Mapping[Hashable, Any], shared: Mapping[str, Any]
+) -> dict[Hashable, Candidate]:
+    """Each shared option goes to the candidates that have a use for it."""
+    candidates, unused = {}, set(shared)
+    for name, spec in specs.items():
+        options = as_options(spec)
+        if common := [field.name for field in fields(Holdout) if field.name in options]:
+            raise InputError(f"{listing(common)} is the same for all. Pass it to compare itself.")
+        known = takes(options.get("interpolator", "kriging"))
+        unused -= set(known)
+        inherited = {key: value for key, value in shared.items() if key in known}
+        candidates[name] = {"formula": formula} | inherited | options
+    if unused:
+        raise InputError(f"None of the candidates has a use for {listing(sorted(unused))}.")
+    return {name: read_candidate(source, **options) for name, options in candidates.items()}
+
+
+def _ranked(trials: Mapping[Hashable, Trial], variable: str, by: str) -> pd.DataFrame:
+    """Scores on the rows that all have predicted, with each one's distance from the best."""
+    if any(variable not in each.rows for each in trials.values()):
+        raise InputError(f"The test set has no values of {variable!r}.")
+    predicted = [each.rows[variable][each.outcomes[variable].predicted] for each in trials.values()]
+    common = functools.reduce(np.intersect1d, predicted)
+    if not len(common):
+        raise InputError("No row has a prediction from every candidate, so none can be compared.")
+    if lost := len(functools.reduce(np.union1d, predicted)) - len(common):
+        warn(f"{lost:,} rows lack a prediction from some candidate, and are scored for none.")
+    outcomes = [
+        each.outcomes[variable].take(np.isin(each.rows[variable], common))
+        for each in trials.values()
+    ]
+    table = pd.DataFrame([each.scores() for each in outcomes], pd.Index(trials, name="candidate"))
+    if by not in table or table[by].isna().any():
+        raise InputError(f"by={by!r} needs a variance from every candidate. Use 'mae' or 'rmse'.")
+    groups = pd.DataFrame([[scores[by] for scores in each.group_scores()] for each in outcomes])
+    best = int(table[by].argmin())
+    table["gap"] = table[by] - table[by].iloc[best]
+    table["gap_std_error"] = (groups - groups.iloc[best]).sem(axis=1).to_numpy()
+    return table.sort_values(by, kind="stable")

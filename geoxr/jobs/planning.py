@@ -1,0 +1,144 @@
+"""Planning a survey: the spacing of a grid, and the next sites to visit."""
+
+import itertools
+import math
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geoxr.arrays import IndexArray
+from geoxr.errors import InputError, Tally, check_count, check_number, check_positive
+from geoxr.inputs.sources import Table, read_table
+from geoxr.inputs.space import Space
+from geoxr.inputs.supports import read_block
+from geoxr.inputs.targets import RasterTarget, RowTarget, Where
+from geoxr.jobs.kriging import KrigingArguments
+from geoxr.jobs.measurements import errors_in, frame_of
+from geoxr.kriging.design import choose_sites
+from geoxr.kriging.estimator import Kriging
+from geoxr.kriging.neighbors import Neighbors, read_neighbors, unlimited
+from geoxr.kriging.options import Options
+from geoxr.memory import check_fits
+from geoxr.metric import Metric
+from geoxr.models import Model
+from geoxr.models.choices import candidates as read_models
+from geoxr.models.parameters import check_complete
+from geoxr.models.validity import check_valid
+from geoxr.samples import Samples
+from geoxr.sites import Query, Sites
+
+# Grid nodes on each side of the block, at most.
+_WIDEST = 200
+
+
+def sampling_error(
+    model: Any, spacings: Any, block_sizes: Any = 0, neighbors: Any = 24
+) -> pd.DataFrame:
+    """The kriging standard error that a square grid of samples leaves at the middle of a square.
+
+    It needs no data, so it tells how dense a survey must be before the survey is made.
+
+    Parameters
+    ----------
+    model
+        A complete model of one variable.
+    spacings
+        Distances between neighbouring samples, in the unit of the model's range.
+    block_sizes
+        Sides of the square whose mean is predicted; 0 for a point.
+    neighbors
+        A number or a `geoxr.Neighbors`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``spacing``, ``block_size`` and ``std_error``, for every pair of the first two.
+
+    Examples
+    --------
+    >>> from geoxr.models import Nugget, Spherical
+    >>> sampling_error(Nugget(0.05) + Spherical(0.59, 900), [100, 400], 100).round(2)
+       spacing  block_size  std_error
+    0    100.0       100.0       0.16
+    1    400.0       100.0       0.44
+    """
+    model = read_models(model)[0]
+    check_complete(model)
+    (rule,) = read_neighbors(neighbors, ["the grid"], [(2 * _WIDEST) ** 2])
+    if unlimited(rule) or rule.trend == "global":
+        raise InputError(
+            "The grid has no end, so neighbors must be a number, or a Neighbors with a limit and "
+            "a local trend."
+        )
+    steps = [check_positive("spacings", each) for each in np.ravel(np.array(spacings, object))]
+    sides = [check_number("block_sizes", each) for each in np.ravel(np.array(block_sizes, object))]
+    tally = Tally()
+    rows = [
+        (step, side, _grid_error(model, rule, step, side, tally))
+        for step, side in itertools.product(steps, sides)
+    ]
+    tally.report()
+    return pd.DataFrame(rows, columns=["spacing", "block_size", "std_error"])
+
+
+def _grid_error(model: Model, rule: Neighbors, step: float, side: float, tally: Tally) -> float:
+    most = rule.max_points or 4 * (rule.per_sector or 0)
+    # Any ellipse of `most` nodes lies within this many, as does a radius.
+    reach = most or max((rule.radius or 0) / step, rule.min_points)
+    half = min(math.ceil(reach) + 1, _WIDEST)
+    nodes = step * (np.arange(-half, half) + 0.5)
+    places = np.stack(np.meshgrid(nodes, nodes), axis=-1).reshape(-1, 2)
+    metric, zeros, centre = Metric(), np.zeros(len(places)), np.zeros((1, 2))
+    check_valid(model, metric, places)
+    samples = Samples("the grid", Sites.at(places), zeros, zeros, np.arange(len(places)), metric)
+    block = read_block(side or None, 2)
+    support = block and block.around(centre, None, centre, Space(None, metric))
+    kriging = Kriging([samples], model, [rule], Options())
+    estimate = kriging.estimate(Query((Sites.at(centre, support),)), tally)[0]
+    return float(np.sqrt(estimate.variance[0, 0]))
+
+
+def next_sites(
+    source: Any, formula: Any, count: int, offered: Where, wanted: Where, how: KrigingArguments
+) -> gpd.GeoDataFrame:
+    check_count("n", count)
+    if offered.target is None:
+        raise InputError("candidates must be points or a raster, such as geoxr.grid(...).")
+    data = how.read(source, formula, wanted)
+    if len(data.samples) > 1 or data.table.clock is not None:
+        raise InputError("next_sites plans for one variable at one instant. Pass only that.")
+    candidates, target, tally = offered.read(data), wanted.read(data), Tally()
+    if candidates.extended:
+        raise InputError("candidates must be points. Use the areas' representative_point().")
+    plan = how.plan(data, candidates)
+    table, rows, sites = _located(candidates, tally)
+    targets = _located(target, tally if wanted.target is not offered.target else Tally())[2]
+    errors = errors_in(table, how.error_variance)[rows]
+    if count > len(rows) or not len(targets) or np.isnan(errors).any():
+        raise InputError(
+            f"n={count} needs that many candidates, each with any error_variance, and a target. "
+            f"Inside the border and with covariates, there are {len(rows):,} and {len(targets):,}."
+        )
+    size = len(sites) * len(targets) + 3 * len(data.samples[0]) * (len(sites) + len(targets))
+    what = f"Weighing {len(sites):,} candidates against {len(targets):,} targets"
+    check_fits(8 * size, what, "Use fewer of either, as on a coarser grid.", 1.5)
+    kriging = Kriging(data.samples, plan.model, [Neighbors()], plan.options)
+    choice = choose_sites(kriging, sites, errors, targets, count)
+    tally.report()
+    means = choice.mean_variance
+    columns = {"mean_variance": means[1:], "reduction": -np.diff(means)}
+    chosen = frame_of(table, rows[choice.rows], columns)
+    chosen.attrs = plan.attrs
+    return chosen
+
+
+def _located(target: RasterTarget | RowTarget, tally: Tally) -> tuple[Table, IndexArray, Sites]:
+    """The target as a table, the rows of it that can be predicted, and their sites."""
+    table = target.table if isinstance(target, RowTarget) else read_table(target.template)
+    columns = {name: table.column(name) for name in target.locator.covariates}
+    rows, query = target.locator.locate(
+        table.coordinates, columns, tally, table.shapes, table.gaps_expected
+    )
+    return table, rows, query.sites[0]

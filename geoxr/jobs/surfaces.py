@@ -1,0 +1,111 @@
+"""From the arguments of ``trend_surface`` to least-squares fits and their maps."""
+
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from geoxr.errors import InputError, check_count, check_flag
+from geoxr.inputs.formulas import AXES
+from geoxr.inputs.observations import Observations, read_observations
+from geoxr.inputs.sources import Table
+from geoxr.inputs.targets import Where
+from geoxr.jobs.classes import each_formula
+from geoxr.jobs.kriging import describe_data
+from geoxr.kriging.instants import EachInstant
+from geoxr.kriging.report import Report
+from geoxr.kriging.surface import Surface, SurfaceMapper
+from geoxr.outputs.predictions import predict
+from geoxr.parallel import Progress
+from geoxr.samples import Samples
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SurfaceArguments:
+    """The keywords of ``trend_surface`` that say how to predict, as the user gave them."""
+
+    degree: int | None = None
+    transform: Any = None
+    back_transform: str = "auto"
+    quantiles: Any = None
+    thresholds: Any = None
+    trend_only: bool = False
+    time: Any = None
+    metric: str = "auto"
+    duplicates: str = "auto"
+
+    def read(self, source: Any, formula: Any, where: Where) -> Observations:
+        axes = AXES if self.metric == "3d" else AXES[:2]
+        columns = list(source.keys()) if hasattr(source, "keys") else []
+        formulas = [self._with_terms(each, columns, axes) for each in each_formula(formula)]
+
+        def prepare(table: Table) -> Table:
+            """With a degree, x and y are the coordinates even if columns have those names."""
+            table = where.covariates(table)
+            hidden = axes if self.degree else ()
+            readers = {name: read for name, read in table.readers.items() if name not in hidden}
+            return replace(table, readers=readers)
+
+        return read_observations(
+            source,
+            formulas,
+            metric=self.metric,
+            duplicates="keep" if self.duplicates == "auto" else self.duplicates,
+            transform=self.transform,
+            time=self.time,
+            covariates=prepare,
+        )
+
+    def report(self, data: Observations) -> Report:
+        if check_flag("trend_only", self.trend_only) and any(data.transforms):
+            raise InputError(
+                "trend_only cannot go with transform, since the surface lives on the transformed "
+                "scale. Put the transform in the formula, as in 'log(zinc)'."
+            )
+        if self.back_transform == "permanence":
+            raise InputError("back_transform='permanence' is for blocks. Use 'unbiased'.")
+        levels = self.quantiles, self.thresholds
+        return Report.of(data.names, data.transforms, self.back_transform, *levels)
+
+    def predict(self, data: Observations, where: Where, chunks: Any, progress: Progress) -> Any:
+        target, report = where.read(data), self.report(data)
+        if target.extended:
+            raise InputError(
+                "A trend surface is evaluated at points. Pass the areas' centroids, or use krige "
+                "for their means."
+            )
+        build = partial(_mapper, report, self.trend_only)
+        attrs = {"interpolator": "trend_surface", **describe_data(data)}
+        if data.table.clock is None:
+            return predict(build(data.samples, None), target, attrs, chunks, progress)
+        predictor = EachInstant(data.samples, build, report.layers(joint=False))
+        return predict(predictor, target, attrs, chunks, progress)
+
+    def _with_terms(self, formula: Any, columns: Sequence[Any], axes: Sequence[str]) -> Any:
+        if self.degree is None or not check_count("degree", self.degree, 0):
+            return formula
+        terms = " + ".join(polynomial_terms(self.degree, axes))
+        text = str(formula)
+        if text in columns or "~" not in text:
+            return f"{text} ~ {terms}"
+        return f"{text.removesuffix('1')}{terms}" if text.endswith("~ 1") else f"{text} + {terms}"
+
+
+def polynomial_terms(degree: int, axes: Sequence[str]) -> list[str]:
+    """The terms of a polynomial without its constant, as a formula spells them.
+
+    >>> polynomial_terms(2, "xy")
+    ['x', 'y', 'I(x^2)', 'I(x*y)', 'I(y^2)']
+    """
+    terms = list(axes)
+    for order in range(2, degree + 1):
+        for factors in itertools.combinations_with_replacement(axes, order):
+            powers = (axis if n == 1 else f"{axis}^{n}" for axis, n in Counter(factors).items())
+            terms.append(f"I({'*'.join(powers)})")
+    return terms
+
+
+def _mapper(report: Report, trend_only: bool, samples: Sequence[Samples], _: Any) -> SurfaceMapper:
+    return SurfaceMapper([Surface(each) for each in samples], report, trend_only)

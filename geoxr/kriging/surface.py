@@ -1,0 +1,108 @@
+"""A trend fitted by ordinary least squares, as if the residuals were independent."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoxr.arrays import BoolArray, FloatArray
+from geoxr.errors import InputError, Tally
+from geoxr.kriging.estimator import Estimate
+from geoxr.kriging.points import point_estimate
+from geoxr.kriging.predictor import Layer
+from geoxr.kriging.report import Report
+from geoxr.samples import Samples
+from geoxr.sites import Query, Sites
+
+_UNREACHED = (
+    "{count} targets are NaN: the samples cannot estimate the trend there, as when they lack "
+    "its class."
+)
+_RANK_TOLERANCE = 1e-12
+
+
+class Surface:
+    """The fit to one variable's samples.
+
+    Attributes
+    ----------
+    variance
+        That of the residuals, s².
+    root
+        (p, rank): the coefficients' covariance is s² times this times its transpose.
+    """
+
+    def __init__(self, samples: Samples) -> None:
+        trend, self._values = samples.sites.trend, samples.values
+        lengths = np.linalg.norm(trend, axis=0)
+        lengths[lengths == 0] = 1
+        orthonormal, upper = np.linalg.qr(trend / lengths)
+        left, singular, right = np.linalg.svd(upper)
+        rank = int((singular > _RANK_TOLERANCE).sum())
+        self._basis, self._blind = orthonormal @ left[:, :rank], (right[rank:] / lengths).T
+        self.root = (right[:rank] / lengths).T / singular[:rank]
+        self.freedom = _check_freedom(len(samples), rank)
+        values = samples.values - samples.sites.offset
+        self.coefficients = self.root @ (values @ self._basis)
+        self.residuals = values - self._basis @ (values @ self._basis)
+        self.variance = float(self.residuals @ self.residuals) / self.freedom
+
+    def at(self, sites: Sites, tally: Tally) -> FloatArray:
+        lost = (np.abs(sites.trend @ self._blind) > 1e-7).any(axis=1)
+        return _blanked(sites.offset + (sites.trend * self.coefficients).sum(axis=1), lost, tally)
+
+    def estimate(self, sites: Sites, tally: Tally, trend_only: bool = False) -> Estimate:
+        """Of a new value, or of the surface itself."""
+        leverage = (np.einsum("np,pr->nr", sites.trend, self.root) ** 2).sum(axis=1)
+        return _estimate(self.at(sites, tally), self.variance, leverage, trend_only)
+
+    def leave_one_out(self, tally: Tally) -> Estimate:
+        """Each sample as a new value under the fit to the others, from its leverage h."""
+        _check_freedom(len(self._values) - 1, self.root.shape[1])
+        rest = 1 - (self._basis**2).sum(axis=1)
+        rest = _blanked(rest, rest < 1e-10, tally)
+        errors = self.residuals / rest
+        squares = np.maximum(self.variance * self.freedom - errors * self.residuals, 0)
+        return _estimate(self._values - errors, squares / (self.freedom - 1), 1 / rest - 1, False)
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceMapper:
+    """A surface for each variable, as a `Predictor`."""
+
+    surfaces: Sequence[Surface]
+    report: Report
+    trend_only: bool
+
+    @property
+    def layers(self) -> tuple[Layer, ...]:
+        return self.report.layers(joint=False)
+
+    def __call__(self, query: Query, tally: Tally) -> dict[str, FloatArray]:
+        results: dict[str, FloatArray] = {}
+        for variable, surface in enumerate(self.surfaces):
+            estimate = surface.estimate(query.sites[variable], tally, self.trend_only)
+            results.update(self.report.values(estimate, [variable], tally))
+        return results
+
+
+def _estimate(
+    mean: FloatArray, variance: FloatArray | float, leverage: FloatArray, trend_only: bool
+) -> Estimate:
+    of_trend = np.where(np.isnan(mean), np.nan, variance * leverage)
+    prior = np.zeros(len(mean)) + (0 if trend_only else variance)
+    return point_estimate(mean, prior + of_trend, prior, mean, of_trend)
+
+
+def _blanked(values: FloatArray, lost: BoolArray, tally: Tally) -> FloatArray:
+    tally[_UNREACHED] += int(lost.sum())
+    return np.where(lost, np.nan, values)
+
+
+def _check_freedom(samples: int, coefficients: int) -> int:
+    if samples <= coefficients:
+        raise InputError(
+            f"A trend of {coefficients} coefficients leaves {samples} samples no residual, and so "
+            "no variance. Use a simpler trend."
+        )
+    return samples - coefficients

@@ -1,0 +1,85 @@
+"""The samples around each target, for methods that need no model."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from geoxr.arrays import FloatArray, IndexArray
+from geoxr.errors import InputError, Tally
+from geoxr.kriging.neighbors import Neighbors, unlimited
+from geoxr.kriging.predictor import Layer, Predictor, batches
+from geoxr.kriging.search import Found, Search
+from geoxr.samples import Samples
+from geoxr.sites import Query, Sites
+
+_PAIRS_AT_ONCE = 1 << 16
+
+
+class Batch(NamedTuple):
+    """Some rows of a query, their sites and their neighbours."""
+
+    rows: IndexArray
+    sites: Sites
+    found: Found
+
+
+class Vicinity:
+    """A search over one variable's samples, which numbers them in `search.order`."""
+
+    def __init__(self, samples: Samples, rule: Neighbors, labels: IndexArray | None = None) -> None:
+        if rule.anisotropic or rule.trend == "global" or rule.max_points == 0:
+            raise InputError(
+                f"{rule} is for kriging: anisotropic, trend and max_points=0 need a model. "
+                "Leave them out."
+            )
+        self.search = Search(samples, rule, labels=labels)
+        self._labels = None if labels is None else labels[self.search.order]
+
+    def batches(self, query: Query) -> Iterator[Batch]:
+        size = max(_PAIRS_AT_ONCE // self.search.typical_width, 8)
+        for rows, batch in batches(query, self.search.metric, size):
+            yield Batch(rows, batch.sites[0], self._find(batch.sites[0], batch.excluded))
+
+    def _find(self, sites: Sites, excluded: IndexArray | None) -> Found:
+        if not unlimited(self.search.neighbors):
+            return self.search.find(sites, excluded)
+        rows = np.tile(np.arange(len(self.search)), (len(sites), 1))
+        if excluded is not None:
+            rows[excluded[:, None] == self._labels] = -1
+        return Found(rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Several:
+    """A predictor for each variable, as one whose layers begin with the variables' names."""
+
+    names: Sequence[str]
+    predictors: Sequence[Predictor]
+
+    @property
+    def layers(self) -> tuple[Layer, ...]:
+        return tuple(
+            layer._replace(name=prefix + layer.name, prefix=layer.prefix and prefix + layer.prefix)
+            for prefix, predictor in zip(self.prefixes, self.predictors, strict=True)
+            for layer in predictor.layers
+        )
+
+    @property
+    def prefixes(self) -> list[str]:
+        return [""] if len(self.names) == 1 else [f"{name}_" for name in self.names]
+
+    def __call__(self, query: Query, tally: Tally) -> dict[str, FloatArray]:
+        results = {}
+        for prefix, predictor, sites in zip(
+            self.prefixes, self.predictors, query.sites, strict=True
+        ):
+            for name, values in predictor(Query((sites,), excluded=query.excluded), tally).items():
+                results[prefix + name] = values
+        return results
+
+
+def is_constant(sites: Sites) -> bool:
+    """Whether the trend is a lone intercept."""
+    return sites.trend.shape[1] == 1 and (sites.trend == 1).all() and not sites.offset.any()

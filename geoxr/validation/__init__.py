@@ -1,0 +1,1 @@
+"""Predictions of samples that were held out, and their scores."""

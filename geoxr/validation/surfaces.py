@@ -1,0 +1,41 @@
+"""Trend surfaces as a method to validate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoxr.arrays import IndexArray
+from geoxr.errors import Tally
+from geoxr.kriging.surface import Surface
+from geoxr.samples import Samples
+from geoxr.transforms import Transform
+from geoxr.validation.forecasts import Forecast
+from geoxr.validation.methods import Forecaster, Method
+
+
+@dataclass(frozen=True, eq=False)
+class Surfaces(Method):
+    transforms: Sequence[Transform | None]
+    back_transform: str
+
+    def train(self, samples: Sequence[Samples]) -> Forecaster:
+        surfaces = [Surface(each) for each in samples]
+
+        def trained(
+            variable: int, targets: Samples, excluded: IndexArray | None, tally: Tally
+        ) -> Forecast:
+            estimate = surfaces[variable].estimate(targets.sites, tally)
+            return Forecast.of(estimate, self.transforms[variable], self.back_transform, tally)
+
+        return trained
+
+    def all_at_once(
+        self, samples: Sequence[Samples], folds: Sequence[IndexArray], tally: Tally
+    ) -> list[Forecast] | None:
+        if any(np.bincount(each).max() > 1 for each in folds):
+            return None
+        return [
+            Forecast.of(Surface(each).leave_one_out(tally), transform, self.back_transform, tally)
+            for each, transform in zip(samples, self.transforms, strict=True)
+        ]
