@@ -45,7 +45,7 @@ for ax, (name, result) in zip(axes, results.items(), strict=True):
 figure.savefig(output / "jura_test_errors.png", dpi=120)
 
 # %% [markdown]
-# The maps differ most around the test sites (crosses), where only cokriging has data.
+# Both maps, with crosses at the test sites, where only cokriging has data.
 
 # %%
 area = known.union_all().convex_hull

@@ -40,10 +40,11 @@ def compare(
         samples = [samples for each in candidates.values() for samples in each.data.samples]
         folds = holdout.assign(samples, first.table)
     trials, start = {}, 0
+    cokriged = any(len(each.data.samples) > 1 for each in candidates.values())
     for name, each in candidates.items():
         count = len(each.data.samples)
         own = folds and Folds(folds.codes[start : start + count], folds.labels)
-        its_holdout = holdout if count > 1 else replace(holdout, leave_out="site")
+        its_holdout = replace(holdout, leave_out="site") if cokriged and count == 1 else holdout
         trials[name], start = validate(each, its_holdout, progress, own), start + count
     return _ranked(trials, first.names[0], by)
 

@@ -22,7 +22,7 @@ from geoxr.kriging.indicators import (
     with_mean,
 )
 from geoxr.kriging.predictor import Predictor
-from geoxr.kriging.report import Report
+from geoxr.kriging.report import Report, read_levels
 from geoxr.kriging.vicinity import is_constant
 from geoxr.models import Coregionalization
 from geoxr.outputs.predictions import predict
@@ -98,7 +98,9 @@ class IndicatorArguments:
         if self.thresholds is not None:
             if classes is not None:
                 raise InputError(f"{samples.name!r} holds classes, so leave out thresholds.")
-            return sorted(Report.of(["t"], [None], thresholds=self.thresholds).thresholds[0])
+            if not (levels := read_levels("thresholds", self.thresholds)):
+                raise InputError("thresholds is empty. Give at least one value.")
+            return sorted(levels)
         if classes is None or len(classes) > min(_MOST_CLASSES, len(samples) / 2):
             raise InputError(
                 f"{samples.name!r} is not a column of a few classes: it has "

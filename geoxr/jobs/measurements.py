@@ -76,9 +76,11 @@ def frame_of(table: Table, rows: IndexArray, columns: dict[str, Any]) -> gpd.Geo
     """Columns about some rows, with those rows' index, instants and geometry."""
     places = table.coordinates[rows]
     geometry = shapely.points(places[:, :2] if np.isnan(places[:, 2]).any() else places)
-    times = {} if table.clock is None else {table.clock.name: table.column(table.clock.name)}
+    named: dict[Any, Any] = dict(columns)
+    if table.clock is not None:
+        named[table.clock.name] = table.column(table.clock.name).array[rows]
     return gpd.GeoDataFrame(
-        {**columns, **{name: column.array[rows] for name, column in times.items()}},
+        named,
         index=table.index[rows],
         geometry=geometry if table.shapes is None else table.shapes[rows],
         crs=table.crs,

@@ -94,7 +94,7 @@ def _grid_error(model: Model, rule: Neighbors, step: float, side: float, tally: 
     check_valid(model, metric, places)
     samples = Samples("the grid", Sites.at(places), zeros, zeros, np.arange(len(places)), metric)
     block = read_block(side or None, 2)
-    support = block and block.around(centre, None, centre, Space(None, metric))
+    support = None if block is None else block.around(centre, None, centre, Space(None, metric))
     kriging = Kriging([samples], model, [rule], Options())
     estimate = kriging.estimate(Query((Sites.at(centre, support),)), tally)[0]
     return float(np.sqrt(estimate.variance[0, 0]))

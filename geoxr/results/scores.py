@@ -44,7 +44,8 @@ class Scores:
         Folds of fewer than about ten rows are pooled first.
         """
         groups = {name: pd.DataFrame(each.group_scores()) for name, each in self._outcomes.items()}
-        return self._by_variable({name: each.sem() for name, each in groups.items()})
+        with np.errstate(invalid="ignore"):  # An infinite CRPS has no standard error.
+            return self._by_variable({name: each.sem() for name, each in groups.items()})
 
     @property
     def pit(self) -> FloatArray:
@@ -157,6 +158,8 @@ def scores(observed: Any, prediction: Any, variance: Any = None, *, folds: Any =
     gaps = "{count} pairs have a missing value, and are left out of the scores."
     Tally({gaps: int((~complete).sum()), NO_SPREAD: int((spread[complete] == 0).sum())}).report()
     labels = np.arange(len(truth)) if folds is None else pd.factorize(np.ravel(folds))[0]
+    if unlabelled := int((labels[complete] < 0).sum()):
+        raise InputError(f"{unlabelled:,} pairs have no label in folds. Give one, or drop them.")
     forecast = Forecast.normal(np.where(complete, mean, np.nan), spread)
     return Scores({"value": Outcome(truth, forecast, labels)})
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.errors import Tally
+from geoxr.kernels.solve import REACH_TOLERANCE
 from geoxr.kriging.estimator import Estimate
 from geoxr.kriging.factor import Factor
 from geoxr.kriging.points import point_estimate
@@ -136,7 +137,7 @@ class TrendWithoutFolds:
 
 
 def _out_of_reach(trend: FloatArray, blind: FloatArray) -> BoolArray:
-    return (np.abs(trend @ blind) > 1e-7).any(axis=-1)
+    return np.abs(trend @ blind).max(axis=-1, initial=0) > REACH_TOLERANCE
 
 
 def _stacks(folds: IndexArray) -> Iterator[IndexArray]:

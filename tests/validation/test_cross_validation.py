@@ -282,6 +282,7 @@ def test_refusals(options, message):
         ([MODEL], {"power": 3}, "None of the candidates"),
         ([{"folds": 3}], {}, "same for all"),
         ("idw", {}, "must be a list"),
+        (["idw"], {"leave_out": "variable"}, "cokriging"),
     ],
 )
 def test_compare_refusals(candidates, options, message):
