@@ -35,6 +35,7 @@ def arguments(stored):
     readers = {
         "model": geoxr.models.from_dict,
         "neighbors": lambda rule: geoxr.Neighbors(**rule),
+        "prior": lambda prior: geoxr.Prior(**prior),
         "transform": lambda transform: geoxr.BoxCox(**transform["boxcox"]),
     }
     return {
@@ -60,8 +61,52 @@ def check(case):
     if case["verb"] == "variogram.fit":
         _check_variogram_fit(case, first, result)
         return
+    if isinstance(first, geoxr.Fit):
+        _check_fit(case, first, result)
+        return
     for name, expected in case["expect"].items():
         _compare(_extract(result, name, case), expected, case, name)
+
+
+def _check_fit(case, fit, result):
+    expect = dict(case["expect"])
+    if "slack" in case:  # An optimisation, which may find a higher peak than R did.
+        loglik = expect.pop("loglik")
+        assert fit.loglik >= loglik - case["slack"]
+        for name in {"aic", "bic"} & set(expect):
+            penalty = getattr(fit, name) + 2 * fit.loglik
+            np.testing.assert_allclose(penalty, expect.pop(name) + 2 * loglik, 0, 1e-6)
+        if fit.loglik > loglik + 0.01:
+            return
+    for name, expected in expect.items():
+        if name in ("model", "transform"):
+            found = getattr(fit, name).to_dict()
+            if name == "model":
+                expected = geoxr.models.from_dict(expected).to_dict()
+                _align_azimuths(found, expected)
+            _compare(_numbers(found), _numbers(expected), case, name)
+        else:
+            _compare(_of_fit(fit, result, name, case), expected, case, name)
+
+
+def _align_azimuths(found, expected):
+    for ours, theirs in zip(found["structures"], expected["structures"], strict=True):
+        assert ours["family"] == theirs["family"]
+        if "anisotropy" in theirs:
+            gap = ours["anisotropy"]["azimuth"] - theirs["anisotropy"]["azimuth"]
+            ours["anisotropy"]["azimuth"] -= 180 * round(gap / 180)
+
+
+def _of_fit(fit, result, name, case):
+    if name in ("coefficients", "std_error"):
+        return fit.coefficients["estimate" if name == "coefficients" else name]
+    if name == "confint":
+        return fit.confint().T
+    if name == "probability":
+        return fit.posterior["probability"].transpose("range", "relative_nugget")
+    if isinstance(result, xr.DataArray):
+        return result
+    return _extract(result, name, case)
 
 
 def _extract(result, name, case):

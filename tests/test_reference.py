@@ -2,6 +2,7 @@
 
 import pytest
 
+from geoxr.jobs.fitting.methods import METHODS
 from tests import cases
 
 # The verbs of each file that geoxr has.
@@ -12,6 +13,10 @@ VERBS = {
 }
 
 
+def _has_method(case):
+    return case["verb"].startswith("fit") and case["args"]["method"] in METHODS
+
+
 @pytest.mark.filterwarnings("ignore:.*rows were dropped", "ignore:.*too few samples within")
 @pytest.mark.parametrize(
     "case",
@@ -19,7 +24,7 @@ VERBS = {
         pytest.param(case, id=f"{name}-{case['id']}")
         for name, verbs in VERBS.items()
         for case in cases.load(name)
-        if case["verb"].startswith(verbs)
+        if case["verb"].startswith(verbs) or _has_method(case)
     ],
 )
 def test_case(case):

@@ -4,12 +4,11 @@ from collections.abc import Collection
 from typing import Any
 
 from geoxr.accessors.base import Accessor, verb
-from geoxr.errors import check_choice
-from geoxr.inference.models import for_variables, has_measurement_error
-from geoxr.inputs.observations import read_observations
+from geoxr.jobs.fitting import methods
+from geoxr.jobs.fitting.request import Request
 from geoxr.parallel import Progress, progress_bar
 from geoxr.results.fit import Fit
-from geoxr.variogram.automatic import fit_samples
+from geoxr.variogram.parameters import Constraints, Limits
 
 
 class FittingVerbs(Accessor):
@@ -21,26 +20,46 @@ class FittingVerbs(Accessor):
         *,
         method: str = "auto",
         fixed: Collection[str] = (),
+        limits: Limits | None = None,
         transform: Any = None,
         error_variance: Any = None,
+        error_weights: Any = None,
+        time: Any = None,
+        approximation: str = "auto",
         metric: str = "auto",
         duplicates: str = "auto",
         progress: Progress = "auto",
+        **options: Any,
     ) -> Fit:
         """Fit a model of the residuals from the formula's trend.
 
         Parameters
         ----------
-        formula, transform, error_variance, metric, duplicates, progress
+        formula, error_variance, metric, duplicates, progress
             As in `krige`.
         model
             A model, whose given parameters are starting values; a family's name; a list of
             these, of which the best is taken; or ``"auto"``.
         method
-            ``"wls"``: weighted least squares on a variogram with automatic bins.
+            ``"wls"``: weighted least squares on a variogram with automatic bins. ``"ml"`` and
+            ``"reml"``: maximum likelihood, plain or restricted.
         fixed
             Parameters that keep their given values: ``"nugget"``, ``"anisotropy"``, a name such
             as ``"range"``, or ``"1.range"`` for one structure, counted from 0.
+        limits
+            ``(low, high)`` by the same names, and for a likelihood by ``"power"`` and
+            ``"shift"``. None leaves an end as it is.
+        transform
+            As in `krige`. A likelihood fits what a `geoxr.BoxCox` leaves open along with the model.
+        error_weights
+            A column by which the model's `MeasurementError` is divided for each sample.
+        time
+            The time column. With a spatial model the instants are replicates: they share the
+            model, and each has coefficients of its own.
+        approximation
+            ``"exact"`` insists on the exact likelihood, and is refused if memory is too small.
+        **options
+            Those that only one method takes.
 
         Examples
         --------
@@ -51,22 +70,20 @@ class FittingVerbs(Accessor):
         Intercept        7.0        0.1
         sqrt(dist)      -2.6        0.3
         """
-        check_choice("method", method, ("auto", "wls"))
-        source = self._source.copy(deep=True)
-        reading = {"metric": metric, "duplicates": duplicates, "error_variance": error_variance}
-        kept = (
-            {"duplicates": "keep"} if duplicates == "auto" and has_measurement_error(model) else {}
+        request = Request(
+            source=self._source.copy(deep=True),
+            formula=formula,
+            model=model,
+            method=method,
+            constraints=Constraints.read(fixed, limits),
+            transform=transform,
+            error_variance=error_variance,
+            error_weights=error_weights,
+            time=time,
+            approximation=approximation,
+            metric=metric,
+            duplicates=duplicates,
+            options=options,
         )
-        data = read_observations(source, formula, transform=transform, **reading | kept)
         with progress_bar(progress, "Fitting"):
-            found = fit_samples(data.samples, for_variables(model, data.names), fixed=fixed)
-        arguments = {"formula": formula, **reading}
-        return Fit(
-            found.model,
-            "wls",
-            found.converged,
-            found.at_bound,
-            _data=data,
-            _source=source,
-            _arguments=arguments,
-        )
+            return Fit(methods.fit(request))

@@ -1,12 +1,14 @@
 """The model that prediction uses: the one given, or one fitted in its image."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from geoxr.errors import InputError, listing
+from geoxr.errors import GeoxrWarning, InputError, listing
 from geoxr.models import Coregionalization, Model, from_dict
 from geoxr.models.choices import candidates
 from geoxr.models.parameters import missing
@@ -62,3 +64,11 @@ def has_measurement_error(spec: Any) -> bool:
         )
         for model in models
     )
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For work whose warnings have been given already, or are about a mere starting point."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GeoxrWarning)
+        yield

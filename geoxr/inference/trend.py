@@ -14,14 +14,16 @@ from geoxr.kriging.systems import factorise, trend_rows
 from geoxr.samples import Samples
 
 
-def estimate_trend(samples: Sequence[Samples], model: AnyModel) -> tuple[FloatArray, FloatArray]:
+def estimate_trend(
+    samples: Sequence[Samples], model: AnyModel, exact: bool = False
+) -> tuple[FloatArray, FloatArray]:
     """Generalised least-squares coefficients of all variables, and their covariance.
 
-    Large data are thinned as for ``Neighbors(trend="global")``. An unbounded model leaves the
-    mean's level open, so that variance is infinite.
+    Unless they must be `exact`, large data are thinned as for ``Neighbors(trend="global")``. An
+    unbounded model leaves the mean's level open, so that variance is infinite.
     """
     known = Kriging(samples, model, [Neighbors(1)] * len(samples), Options()).known
-    rows = trend_rows(known.trend)
+    rows = np.arange(len(known)) if exact else trend_rows(known.trend)
     factor = factorise(known, rows)
     estimator, covariance = factor.estimator, factor.coefficient_covariance
     if not known.covariance.bounded:

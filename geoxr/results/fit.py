@@ -1,93 +1,132 @@
 """A model fitted to data, ready to predict from them."""
 
-import html
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
-
-import pandas as pd
+import os
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 from geoxr.arrays import FloatArray
-from geoxr.errors import InputError, listing
 from geoxr.inference.models import AnyModel
-from geoxr.inference.trend import estimate_trend
-from geoxr.inputs.observations import Observations
+from geoxr.jobs import weights
+from geoxr.jobs.fitting import stored
+from geoxr.jobs.fitting.prediction import check_options, plan_for
+from geoxr.jobs.fitting.validation import candidate_of
+from geoxr.jobs.folds import Holdout
+from geoxr.jobs.validation import validate
+from geoxr.outputs.predictions import predict
+from geoxr.parallel import Progress
+from geoxr.results.cross_validation import CrossValidation
+from geoxr.results.fit_residuals import Diagnostics
+from geoxr.results.fit_statistics import Statistics
+from geoxr.results.fit_summary import summarise
 from geoxr.transforms import Transform
+
+_LINEAR_OPTIONS = (
+    *("block", "neighbors", "mean", "signal", "include_error", "trend_only"),
+    *("variance_function", "merge"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
-    """What ``.geostat.fit`` returns. It keeps its own copy of the data.
+class Fit(Statistics, Diagnostics):
+    """What ``.geostat.fit`` returns, whatever the method. It keeps its own copy of the data.
 
-    Attributes
-    ----------
-    model
-        The fitted model, on the transformed scale if there is a transform.
-    method
-        How it was fitted.
-    converged
-        Whether the search came to rest.
-    at_bound
-        The parameters that ended on a limit, such as ``"0.psill"`` for a nugget of 0.
+    Examples
+    --------
+    >>> import geoxr
+    >>> points = geoxr.datasets.meuse()
+    >>> fit = points.geostat.fit("log(zinc) ~ sqrt(dist)", "exponential", method="reml")
+    >>> fit.converged, round(fit.model.nugget, 2)
+    (True, 0.05)
     """
 
-    model: AnyModel
-    method: str
-    converged: bool
-    at_bound: tuple[str, ...]
-    _data: Observations = field(kw_only=True)
-    _source: Any = field(kw_only=True)
-    _arguments: Mapping[str, Any] = field(kw_only=True)
+    @property
+    def model(self) -> AnyModel:
+        """The fitted model, on the transformed scale if there is a transform."""
+        return self._fitted.model
+
+    @property
+    def method(self) -> str:
+        return self._fitted.request.method
+
+    @property
+    def formula(self) -> str | list[str]:
+        formulas = self._fitted.data.formulas
+        return list(formulas) if len(formulas) > 1 else formulas[0]
 
     @property
     def transform(self) -> Transform | tuple[Transform | None, ...] | None:
         """The fitted transform; one for each of several variables."""
-        transforms = self._data.transforms
+        transforms = self._fitted.data.transforms
         return transforms if len(transforms) > 1 and any(transforms) else transforms[0]
 
-    @cached_property
-    def coefficients(self) -> pd.DataFrame:
-        """The trend's generalised least-squares ``estimate`` and ``std_error``, by term."""
-        return self._data.coefficient_table(*estimate_trend(self._data.samples, self.model))
+    @property
+    def converged(self) -> bool:
+        """Whether the search came to rest."""
+        return self._fitted.converged
 
-    def krige(self, target: Any = None, **options: Any) -> Any:
+    @property
+    def at_bound(self) -> tuple[str, ...]:
+        """The parameters that ended on a limit, such as ``"0.psill"`` for a nugget of 0."""
+        return self._fitted.at_bound
+
+    def krige(
+        self, target: Any = None, *, chunks: Any = None, progress: Progress = "auto", **options: Any
+    ) -> Any:
         """As the accessor's ``krige``, with this fit's data, formula, transform and model."""
-        return self._call("krige", target=target, **options)
+        plan, targets = plan_for(self._fitted, "krige", target, options)
+        return predict(plan.predictor(), targets, plan.attrs, chunks, progress)
 
-    def cross_validate(self, **options: Any) -> Any:
-        """As the accessor's ``cross_validate``, with this fit's data, formula and model."""
-        return self._call("cross_validate", **options)
+    def cross_validate(
+        self, *, refit: bool = False, progress: Progress = "auto", **options: Any
+    ) -> CrossValidation:
+        """As the accessor's ``cross_validate``; `refit` repeats this fit without each fold."""
+        holdout = {
+            each.name: options.pop(each.name) for each in fields(Holdout) if each.name in options
+        }
+        candidate = candidate_of(self._fitted, refit, options)
+        return CrossValidation(validate(candidate, Holdout(**holdout), progress))
 
     def kriging_weights(self, target: Any, **options: Any) -> FloatArray:
         """As the accessor's ``kriging_weights``."""
-        return self._call("kriging_weights", target=target, **options)
+        check_options("kriging_weights", options, _LINEAR_OPTIONS)
+        return weights.kriging_weights(*plan_for(self._fitted, "kriging_weights", target, options))
 
     def prediction_covariance(self, target: Any, **options: Any) -> FloatArray:
         """As the accessor's ``prediction_covariance``."""
-        return self._call("prediction_covariance", target=target, **options)
+        verb = "prediction_covariance"
+        check_options(verb, options, _LINEAR_OPTIONS)
+        return weights.prediction_covariance(*plan_for(self._fitted, verb, target, options))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit as JSON, with the locations and the columns that it uses.
+
+        An older file at `path` is replaced only once the new one is complete.
+        """
+        stored.save(self._fitted, path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read what `save` wrote. The file is data: nothing in it is run as code.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> import tempfile
+        >>> fit = geoxr.datasets.topo().geostat.fit("elevation", "gaussian", method="ml")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.save(f"{folder}/fit.json")
+        ...     geoxr.Fit.load(f"{folder}/fit.json").model == fit.model
+        True
+        """
+        return cls(stored.load(path))
 
     def summary(self) -> str:
-        return f"{self._headline()}\n\n{self.model!r}\n\n{self.coefficients.to_string()}"
+        """The model, the coefficients with their t tests, and the `criteria`."""
+        criteria = None if self._fitted.score is None else self.criteria
+        return summarise(self._fitted, self.coefficients, criteria)
 
     def __repr__(self) -> str:
-        return self.summary()
+        return str(self.summary())
 
     def _repr_html_(self) -> str:
-        tables = self.model._repr_html_() + self.coefficients.to_html()
-        return f"<p>{html.escape(self._headline())}</p>{tables}"
-
-    def _headline(self) -> str:
-        count = sum(map(len, self._data.samples))
-        facts = [f"{'; '.join(self._data.formulas)}: {count:,} samples, fitted by {self.method}"]
-        facts += [f"transform {self.transform}"] if self.transform else []
-        facts += [] if self.converged else ["not converged"]
-        facts += [f"at a bound: {listing(self.at_bound)}"] if self.at_bound else []
-        return "; ".join(facts)
-
-    def _call(self, verb: str, **options: Any) -> Any:
-        settled = {**self._arguments, "model": self.model, "transform": self.transform}
-        for name in ("formula", "model", "transform", "metric"):
-            if name in options:
-                raise InputError(f"{name} belongs to the fit. To change it, fit again.")
-        return getattr(self._source.geostat, verb)(**settled | options)
+        return self.summary()._repr_html_()  # type: ignore[attr-defined]

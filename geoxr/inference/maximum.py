@@ -1,0 +1,200 @@
+"""The highest peak of a likelihood, and what is to be said about it."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from geoxr.arrays import FloatArray
+from geoxr.errors import InputError, listing, warn
+from geoxr.inference.likelihood import Likelihood, Trial
+from geoxr.inference.parameters import of_transform, value_in, with_parameters
+from geoxr.inference.scoring import Peak, climb, evaluate
+from geoxr.inference.starts import given_start, spread_starts, variogram_starts
+from geoxr.inference.unknowns import Unknowns, positions_of
+from geoxr.kriging.neighbors import Neighbors
+from geoxr.kriging.options import Options, check_meaning
+from geoxr.models.covariance import Covariance
+from geoxr.models.evaluation import formula_at
+from geoxr.models.model import Structure
+from geoxr.models.parameters import is_nugget
+from geoxr.models.validity import check_valid
+from geoxr.variogram.parameters import Parameter
+
+# With fewer samples than this, even a smooth family's likelihood may have several peaks.
+_FEW_SAMPLES = 300
+# Enough to tell peaks apart; only the highest is then climbed to the end.
+_ROUGHLY = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    likelihood: Likelihood
+    unknowns: Unknowns
+    peak: Peak
+
+    @cached_property
+    def trial(self) -> Trial:
+        """The estimates, with each azimuth in its first turn."""
+        trial, azimuths = self.unknowns.trial(self.peak.point), {}
+        for p in self.unknowns.parameters:
+            if p.name == "azimuth" and p.periodic:
+                turn: Any = trial.model.structures[p.position].anisotropy
+                azimuths[p] = turn.azimuth % (360 if turn.dip or turn.roll else 180)
+        return with_parameters(trial, azimuths)
+
+    @property
+    def aic(self) -> float:
+        return 2 * (self.likelihood.stack.coefficient_count + len(self.unknowns) - self.peak.loglik)
+
+    @property
+    def at_bound(self) -> tuple[str, ...]:
+        return tuple(map(_label, self.unknowns.at_bound(self.peak.point)))
+
+    def warn_of_doubts(self, automatic: bool) -> None:
+        """One warning at most. A nugget of 0 and a ratio of 1 are ordinary results."""
+        structures = self.trial.model.structures
+        spatial = [structure for structure in structures if not is_nugget(structure)]
+        stuck = [
+            _label(p)
+            for p in self.unknowns.at_bound(self.peak.point)
+            if (p.name, value_in(self.trial, p)) not in (("psill", 0), ("ratio", 1), ("shift", 0))
+            and (of_transform(p) or not automatic)
+        ]
+        if not self.peak.converged:
+            warn(
+                "The likelihood's maximum was not reached: the search did not converge. Add a "
+                "Nugget, use fewer or less smooth structures, or hold parameters with fixed=."
+            )
+        elif spatial and self.unknowns.sills and not any(np.any(s.psill) for s in spatial):
+            warn(
+                f"No spatial structure was found in {listing(self.likelihood.stack.names)}: the "
+                "fit is a pure nugget, with the other sills at their bound of 0."
+            )
+        elif stuck:
+            warn(
+                f"The likelihood is highest with {listing(stuck)} at a bound. Try a trend or "
+                "another family, hold a value with fixed=, or move the bound with limits=."
+            )
+
+
+def maximise(likelihood: Likelihood, unknowns: Unknowns) -> Maximum:
+    """Climb from the best of several starts, and from more where there may be several peaks."""
+    start = given_start(unknowns)
+    model = unknowns.trial(start)
+    _check(likelihood, unknowns, model)
+    rough = [
+        k
+        for k, p in zip(positions_of(unknowns, ["range"]), _named(unknowns, "range"), strict=True)
+        if _is_rough(model.model.structures[p.position])
+    ]
+    starts, tries = [start], 1
+    if len(unknowns) > unknowns.scalable:
+        starts += variogram_starts(unknowns)
+        several = len(positions_of(unknowns, ["range", "azimuth"])) > 1
+        if rough or several or len(likelihood.stack) < _FEW_SAMPLES:
+            starts += spread_starts(unknowns, 6)
+            tries = 4 if rough or several else 2
+    if tries == 1:
+        peak = climb(likelihood, unknowns, _highest(likelihood, unknowns, starts, 1)[0])
+    else:
+        peak = _explore(likelihood, unknowns, _highest(likelihood, unknowns, starts, tries), rough)
+    if peak.loglik == -math.inf:  # Short ranges keep the matrix sound.
+        peak = _explore(likelihood, unknowns, spread_starts(unknowns, 2), rough)
+    if peak.loglik == -math.inf:
+        raise InputError(
+            "The samples' covariance matrix is singular under this model, so it has no likelihood. "
+            "Add a Nugget, or a MeasurementError if samples share a site."
+        )
+    return Maximum(likelihood, unknowns, peak)
+
+
+def _explore(
+    likelihood: Likelihood, unknowns: Unknowns, starts: list[FloatArray], rough: list[int]
+) -> Peak:
+    def best(points: Iterable[FloatArray], *others: Peak) -> Peak:
+        peaks = [*others, *(climb(likelihood, unknowns, point, _ROUGHLY) for point in points)]
+        return max(peaks, key=lambda peak: peak.loglik)
+
+    peak = best(starts)
+    for k in rough:
+        peak = best(_other_ranges(likelihood, unknowns, peak.point, k), peak)
+    return climb(likelihood, unknowns, best(_turned(unknowns, peak.point), peak).point)
+
+
+def _highest(
+    likelihood: Likelihood, unknowns: Unknowns, points: list[FloatArray], count: int
+) -> list[FloatArray]:
+    if len(points) <= count:
+        return points
+    order = np.argsort(-_heights(likelihood, unknowns, points), kind="stable")
+    return [points[k] for k in order[:count]]
+
+
+def _heights(
+    likelihood: Likelihood, unknowns: Unknowns, points: Iterable[FloatArray]
+) -> FloatArray:
+    found = (evaluate(likelihood, unknowns, point)[1] for point in points)
+    return np.array([-math.inf if each is None else each.loglik for each in found])
+
+
+def _other_ranges(
+    likelihood: Likelihood, unknowns: Unknowns, point: FloatArray, k: int
+) -> list[FloatArray]:
+    """The highest other summits along a range, whose sill goes with it to keep the first slope."""
+    shifts = np.linspace(-1.2, 1.6, 57)
+    direction = np.eye(len(point))[k]
+    if len(unknowns.stack.samples) == 1 and k - 1 in positions_of(unknowns, ["psill"]):
+        direction[k - 1] = 1
+    points = np.clip(point + np.outer(shifts, direction), unknowns.low, unknowns.high)
+    heights = _heights(likelihood, unknowns, points)
+    padded = np.pad(heights, 1, constant_values=-math.inf)
+    summits = (heights > padded[:-2]) & (heights >= padded[2:]) & (np.abs(shifts) > 0.01)
+    return list(points[summits][np.argsort(-heights[summits])[:3]])
+
+
+def _turned(unknowns: Unknowns, point: FloatArray) -> Iterator[FloatArray]:
+    """A ratio that has come to 1 wants to go past it, which is the ellipse at a right angle."""
+    trial = unknowns.trial(point)
+    for azimuth in _named(unknowns, "azimuth"):
+        for ratio in _named(unknowns, "ratio"):
+            if ratio.position == azimuth.position and value_in(trial, ratio) == 1:
+                values = {azimuth: value_in(trial, azimuth) + 90, ratio: 0.9}
+                yield unknowns.point(with_parameters(trial, values))
+
+
+def _is_rough(structure: Structure) -> bool:
+    """A correlation that reaches 0 makes ripples as its range passes the pairs' distances."""
+    correlations = formula_at(replace(structure, range=1.0), np.linspace(0, 8, 65))
+    return structure.bounded and bool((correlations <= 0).any())
+
+
+def _named(unknowns: Unknowns, name: str) -> list[Parameter]:
+    return [parameter for parameter in unknowns.parameters if parameter.name == name]
+
+
+def _label(parameter: Parameter) -> str:
+    return parameter.name if of_transform(parameter) else parameter.label
+
+
+def _check(likelihood: Likelihood, unknowns: Unknowns, start: Trial) -> None:
+    stack = likelihood.stack
+    if len(stack) < stack.coefficient_count + len(unknowns):
+        raise InputError(
+            f"{len(stack):,} samples are too few for {stack.coefficient_count} coefficients and "
+            f"{len(unknowns)} parameters. Use a simpler trend or model, or hold some with fixed=."
+        )
+    if not stack.extent and not all(map(is_nugget, start.model.structures)):
+        raise InputError("All samples are at one site, so they say nothing of a spatial model.")
+    check_valid(start.model, stack.metric, stack.coordinates)
+    unbounded = [each.family for each in start.model.structures if not each.bounded]
+    if unbounded and not likelihood.restricted:
+        raise InputError(
+            f"The {unbounded[0]} family has no sill, so only differences of the samples have a "
+            "likelihood. Use method='reml'."
+        )
+    rules = [Neighbors(1)] * len(stack.samples)
+    check_meaning(stack.samples, Covariance(start.model, stack.metric), rules, Options())

@@ -1,0 +1,117 @@
+"""The parameters of a trial: a model's, as a variogram fit knows them, and Box-Cox's."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geoxr.errors import InputError
+from geoxr.inference.likelihood import Trial
+from geoxr.inference.stack import Stack, Transforms
+from geoxr.models import Coregionalization, Model
+from geoxr.models.model import Structure
+from geoxr.models.parameters import is_nugget
+from geoxr.models.shapes import REAL
+from geoxr.transforms import BoxCox
+from geoxr.variogram.parameters import Constraints, Parameter, with_values
+
+TRANSFORM_NAMES = ("power", "shift")
+_THIRD_DIMENSION = ("dip", "roll", "vertical_ratio")
+_LONGEST_RANGE = 20  # In extents of the data; beyond that a variogram is as good as unbounded.
+_LARGEST_POWER = 3.0
+_LARGEST_SHIFT = 100  # In standard deviations.
+
+
+def free_parameters(stack: Stack, template: Trial, constraints: Constraints) -> list[Parameter]:
+    """Those of the model in their order, then the transforms', whose position is the variable."""
+    extent = stack.extent or 1.0
+    ranges = extent / (10 * len(stack)), extent * _LONGEST_RANGE
+    hidden = () if stack.metric.dimension == 3 else _THIRD_DIMENSION
+    free = [p for p in constraints.free(template.model.structures, ranges) if p.name not in hidden]
+    return free + [
+        _of_transform(name, variable, stack, constraints)
+        for variable, transform in enumerate(template.transforms)
+        for name in TRANSFORM_NAMES
+        if isinstance(transform, BoxCox) and getattr(transform, name) is None
+    ]
+
+
+def check_names(
+    constraints: Constraints, models: Sequence[Sequence[Structure]], transforms: Transforms
+) -> None:
+    """Refuse names in ``fixed`` and ``limits`` that mean nothing here."""
+    boxcox = [each for each in transforms if isinstance(each, BoxCox)]
+    fitted = [name for name in TRANSFORM_NAMES if any(getattr(t, name) is None for t in boxcox)]
+    if not set(constraints.fixed).isdisjoint(TRANSFORM_NAMES):
+        raise InputError(
+            "fixed names a parameter of the transform. To hold it, give it in transform=, "
+            "as in geoxr.BoxCox(power=0.5)."
+        )
+    limits = {name: ends for name, ends in constraints.limits.items() if name not in fitted}
+    replace(constraints, limits=limits).check_names(models)
+
+
+def all_parameters(stack: Stack, trial: Trial) -> list[Parameter]:
+    """Free or not."""
+    transforms = (BoxCox(None, None) if isinstance(t, BoxCox) else t for t in trial.transforms)
+    return free_parameters(stack, Trial(trial.model, tuple(transforms)), Constraints())
+
+
+def of_transform(parameter: Parameter) -> bool:
+    return "transform" in parameter.names
+
+
+def value_in(trial: Trial, parameter: Parameter) -> Any:
+    if of_transform(parameter):
+        return getattr(trial.transforms[parameter.position], parameter.name)
+    structure = trial.model.structures[parameter.position]
+    return getattr(structure.anisotropy if parameter.of_anisotropy else structure, parameter.name)
+
+
+def with_parameters(trial: Trial, values: Mapping[Parameter, Any]) -> Trial:
+    own = {p: value for p, value in values.items() if not of_transform(p)}
+    structures = with_values(trial.model.structures, list(own), list(own.values()))
+    transforms: list[Any] = list(trial.transforms)
+    for p in filter(of_transform, values):
+        transforms[p.position] = replace(transforms[p.position], **{p.name: values[p]})
+    names = trial.model.variables if isinstance(trial.model, Coregionalization) else ()
+    return Trial(model_of(structures, names), tuple(transforms))
+
+
+def model_of(structures: Sequence[Structure], names: Sequence[str]) -> Model | Coregionalization:
+    return Coregionalization(names, structures) if len(names) > 1 else Model(tuple(structures))
+
+
+def short_name(parameter: Parameter, stack: Stack, trial: Trial) -> str:
+    """``"range"`` or ``"nugget"`` if the model has only one; otherwise ``"1.range"``."""
+    if of_transform(parameter):
+        several = len(stack.samples) > 1
+        return f"{stack.names[parameter.position]}: {parameter.name}" if several else parameter.name
+
+    def plain(each: Parameter) -> str:
+        structure = trial.model.structures[0 if of_transform(each) else each.position]
+        return structure.family if each.name == "psill" and is_nugget(structure) else each.name
+
+    names = [plain(each) for each in all_parameters(stack, trial)]
+    return plain(parameter) if names.count(plain(parameter)) == 1 else parameter.label
+
+
+def _of_transform(name: str, variable: int, stack: Stack, constraints: Constraints) -> Parameter:
+    values = stack.measured[variable]
+    low, high, least = -_LARGEST_POWER, _LARGEST_POWER, -np.inf
+    if name == "shift":
+        # The likelihood has no upper bound as the shift nears -min(values).
+        least = -values.min()
+        low = 0.0 if least < 0 else least + 0.01 * values.std()
+        high = low + _LARGEST_SHIFT * values.std()
+    ends = constraints.limits.get(name, (None, None))
+    low, high = (
+        float(old if new is None else new) for old, new in zip((low, high), ends, strict=True)
+    )
+    if not least < low < high < np.inf:
+        raise InputError(
+            f"The limits of {name!r} come to {low:g} and {high:g}. They must be finite and "
+            "rising, and a shift must keep all values above 0."
+        )
+    return Parameter(variable, name, None, REAL, low, high, False, frozenset({name, "transform"}))

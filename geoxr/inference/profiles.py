@@ -1,0 +1,144 @@
+"""How well the data determine each parameter: profiles of the likelihood, and intervals."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from geoxr.arrays import FloatArray
+from geoxr.errors import InputError, listing
+from geoxr.inference.axes import Loadings
+from geoxr.inference.likelihood import Trial
+from geoxr.inference.maximum import Maximum
+from geoxr.inference.parameters import all_parameters, short_name, value_in, with_parameters
+from geoxr.inference.scoring import climb
+from geoxr.inference.starts import given_start
+from geoxr.variogram.parameters import Parameter
+
+Intervals = dict[str, tuple[float, float]]
+
+_HESSIAN_STEP = 1e-4
+# How far along an axis the end of an interval is sought, in doubling steps.
+_STRIDES = 0.25 * 2.0 ** np.arange(8)
+
+
+def parameter_named(maximum: Maximum, name: object) -> Parameter:
+    """The one number that a name stands for, whether or not it was fitted."""
+    stack, trial = maximum.likelihood.stack, maximum.trial
+    numbers = [p for p in all_parameters(stack, trial) if np.ndim(value_in(trial, p)) == 0]
+    names = {short_name(p, stack, trial): p for p in numbers}
+    matches = [p for p in numbers if name in p.names]
+    if name not in names and len(matches) != 1:
+        raise InputError(
+            f"A profile needs the name of a single number, one of {listing(names)}, not {name!r}."
+        )
+    return names[str(name)] if name in names else matches[0]
+
+
+def profile(maximum: Maximum, grids: Mapping[Parameter, FloatArray]) -> FloatArray:
+    """The highest log-likelihood at each node of the grids; −∞ where the matrix is singular."""
+    heights, previous = np.empty([len(grid) for grid in grids.values()]), maximum.trial
+    for node in np.ndindex(heights.shape):
+        values = {p: float(grid[k]) for (p, grid), k in zip(grids.items(), node, strict=True)}
+        heights[node], previous = _held(maximum, values, [maximum.trial, previous])
+    return heights
+
+
+def profile_interval(maximum: Maximum, parameter: Parameter, level: float) -> tuple[float, float]:
+    """The values that a likelihood-ratio test does not reject, cut at the parameter's limits."""
+    from scipy.optimize import brentq
+
+    unknowns = maximum.unknowns
+    names = [(p.label, p.names) for p in unknowns.parameters]
+    if (parameter.label, parameter.names) not in names:
+        raise InputError(f"{parameter.name!r} was not fitted. Give the values for its profile.")
+    k = names.index((parameter.label, parameter.names))
+    axes, units = unknowns.axes[k], unknowns.units(maximum.trial, parameter)
+    centre = axes.numbers(value_in(maximum.trial, parameter), units).item()
+    bounds = axes.bounds[0]
+    if axes.parameter.periodic:
+        bounds = (centre - math.pi / 2, centre + math.pi / 2)
+    floor = maximum.peak.loglik - special.chdtri(1, 1 - level) / 2
+
+    def margin(number: float) -> float:
+        value = axes.value(np.array([number]), units)
+        return max(_held(maximum, {parameter: value}, [maximum.trial])[0] - floor, -100)
+
+    def end(sign: int) -> float:
+        inside = centre
+        for outside in np.unique(np.clip(centre + sign * _STRIDES, *bounds))[::sign]:
+            if margin(outside) < 0:
+                return axes.value(np.array([brentq(margin, inside, outside, xtol=1e-4)]), units)
+            inside = outside
+        return axes.value(np.array([inside]), units)
+
+    return end(-1), end(1)
+
+
+def intervals(maximum: Maximum, level: float, by_profile: bool) -> Intervals:
+    """For each fitted number. One on a bound has no curvature to go by, and gets its profile's."""
+    stack, unknowns, trial = maximum.likelihood.stack, maximum.unknowns, maximum.trial
+    if by_profile and any(isinstance(axes, Loadings) for axes in unknowns.axes):
+        raise InputError("The entries of a matrix of sills have no profiles. Use method='wald'.")
+    stuck, steps = unknowns.at_bound(maximum.peak.point), unknowns.steps(maximum.peak.point)
+    root = np.empty((len(unknowns), 0)) if by_profile else _covariance_root(maximum)
+    found = {}
+    for p in unknowns.parameters:
+        name, value = short_name(p, stack, trial), np.array(value_in(trial, p))
+        if by_profile or p in stuck:
+            found[name] = profile_interval(maximum, p, level)
+            continue
+        slopes = [np.subtract(value_in(b, p), value_in(a, p)) / width for a, b, width in steps]
+        spread = np.linalg.norm(np.moveaxis(slopes, 0, -1) @ root, axis=-1)
+        reach = special.ndtri((1 + level) / 2) * spread
+        if not value.ndim:
+            found[name] = _wald(p, value.item(), reach.item(), p.valid.low >= 0)
+        for a, b in zip(*np.nonzero(np.triu(value)), strict=True) if value.ndim else ():
+            label = f"{name}[{stack.names[a]}, {stack.names[b]}]"
+            found[label] = _wald(p, value[a, b], reach[a, b], a == b)
+    return found
+
+
+def _wald(parameter: Parameter, value: float, reach: float, positive: bool) -> tuple[float, float]:
+    if not positive or value == 0:
+        reach = min(reach, 90) if parameter.periodic else reach
+        return value - reach, value + reach
+    factor = math.exp(reach / value) if reach < 100 * value else math.inf
+    return value / factor, min(value * factor, parameter.valid.high)
+
+
+def _covariance_root(maximum: Maximum) -> FloatArray:
+    """A root of the inverse of the observed information, with the axes on a bound held there."""
+    unknowns, centre = maximum.unknowns, maximum.peak.point
+    inner = np.flatnonzero((centre > unknowns.low) & (centre < unknowns.high))
+
+    def gradient(point: FloatArray) -> FloatArray:
+        if (found := maximum.likelihood.at(unknowns.trial(point))) is None:
+            raise InputError(
+                "The covariance matrix is singular right beside the estimates, so the likelihood "
+                "has no curvature there. Add a Nugget, or use method='profile'."
+            )
+        return found.slopes(unknowns.steps(point))[0][inner]
+
+    hessian = np.empty((len(inner), len(inner)))
+    for row, k in zip(hessian, inner, strict=True):
+        shifts = np.outer([-1, 1], _HESSIAN_STEP * np.eye(len(centre))[k])
+        below, above = np.clip(centre + shifts, unknowns.low, unknowns.high)
+        row[:] = (gradient(below) - gradient(above)) / (above[k] - below[k])
+    values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
+    root = np.zeros((len(centre), len(inner)))
+    root[inner] = vectors / np.sqrt(np.maximum(values, 1e-12))
+    return root
+
+
+def _held(
+    maximum: Maximum, values: Mapping[Parameter, Any], starts: Sequence[Trial]
+) -> tuple[float, Trial]:
+    unknowns, likelihood = maximum.unknowns.holding(values), maximum.likelihood
+    points = [unknowns.point(with_parameters(start, values)) for start in dict.fromkeys(starts)]
+    peak = max((climb(likelihood, unknowns, point) for point in points), key=lambda p: p.loglik)
+    if peak.loglik == -math.inf:
+        peak = climb(likelihood, unknowns, given_start(unknowns))
+    return peak.loglik, unknowns.trial(peak.point)

@@ -1,0 +1,156 @@
+"""The samples of all variables as the one vector that a likelihood describes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, special
+
+from geoxr.arrays import FloatArray, IndexArray
+from geoxr.errors import InputError, listing
+from geoxr.metric import Metric
+from geoxr.samples import Samples
+from geoxr.transforms import BoxCox, Transform
+
+Transforms = tuple[Transform | None, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """The n samples, one variable after the other.
+
+    Attributes
+    ----------
+    transforms
+        Those that the samples' values have been through.
+    measured
+        For each variable, its values in the data's units.
+    error_weights
+        (n,): each sample's measurement error is the model's divided by this.
+    replicate
+        (n,): counts from 0 the independent fields, each of which has its own coefficients.
+    """
+
+    samples: tuple[Samples, ...]
+    transforms: Transforms
+    measured: tuple[FloatArray, ...]
+    error_weights: FloatArray
+    replicate: IndexArray
+
+    def __len__(self) -> int:
+        return len(self.replicate)
+
+    @property
+    def metric(self) -> Metric:
+        return self.samples[0].metric
+
+    @property
+    def names(self) -> list[str]:
+        return [each.name for each in self.samples]
+
+    @cached_property
+    def variable(self) -> IndexArray:
+        return np.repeat(np.arange(len(self.samples)), [len(each) for each in self.samples])
+
+    @cached_property
+    def coordinates(self) -> FloatArray:
+        return np.concatenate([each.sites.coordinates for each in self.samples])
+
+    @cached_property
+    def specimen(self) -> IndexArray:
+        """Each sample's row in the source."""
+        return np.concatenate([each.rows for each in self.samples])
+
+    @cached_property
+    def error_variance(self) -> FloatArray:
+        return np.concatenate([each.error_variance for each in self.samples])
+
+    @cached_property
+    def offset(self) -> FloatArray:
+        return np.concatenate([each.sites.offset for each in self.samples])
+
+    @cached_property
+    def values(self) -> FloatArray:
+        """On the model's scale, less their offsets."""
+        return np.concatenate([each.values for each in self.samples]) - self.offset
+
+    @cached_property
+    def trend(self) -> FloatArray:
+        return linalg.block_diag(*(each.sites.trend for each in self.samples))
+
+    @cached_property
+    def blocks(self) -> list[IndexArray]:
+        """The samples of each replicate."""
+        order = np.argsort(self.replicate, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(self.replicate))[:-1])
+
+    @cached_property
+    def bases(self) -> list[FloatArray]:
+        """For each replicate, orthonormal columns that span its trend."""
+        return [np.linalg.qr(self.trend[rows])[0] for rows in self.blocks]
+
+    @property
+    def coefficient_count(self) -> int:
+        return self.trend.shape[1] * len(self.blocks)
+
+    @cached_property
+    def extent(self) -> float:
+        """The diameter of a ball around the samples."""
+        points = self.metric.cartesian(self.coordinates)
+        return 2 * float(np.linalg.norm(points - points.mean(axis=0), axis=1).max())
+
+    def detrended(self, values: FloatArray) -> FloatArray:
+        """Least-squares residuals."""
+        residuals = np.empty(len(self))
+        for rows, basis in zip(self.blocks, self.bases, strict=True):
+            residuals[rows] = values[rows] - basis @ (basis.T @ values[rows])
+        return residuals
+
+    def scores(self, transforms: Transforms) -> FloatArray:
+        """`values` under other transforms, apart from a level that the trend takes up."""
+        parts = [self._scores(variable, each) for variable, each in enumerate(transforms)]
+        return np.concatenate(parts) - self.offset
+
+    def variances(self, transforms: Transforms) -> FloatArray:
+        """Each variable's variance around its least-squares trend."""
+        squares = self.detrended(self.scores(transforms)) ** 2
+        return np.bincount(self.variable, squares) / np.bincount(self.variable)
+
+    def log_jacobian(self, transforms: Transforms) -> float:
+        """What turns a density of Box-Cox scores into one of the data."""
+        total = 0.0
+        for transform, values, name in zip(transforms, self.measured, self.names, strict=True):
+            if isinstance(transform, BoxCox) and transform.power not in (None, 1):
+                shifted = values + transform.shift
+                if count := int((shifted <= 0).sum()):
+                    raise InputError(
+                        f"{count:,} values of {name!r} are at the end of {transform}, where the "
+                        "likelihood is not finite. Add a shift, as in BoxCox(0.5, shift=1)."
+                    )
+                total += (transform.power - 1) * np.log(shifted).sum()  # type: ignore[operator]
+        return float(total)
+
+    def check_variation(self) -> None:
+        sizes = np.array([np.abs(each.values).max() for each in self.samples])
+        flat = np.sqrt(self.variances(self.transforms)) <= 1e-14 * sizes
+        if flat.any():
+            raise InputError(
+                f"The values of {listing(np.array(self.names, dtype=object)[flat])} are constant, "
+                "or their trend fits them exactly, so there is no variance to estimate. Use more "
+                "samples or a simpler trend."
+            )
+
+    @cached_property
+    def _has_level(self) -> list[bool]:
+        ones = (1.0 * (self.variable == variable) for variable in range(len(self.samples)))
+        return [bool(np.abs(self.detrended(each)).max() < 1e-9) for each in ones]
+
+    def _scores(self, variable: int, transform: Transform | None) -> FloatArray:
+        if not isinstance(transform, BoxCox):
+            return self.samples[variable].values
+        if not self._has_level[variable]:
+            return transform.forward(self.measured[variable])
+        # Measured from a typical value, the scores keep their digits under any power.
+        shifted = self.measured[variable] + transform.shift
+        typical = shifted.mean()
+        return typical**transform.power * special.boxcox(shifted / typical, transform.power)

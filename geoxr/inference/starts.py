@@ -1,0 +1,100 @@
+"""Where a search for the maximum begins."""
+
+import itertools
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from geoxr.arrays import FloatArray
+from geoxr.errors import InputError
+from geoxr.inference.likelihood import Trial
+from geoxr.inference.models import quietly
+from geoxr.inference.parameters import TRANSFORM_NAMES, of_transform, value_in, with_parameters
+from geoxr.inference.unknowns import Unknowns
+from geoxr.models.parameters import is_nugget, shapes
+from geoxr.variogram.automatic import fit_samples
+from geoxr.variogram.parameters import Parameter
+
+# A search cannot see the range of a structure that has no sill, so each starts with this share.
+_LEAST_SHARE = 0.01
+
+
+def given_start(unknowns: Unknowns) -> FloatArray:
+    """The model's own values, and typical ones for the rest."""
+    return _start(unknowns, {p: p.given for p in unknowns.parameters if p.given is not None})
+
+
+def variogram_starts(unknowns: Unknowns) -> list[FloatArray]:
+    """The least-squares fit to the largest replicate's variogram, if there is one."""
+    stack, constraints = unknowns.stack, unknowns.constraints
+    largest = stack.replicate == np.bincount(stack.replicate).argmax()
+    samples = tuple(each.take(largest[stack.variable == k]) for k, each in enumerate(stack.samples))
+    limits = {
+        name: ends for name, ends in constraints.limits.items() if name not in TRANSFORM_NAMES
+    }
+    with quietly(), suppress(InputError):
+        found = fit_samples(
+            samples, unknowns.template.model, fixed=constraints.fixed, limits=limits
+        )
+        trial = Trial(found.model, stack.transforms)
+        return [_start(unknowns, {p: value_in(trial, p) for p in unknowns.parameters})]
+    return []
+
+
+def spread_starts(unknowns: Unknowns, count: int) -> list[FloatArray]:
+    """`count` ranges from short to long, each with little and much nugget, and every way round."""
+    turning = any(parameter.name == "azimuth" for parameter in unknowns.parameters)
+    return [
+        _start(unknowns, {}, reach, nugget, azimuth)
+        for reach in np.geomspace(0.02, 0.7, count)
+        for nugget, azimuth in zip(
+            itertools.cycle((0.1, 0.5)), (0, 45, 90, 135) if turning else (0, 0), strict=False
+        )
+    ]
+
+
+def _start(
+    unknowns: Unknowns,
+    known: dict[Parameter, Any],
+    reach: float = 0.1,
+    nugget: float = 0.2,
+    azimuth: float = 45,
+) -> FloatArray:
+    """`reach` is the longest range, in extents of the data, and `nugget` a share of the sill."""
+    structures = unknowns.template.model.structures
+    shaped = with_parameters(
+        unknowns.template,
+        {
+            p: known[p] if p in known else _typical(unknowns, p, reach, azimuth)
+            for p in unknowns.parameters
+            if p.name != "psill"
+        },
+    )
+    sills = {}
+    for p in unknowns.sills:
+        units, noise = unknowns.units(shaped, p), is_nugget(structures[p.position])
+        alike = sum(is_nugget(structure) == noise for structure in structures)
+        # Slightly correlated variables leave no loading at the saddle point that 0 is.
+        whole = np.sqrt(np.outer(units, units)) * (0.9 * np.eye(len(units)) + 0.1)
+        sill = whole * (nugget if noise else 1 - nugget) / alike
+        if p in known:
+            sill = np.array(known[p], ndmin=2)
+            if np.linalg.eigvalsh(sill / np.sqrt(np.outer(units, units)))[0] < _LEAST_SHARE:
+                sill = sill + _LEAST_SHARE * whole
+        sills[p] = sill if len(units) > 1 else sill.item()
+    return unknowns.point(with_parameters(shaped, sills))
+
+
+def _typical(unknowns: Unknowns, parameter: Parameter, reach: float, azimuth: float) -> float:
+    stack, structures = unknowns.stack, unknowns.template.model.structures
+    if of_transform(parameter):
+        return getattr(stack.transforms[parameter.position], parameter.name)
+    if parameter.name == "range":
+        later = sum(
+            p.name == "range" and p.position > parameter.position for p in unknowns.parameters
+        )
+        return reach * (stack.extent or 1.0) / 4**later
+    typical = {"azimuth": azimuth, "ratio": 0.5}
+    typical |= {shape.name: shape.start for shape in shapes(structures[parameter.position])}
+    return typical.get(parameter.name, parameter.given)

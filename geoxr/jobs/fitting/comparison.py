@@ -1,0 +1,158 @@
+"""Tests of terms and of models, and the stepwise choice of a trend."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from geoxr.errors import InputError, check_choice, check_number, listing
+from geoxr.inference.likelihood import Trial
+from geoxr.inference.models import quietly
+from geoxr.inference.parameters import all_parameters, of_transform
+from geoxr.jobs.fitting.fitted import Fitted, Score
+from geoxr.jobs.fitting.terms import Term, Terms, columns_by_term, read_terms
+from geoxr.jobs.fitting.trends import spelled
+from geoxr.variogram.parameters import Constraints
+
+
+def score_of(fitted: Fitted) -> Score:
+    if fitted.score is None:
+        raise InputError(
+            f"method={fitted.request.method!r} gives no likelihood. Fit with method='reml' or 'ml'."
+        )
+    return fitted.score
+
+
+def criteria(fitted: Fitted) -> dict[str, float]:
+    loglik, parameters = score_of(fitted)
+    count = parameters + fitted.stack.coefficient_count
+    aic, bic = (count * penalty - 2 * loglik for penalty in (2, math.log(len(fitted.stack))))
+    return {"loglik": loglik, "parameters": count, "aic": aic, "bic": bic}
+
+
+def wald_test(fitted: Fitted, terms: Any, distribution: str) -> pd.Series:
+    check_choice("distribution", distribution, ("f", "chi2"))
+    asked = read_terms(terms, fitted.data.table.readers)
+    Terms.of(fitted.data).check_present(asked)
+    columns = [k for term in asked for k in columns_by_term(fitted.data.trends[0])[term]]
+    estimates, covariance = spelled(fitted)
+    estimates, covariance = estimates[:, columns], covariance[:, columns][:, :, columns]
+    if np.isinf(covariance).any():
+        raise InputError("A model without a sill leaves the mean's level open. Test other terms.")
+    statistic = float(np.sum(estimates * np.linalg.solve(covariance, estimates[..., None])[..., 0]))
+    if distribution == "chi2":
+        return _outcome(statistic, estimates.size, special.chdtrc(estimates.size, statistic))
+    df = estimates.size, len(fitted.stack) - fitted.stack.coefficient_count
+    return _outcome(statistic / df[0], df, special.fdtrc(*df, statistic / df[0]))
+
+
+def likelihood_ratio_test(first: Fitted, second: Fitted) -> pd.Series:
+    small, large = sorted((first, second), key=lambda each: criteria(each)["parameters"])
+    methods = {first.request.method, second.request.method}
+    if methods not in ({"ml"}, {"reml"}):
+        raise InputError(f"Both fits must be by 'ml' or both by 'reml', not {listing(methods)}.")
+    a, b = (np.concatenate(each.stack.measured) for each in (small, large))
+    if a.shape != b.shape or not np.allclose(a, b, 1e-6, 1e-9 * np.abs(a).max()):
+        raise InputError(
+            f"The fits are of different values ({len(a):,} and {len(b):,} samples), so their "
+            "likelihoods cannot be compared. Use the same rows, and transform= for a transform."
+        )
+    if methods == {"reml"} and not _same_trend(small, large):
+        raise InputError(
+            "Restricted likelihoods cannot be compared between trends. Fit both with method='ml'."
+        )
+    df = int(criteria(large)["parameters"] - criteria(small)["parameters"])
+    statistic = 2 * (score_of(large).loglik - score_of(small).loglik)
+    if not df or statistic < -1e-3:
+        raise InputError(
+            "One fit must be a special case of the other, with fewer parameters and no higher a "
+            "likelihood. Compare these two by their aic."
+        )
+    return _outcome(max(statistic, 0.0), df, special.chdtrc(df, max(statistic, 0.0)))
+
+
+def compare_terms(fitted: Fitted, scope: Any, refit: bool) -> pd.DataFrame:
+    """Each term dropped and each of `scope` added, in turn."""
+    base, terms = _base(fitted), Terms.of(fitted.data)
+    moves = terms.moves(_scope(fitted, scope), "both")
+    here, rows = criteria(base), {}
+    for move, other in moves.items():
+        tried = _tried(base, other, refit)
+        df = tried.stack.coefficient_count - base.stack.coefficient_count
+        loglik = score_of(tried).loglik
+        statistic = max(2 * np.sign(df) * (loglik - here["loglik"]), 0.0)
+        aic = 2 * (here["parameters"] + df - loglik)
+        rows[move] = (
+            abs(df),
+            loglik,
+            aic - here["aic"],
+            statistic,
+            special.chdtrc(abs(df), statistic),
+        )
+    columns = ["df", "loglik", "aic_change", "statistic", "p_value"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+
+
+def step(fitted: Fitted, scope: Any, direction: str, penalty: float, refit: bool) -> Fitted:
+    check_choice("direction", direction, ("both", "forward", "backward"))
+    if check_number("penalty", penalty) < 0:
+        raise InputError(f"penalty must not be negative, as {penalty!r} is. AIC has 2.")
+    if scope is not None and direction == "backward":
+        raise InputError("scope lists terms to add, which direction='backward' never does.")
+    if scope is None and direction == "forward":
+        raise InputError("direction='forward' needs the terms that it may add, in scope.")
+
+    def cost(each: Fitted) -> float:
+        return penalty * each.stack.coefficient_count - 2 * score_of(each).loglik
+
+    base, terms = _base(fitted), Terms.of(fitted.data)
+    first, offered, lowest = terms, [*terms.terms, *_scope(fitted, scope)], cost(base)
+    while costs := {
+        m: cost(_tried(base, m, refit)) for m in terms.moves(offered, direction).values()
+    }:
+        if min(costs.values()) >= lowest - 1e-9:
+            break
+        terms, lowest = min(costs.items(), key=lambda item: item[1])
+    return fitted if terms == first else fitted.refit(formula=terms.formula)
+
+
+def _base(fitted: Fitted) -> Fitted:
+    score_of(fitted)
+    return fitted.for_comparing_trends()
+
+
+def _scope(fitted: Fitted, scope: Any) -> list[Term]:
+    return [] if scope is None else read_terms(scope, fitted.data.table.readers)
+
+
+def _tried(base: Fitted, terms: Terms, refit: bool) -> Fitted:
+    """The fit under another trend; without `refit`, its model and transform stay as they are."""
+    request = replace(base.request, formula=terms.formula)
+    if not refit:
+        every = all_parameters(base.stack, Trial(base.model, base.data.transforms))
+        held = Constraints(tuple(p.label for p in every if not of_transform(p)))
+        request = replace(request, model=base.model, constraints=held)
+        request = replace(request, transform=base.data.transforms[0])
+    with quietly():
+        tried = base.fit(request)
+    if not np.array_equal(tried.stack.specimen, base.stack.specimen):
+        raise InputError(
+            f"{terms.formula!r} has {len(tried.stack):,} usable rows and the fit "
+            f"{len(base.stack):,}, so they cannot be compared. Drop the rows with missing "
+            "covariates first."
+        )
+    return tried
+
+
+def _same_trend(first: Fitted, second: Fitted) -> bool:
+    a, b = first.stack, second.stack
+    return a.coefficient_count == b.coefficient_count and all(
+        np.linalg.norm(a.detrended(column)) <= 1e-8 * np.linalg.norm(column) for column in b.trend.T
+    )
+
+
+def _outcome(statistic: float, df: object, p_value: float) -> pd.Series:
+    return pd.Series({"statistic": statistic, "df": df, "p_value": float(p_value)}, dtype=object)

@@ -1,0 +1,29 @@
+"""The methods that ``fit`` offers."""
+
+from dataclasses import replace
+
+from geoxr.errors import InputError, check_choice, listing
+from geoxr.jobs.fitting.fitted import Fitted
+from geoxr.jobs.fitting.least_squares import LeastSquares
+from geoxr.jobs.fitting.likelihood import MaximumLikelihood
+from geoxr.jobs.fitting.request import Request
+
+METHODS: dict[str, type[Fitted]] = {
+    "wls": LeastSquares,
+    "ml": MaximumLikelihood,
+    "reml": MaximumLikelihood,
+}
+
+
+def fit(request: Request) -> Fitted:
+    if check_choice("method", request.method, ("auto", *METHODS)) == "auto":
+        request = replace(request, method="wls")
+    method = METHODS[request.method]
+    for name in request.options:
+        if name not in method.options:
+            owners = [each for each, kind in METHODS.items() if name in kind.options]
+            advice = f"It is for method {listing(owners)}." if owners else "Check its spelling."
+            raise InputError(
+                f"fit with method={request.method!r} has no use for {name!r}. {advice}"
+            )
+    return method.fit(request)

@@ -1,0 +1,68 @@
+"""Kriging with the data, the model and the predictor of a fit."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+from geoxr.errors import InputError, listing
+from geoxr.inputs.observations import Observations
+from geoxr.inputs.targets import RasterTarget, RowTarget, Where, open_target
+from geoxr.jobs.fitting.fitted import Fitted
+from geoxr.jobs.kriging import KrigingArguments, Plan
+
+_OF_THE_FIT = (
+    *("formula", "model", "transform", "error_variance", "error_weights", "time", "metric"),
+    *("duplicates", "fixed", "limits"),
+)
+_OF_THE_TARGET = tuple(each.name for each in fields(Where) if each.name != "target")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FittedArguments(KrigingArguments):
+    """It serves wherever `KrigingArguments` does, but the data have been read already."""
+
+    fitted: Fitted
+
+    @classmethod
+    def of(cls, fitted: Fitted, verb: str, options: Mapping[str, Any]) -> Self:
+        names = [each.name for each in fields(KrigingArguments)]
+        check_options(verb, options, names)
+        transforms, request = fitted.data.transforms, fitted.request
+        return cls(
+            fitted=fitted,
+            model=fitted.model,
+            transform=list(transforms) if len(transforms) > 1 else transforms[0],
+            error_variance=request.error_variance,
+            time=request.time,
+            **options,
+        )
+
+    def read(self, source: Any = None, formula: Any = None, where: Any = None) -> Observations:
+        data = self.fitted.data
+        if self.mean is not None:
+            data = self.fitted.request.reread(data.transforms, self.mean)
+        return self.fitted.weighted(data)
+
+    def plan(self, data: Observations, target: RasterTarget | RowTarget | None = None) -> Plan:
+        return self.fitted.plan(super().plan(data, target))
+
+
+def plan_for(
+    fitted: Fitted, verb: str, target: Any, options: Mapping[str, Any]
+) -> tuple[Plan, RasterTarget | RowTarget]:
+    """`options` say where to predict, and how."""
+    where = Where(open_target(target), **{k: options[k] for k in _OF_THE_TARGET if k in options})
+    how = FittedArguments.of(
+        fitted, verb, {name: value for name, value in options.items() if name not in _OF_THE_TARGET}
+    )
+    data = how.read()
+    targets = where.read(data, how.known_at_targets(data))
+    return how.plan(data, targets), targets
+
+
+def check_options(verb: str, options: Collection[str], allowed: Collection[str]) -> None:
+    if settled := [name for name in options if name in _OF_THE_FIT]:
+        raise InputError(f"{settled[0]} belongs to the fit. To change it, fit again.")
+    allowed = [name for name in allowed if name not in _OF_THE_FIT]
+    if unknown := [name for name in options if name not in allowed]:
+        raise InputError(f"{verb} has no use for {listing(unknown)}. It takes {listing(allowed)}.")

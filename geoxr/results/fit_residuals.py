@@ -1,0 +1,151 @@
+"""What a fit says of each sample."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoxr.arrays import FloatArray
+from geoxr.errors import InputError, listing
+from geoxr.jobs.fitting.fitted import Fitted
+from geoxr.jobs.fitting.trends import contributions, trend_values
+from geoxr.models import Coregionalization
+from geoxr.plots import fits
+from geoxr.variogram.bins import LagBins
+from geoxr.variogram.empirical import Recipe
+from geoxr.variogram.options import DEFAULT_LAGS, read_reach
+
+# A plot of more samples than this shows the residuals of a seeded subsample.
+_MOST_PLOTTED = 2000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnostics:
+    """Values by sample, on the model's scale and under the index of the rows that were used.
+
+    Each is a Series, or for several variables a DataFrame with NaN where one was not measured.
+    """
+
+    _fitted: Fitted
+
+    @property
+    def trend(self) -> Any:
+        """The estimated trend, offsets included."""
+        return self._by_row(trend_values(self._fitted), "trend")
+
+    @property
+    def contributions(self) -> pd.DataFrame:
+        """A column for each term, and one for the offsets. They add up to `trend`."""
+        data = self._fitted.data
+        several = len(data.names) > 1
+        return self._table(
+            {
+                f"{samples.name}: {term}" if several else term: pd.Series(values, samples.rows)
+                for samples, terms in zip(data.samples, contributions(self._fitted), strict=True)
+                for term, values in terms.items()
+            }
+        )
+
+    @property
+    def latent(self) -> Any:
+        """The predicted field around the trend.
+
+        It includes the `Nugget` only if there is a measurement error to take the noise's place.
+        """
+        return self._by_row(self._fitted.residuals.latent, "latent")
+
+    @property
+    def fitted_values(self) -> Any:
+        """`trend` plus `latent`."""
+        values = trend_values(self._fitted) + self._fitted.residuals.latent
+        return self._by_row(values, "fitted_values")
+
+    @property
+    def residuals(self) -> Any:
+        """The data less the `fitted_values`."""
+        return self._by_row(self._fitted.residuals.errors, "residuals")
+
+    @property
+    def trend_residuals(self) -> Any:
+        """The data less the `trend`."""
+        stack = self._fitted.stack
+        values = stack.values + stack.offset - trend_values(self._fitted)
+        return self._by_row(values, "trend_residuals")
+
+    @property
+    def standardized_residuals(self) -> Any:
+        """`residuals` over their standard deviations: in a Gaussian fit, leave-one-out z-scores."""
+        return self._by_row(self._fitted.residuals.standardized, "standardized_residuals")
+
+    @property
+    def standardized_trend_residuals(self) -> Any:
+        """`trend_residuals` over their standard deviations."""
+        values = self._fitted.residuals.standardized_trend
+        return self._by_row(values, "standardized_trend_residuals")
+
+    def plot(self, variable: str | None = None, *, ax: Any = None) -> np.ndarray:
+        """Four panels: the model on the residuals' variogram, and the standardised residuals.
+
+        Those are set against the trend, against normal quantiles, and on a map.
+
+        Parameters
+        ----------
+        variable
+            Which of several; by default the first.
+        ax
+            Four matplotlib axes to draw on.
+
+        Returns
+        -------
+        ndarray of Axes
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> geoxr.datasets.topo().geostat.fit("elevation ~ y", "gaussian").plot().shape
+        (2, 2)
+        """
+        fitted, names = self._fitted, self._fitted.data.names
+        if variable is not None and variable not in names:
+            raise InputError(f"variable must be one of {listing(names)}, not {variable!r}.")
+        k = names.index(variable or names[0])
+        samples, model, shown = fitted.data.samples[k], fitted.model, _thinned(fitted)
+        edges = np.linspace(0, read_reach([samples], None), DEFAULT_LAGS + 1)
+        times = fitted.data.table.times
+        groups = None if times is None else np.unique(times, return_inverse=True)[1]
+        own = shown.stack.variable == k
+        panels = fits.Panels(
+            variogram=Recipe(LagBins(tuple(edges)), groups=groups).estimate((samples,)).filled,
+            model=model[names[k]] if isinstance(model, Coregionalization) else model,
+            error=float(fitted.weighted(fitted.data).samples[k].error_variance.mean()),
+            samples=shown.data.samples[k],
+            trend=trend_values(shown)[own],
+            scores=shown.residuals.standardized[own],
+        )
+        return fits.diagnostics(panels, ax)
+
+    def _by_row(self, values: FloatArray, name: str) -> Any:
+        """Label one value for each sample of the stack."""
+        variable, samples = self._fitted.stack.variable, self._fitted.data.samples
+        table = self._table(
+            {
+                each.name: pd.Series(values[variable == k], each.rows)
+                for k, each in enumerate(samples)
+            }
+        )
+        return table if len(samples) > 1 else table.iloc[:, 0].rename(name)
+
+    def _table(self, columns: dict[str, pd.Series]) -> pd.DataFrame:
+        table = pd.DataFrame(columns, index=np.unique(self._fitted.stack.specimen))
+        return table.set_axis(self._fitted.data.table.index[table.index])
+
+
+def _thinned(fitted: Fitted) -> Fitted:
+    largest = max(map(len, fitted.stack.blocks))
+    if largest <= _MOST_PLOTTED:
+        return fitted
+    kept = np.random.default_rng(0).random(len(fitted.data.table)) < _MOST_PLOTTED / largest
+    samples = tuple(each.take(kept[each.rows]) for each in fitted.data.samples)
+    request = replace(fitted.request, transform=None)
+    return replace(fitted, request=request, data=replace(fitted.data, samples=samples))

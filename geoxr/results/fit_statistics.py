@@ -1,0 +1,192 @@
+"""What a statistician asks of a fit: errors, criteria, intervals, tests and other trends."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import pandas as pd
+import xarray as xr
+from scipy import linalg
+
+from geoxr.errors import InputError, check_flag
+from geoxr.jobs.fitting import comparison, trends, uncertainty
+from geoxr.jobs.fitting.fitted import Fitted
+from geoxr.jobs.fitting.terms import Terms, read_terms
+from geoxr.plots import fits
+
+TermNames = str | Sequence[str]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Statistics:
+    _fitted: Fitted
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The trend's ``estimate`` and ``std_error`` by term, and by instant for replicates."""
+        return trends.coefficient_table(self._fitted)
+
+    @property
+    def coefficient_covariance(self) -> pd.DataFrame:
+        """The covariance matrix of the `coefficients`, given the model."""
+        labels = self.coefficients.index
+        matrix = linalg.block_diag(*trends.spelled(self._fitted).covariance)
+        return pd.DataFrame(matrix, labels, labels)
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood of the data, a transform's Jacobian included; restricted for REML."""
+        return comparison.criteria(self._fitted)["loglik"]
+
+    @property
+    def aic(self) -> float:
+        """2k − 2 `loglik`, where k counts the coefficients and all fitted parameters."""
+        return comparison.criteria(self._fitted)["aic"]
+
+    @property
+    def bic(self) -> float:
+        """k log n − 2 `loglik`."""
+        return comparison.criteria(self._fitted)["bic"]
+
+    @cached_property
+    def criteria(self) -> pd.DataFrame:
+        """``loglik``, ``parameters``, ``aic`` and ``bic``, beside those of independent errors."""
+        rows = {"fit": comparison.criteria(self._fitted)}
+        if (plain := self._fitted.non_spatial()) is not None:
+            rows["non-spatial"] = comparison.criteria(plain)
+        return pd.DataFrame.from_dict(rows, orient="index")
+
+    def confint(
+        self, level: float = 0.95, *, method: str = "wald", coefficients: bool = False
+    ) -> pd.DataFrame:
+        """Confidence intervals, ``lower`` and ``upper``, for each fitted parameter.
+
+        Parameters
+        ----------
+        level
+            The share of such intervals that hold the true value.
+        method
+            ``"wald"`` goes by the likelihood's curvature, in the logarithms of positive
+            parameters. ``"profile"`` follows the likelihood itself, which is slower and better
+            for few samples. A parameter on a bound always gets its profile's interval.
+        coefficients
+            Give Student's intervals for the trend's coefficients instead.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> points = geoxr.datasets.meuse()
+        >>> fit = points.geostat.fit("log(zinc) ~ sqrt(dist)", "exponential", method="reml")
+        >>> list(fit.confint().index)
+        ['nugget', 'psill', 'range']
+        """
+        return uncertainty.confint(self._fitted, level, method, coefficients)
+
+    def profile(self, *names: str, **values: Any) -> xr.DataArray:
+        """The highest log-likelihood with one or two parameters held at each value of a grid.
+
+        Parameters
+        ----------
+        *names
+            Parameters whose grid is chosen here, such as ``"range"``, ``"1.psill"`` or ``"power"``.
+        **values
+            Parameters with their grids. One that was fixed may be among them.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> fit = geoxr.datasets.topo().geostat.fit("elevation", "gaussian", method="ml")
+        >>> fit.profile(range=[1, 2, 3]).idxmax().item()
+        2.0
+        """
+        return uncertainty.profile(self._fitted, names, values)
+
+    def plot_profile(self, *names: str, ax: Any = None, **values: Any) -> Any:
+        """Draw a `profile`, with the estimate and the 90, 95 and 99 % confidence limits."""
+        return fits.profile(self.profile(*names, **values), ax)
+
+    def wald_test(self, terms: TermNames, *, distribution: str = "f") -> pd.Series:
+        """Test that the coefficients of some terms are all 0, by ``"f"`` or ``"chi2"``.
+
+        Returns
+        -------
+        Series
+            ``statistic``, ``df`` (a pair for F) and ``p_value``.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> fit = geoxr.datasets.meuse().geostat.fit("log(zinc) ~ dist + C(soil)", "spherical")
+        >>> fit.wald_test("C(soil)")["df"]
+        (2, 151)
+        """
+        return comparison.wald_test(self._fitted, terms, distribution)
+
+    def likelihood_ratio_test(self, other: "Statistics") -> pd.Series:
+        """Test the smaller of two nested fits against the larger, as `wald_test` reports it.
+
+        Fits by REML must have the same trend. Where the smaller fit holds a parameter at its
+        bound, such as a nugget of 0, the p-value is too large, by about a factor of 2.
+        """
+        if not isinstance(other, Statistics):
+            raise InputError(f"other must be another Fit, not {type(other).__name__}.")
+        return comparison.likelihood_ratio_test(self._fitted, other._fitted)
+
+    def add_terms(self, terms: TermNames) -> Self:
+        """The fit with more terms in its trend, such as ``"x + y"`` or ``["C(soil)"]``."""
+        data = self._fitted.data
+        return self._with(Terms.of(data).adding(read_terms(terms, data.table.readers)))
+
+    def drop_terms(self, terms: TermNames) -> Self:
+        """The fit without some terms of its trend."""
+        data = self._fitted.data
+        return self._with(Terms.of(data).dropping(read_terms(terms, data.table.readers)))
+
+    def compare_terms(self, scope: TermNames | None = None, *, refit: bool = False) -> pd.DataFrame:
+        """What dropping each term, or adding each of `scope`, would do; the rest is as in `step`.
+
+        Returns
+        -------
+        DataFrame
+            ``df``, ``loglik``, ``aic_change``, and the likelihood-ratio ``statistic`` and
+            ``p_value``, in rows such as ``"- dist"`` and ``"+ C(soil)"``.
+        """
+        return comparison.compare_terms(self._fitted, scope, check_flag("refit", refit))
+
+    def step(
+        self,
+        scope: TermNames | None = None,
+        direction: str = "both",
+        penalty: float = 2,
+        *,
+        refit: bool = False,
+    ) -> Self:
+        """Add and drop terms one at a time while −2 loglik + `penalty` · coefficients falls.
+
+        The likelihood is the unrestricted one, and an interaction never lacks its main effects.
+        The trend that is left is then fitted as this one was.
+
+        Parameters
+        ----------
+        scope
+            The terms that may be added.
+        direction
+            ``"both"``, ``"forward"`` or ``"backward"``.
+        penalty
+            2 for AIC, or log n for BIC.
+        refit
+            Estimate the model anew for each trend that is tried, instead of holding it.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> fit = geoxr.datasets.meuse().geostat.fit("log(zinc) ~ x", "exponential", method="reml")
+        >>> fit.step("sqrt(dist) + C(ffreq)", penalty=8).formula
+        'log(zinc) ~ C(ffreq) + sqrt(dist)'
+        """
+        refit = check_flag("refit", refit)
+        return type(self)(comparison.step(self._fitted, scope, direction, penalty, refit))
+
+    def _with(self, terms: Terms) -> Self:
+        return type(self)(self._fitted.refit(formula=terms.formula))

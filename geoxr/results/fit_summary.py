@@ -1,0 +1,57 @@
+"""A fit in words and tables."""
+
+import html
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from geoxr.errors import listing
+from geoxr.jobs.fitting.fitted import Fitted
+
+_MOST_ROWS = 30
+
+
+class Summary(str):
+    """Text that shows as it prints, and as tables in a notebook."""
+
+    markup: str
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self.markup
+
+
+def summarise(fitted: Fitted, coefficients: pd.DataFrame, criteria: pd.DataFrame | None) -> Summary:
+    headline, model = _headline(fitted), fitted.model
+    tables = [_with_tests(coefficients, fitted).map("{:.5g}".format)] if len(coefficients) else []
+    if criteria is not None:
+        tables.append(criteria.map("{:.2f}".format).assign(parameters=criteria["parameters"]))
+    texts = [headline, repr(model), *(table.to_string(max_rows=_MOST_ROWS) for table in tables)]
+    summary = Summary("\n\n".join(texts))
+    summary.markup = f"<p>{html.escape(headline)}</p>{model._repr_html_()}" + "".join(
+        table.to_html(max_rows=_MOST_ROWS) for table in tables
+    )
+    return summary
+
+
+def _with_tests(coefficients: pd.DataFrame, fitted: Fitted) -> pd.DataFrame:
+    freedom = len(fitted.stack) - fitted.stack.coefficient_count
+    t = coefficients["estimate"] / coefficients["std_error"]
+    p_values = 2 * special.stdtr(freedom, -np.abs(t))
+    return coefficients.assign(t=t.round(2), p_value=[float(f"{p:.2g}") for p in p_values])
+
+
+def _headline(fitted: Fitted) -> str:
+    data, instants = fitted.data, len(fitted.stack.blocks)
+    count = f"{len(fitted.stack):,} samples" + (
+        f" at {instants:,} instants" if instants > 1 else ""
+    )
+    facts = [f"{'; '.join(data.formulas)}: {count}, fitted by {fitted.request.method}"]
+    facts += [f"transform {each}" for each in data.transforms if each]
+    facts += fitted.facts()
+    facts += [] if fitted.converged else ["not converged"]
+    facts += [f"at a bound: {listing(fitted.at_bound)}"] if fitted.at_bound else []
+    return "; ".join(facts)
