@@ -1,0 +1,1 @@
+"""Realisations of random fields: samples and sites in, arrays out."""
