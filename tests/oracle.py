@@ -1,5 +1,7 @@
 """Kriging as the textbooks have it, slow and plain, for the tests to compare with."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from geoxr.models import Coregionalization
@@ -15,7 +17,7 @@ def covariance(model, a, b, nugget=True):
     total = 0
     for structure in model.structures:
         sills = np.array(structure.psill, ndmin=2)
-        unit = type(structure)(**{**_parameters(structure), "psill": 1})
+        unit = replace(structure, psill=1)
         values = unit.bounded - unit.semivariance(h, azimuth=azimuth, dip=dip)
         counts = {"measurement_error": False, "nugget": nugget}.get(structure.family, True)
         total = total + counts * values[..., None, None] * sills
@@ -63,8 +65,3 @@ def krige(points, values, target, model, trend=None, target_trend=None, errors=0
     )
     mean, variance = solve(matrix + noise, trend, cross, target_trend[:, None], prior, values)
     return mean[0], variance[0, 0]
-
-
-def _parameters(structure):
-    names = (name for name, field in structure.__dataclass_fields__.items() if field.init)
-    return {name: getattr(structure, name) for name in names if name != "structures"}

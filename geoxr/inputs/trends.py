@@ -55,7 +55,9 @@ class Trend:
     @property
     def column_names(self) -> list[str]:
         names = ["Intercept"] if self.spec is None else self.spec.column_names
-        return [self.expression.spell(name.replace(".0]", "]")) for name in names]
+        return [
+            self.expression.spell(name.replace(".0]", "]").replace(" ** ", "^")) for name in names
+        ]
 
     def at(self, columns: Columns, count: int, tally: Tally) -> tuple[FloatArray, FloatArray]:
         """The trend columns and the offset of `count` rows; NaN where they are unknown."""

@@ -22,7 +22,7 @@ from geoxr.kriging.options import Options
 from geoxr.kriging.predictor import Predictor
 from geoxr.kriging.report import Report
 from geoxr.kriging.scaling import Scaling
-from geoxr.models import Coregionalization
+from geoxr.models import Coregionalization, Nugget
 from geoxr.models.covariance import Covariance, is_timed
 from geoxr.models.validity import check_valid
 from geoxr.samples import Samples
@@ -94,6 +94,9 @@ class KrigingArguments:
             raise InputError("back_transform='permanence' is for blocks and areas. Use 'unbiased'.")
         self._neighbors(data)  # Refuse a wrong one before the fit takes its time.
         model = settle_model(self.model, self.fitted_to(data.samples))
+        if model == Nugget(0) != self.model:
+            # The trend explains the data fully, so what is left has the variance of rounding.
+            model = Nugget(float(np.spacing(np.abs(data.samples[0].values).max() or 1.0)) ** 2)
         places = [samples.sites.coordinates for samples in data.samples]
         check_valid(
             model, data.space.metric, np.vstack(places + ([target.outline()] if target else []))

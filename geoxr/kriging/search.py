@@ -191,7 +191,7 @@ class Search:
         if rule.max_points and rows.shape[1] > rule.max_points:
             edge = np.minimum(edge, apart.max(axis=1))
         with np.errstate(invalid="ignore"):
-            inward = np.nan_to_num(1 - apart / edge[:, None]) / fade_share(rule)
+            inward = np.fmax(1 - apart / edge[:, None], 0) / fade_share(rule)
         # The nearest sample keeps a trace of presence, in case all are tied at the edge.
         presence = np.clip(inward, np.where(apart == apart.min(axis=1, keepdims=True), 1e-3, 0), 1)
         presence = presence**2 * (3 - 2 * presence)
