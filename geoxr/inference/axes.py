@@ -115,7 +115,7 @@ class Loadings:
         sills = np.array(value) / np.outer(self._sizes(units), self._sizes(units))
         values, vectors = np.linalg.eigh(sills[np.ix_(rows, rows)])
         loadings = vectors[:, -rank:] * np.sqrt(np.maximum(values[-rank:], 0))
-        return np.linalg.qr(loadings.T, mode="r").T[self.pattern[rows]]
+        return np.linalg.qr(loadings.T).R.T[self.pattern[rows]]
 
     def _sizes(self, units: FloatArray) -> FloatArray:
         return np.sqrt(units) / 4

@@ -122,7 +122,10 @@ def _explore(
     peak = best(starts)
     for k in rough:
         peak = best(_other_ranges(likelihood, unknowns, peak.point, k), peak)
-    return climb(likelihood, unknowns, best(_turned(unknowns, peak.point), peak).point)
+    peak = best(_turned(unknowns, peak.point), peak)
+    final = climb(likelihood, unknowns, peak.point)
+    # Beside singular matrices, rounding can make a point that was sound fail the next time.
+    return final if final.loglik > -math.inf else replace(peak, converged=False)
 
 
 def _highest(

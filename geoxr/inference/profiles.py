@@ -91,7 +91,7 @@ def intervals(maximum: Maximum, level: float, by_profile: bool) -> Intervals:
             found[name] = profile_interval(maximum, p, level)
             continue
         slopes = [np.subtract(value_in(b, p), value_in(a, p)) / width for a, b, width in steps]
-        spread = np.linalg.norm(np.moveaxis(slopes, 0, -1) @ root, axis=-1)
+        spread = np.linalg.norm(np.stack(slopes, axis=-1) @ root, axis=-1)
         reach = special.ndtri((1 + level) / 2) * spread
         if not value.ndim:
             found[name] = _wald(p, value.item(), reach.item(), p.valid.low >= 0)

@@ -121,7 +121,7 @@ class Stack:
         total = 0.0
         for transform, values, name in zip(transforms, self.measured, self.names, strict=True):
             if isinstance(transform, BoxCox) and transform.power not in (None, 1):
-                shifted = values + transform.shift
+                shifted = values + (transform.shift or 0.0)
                 if count := int((shifted <= 0).sum()):
                     raise InputError(
                         f"{count:,} values of {name!r} are at the end of {transform}, where the "
@@ -151,6 +151,6 @@ class Stack:
         if not self._has_level[variable]:
             return transform.forward(self.measured[variable])
         # Measured from a typical value, the scores keep their digits under any power.
-        shifted = self.measured[variable] + transform.shift
+        shifted = self.measured[variable] + (transform.shift or 0.0)
         typical = shifted.mean()
         return typical**transform.power * special.boxcox(shifted / typical, transform.power)

@@ -69,13 +69,24 @@ def profile(heights: xr.DataArray, ax: Any) -> Axes:
         )
         panel.clabel(lines, fmt=names, fontsize="small")
         panel.plot(*estimates, "o", color="C3")
-        panel.set(ylabel=heights.dims[1], yscale=_scale(coords[1].values))
-    panel.set(xlabel=heights.dims[0], xscale=_scale(coords[0].values))
+        panel.set(ylabel=heights.dims[1])
+        _scale(panel.yaxis, panel.set_yscale, coords[1].values)
+    panel.set(xlabel=heights.dims[0])
+    _scale(panel.xaxis, panel.set_xscale, coords[0].values)
     return panel
 
 
-def _scale(values: FloatArray) -> str:
-    return "log" if values[0] > 0 and values[-1] > 10 * values[0] else "linear"
+def _scale(axis: Any, set_scale: Any, values: FloatArray) -> None:
+    """Logarithmic for values that span a decade, with plain numbers at the ticks."""
+    from matplotlib import ticker
+
+    if values[0] > 0 and values[-1] > 10 * values[0]:
+        set_scale("log")
+        axis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5) if values[-1] < 300 * values[0] else (1,))
+        )
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def _axes(ax: Any, shape: tuple[int, int], size: tuple[float, float]) -> np.ndarray:

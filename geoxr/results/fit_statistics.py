@@ -181,9 +181,9 @@ class Statistics:
         Examples
         --------
         >>> import geoxr
-        >>> fit = geoxr.datasets.meuse().geostat.fit("log(zinc) ~ x", "exponential", method="reml")
-        >>> fit.step("sqrt(dist) + C(ffreq)", penalty=8).formula
-        'log(zinc) ~ C(ffreq) + sqrt(dist)'
+        >>> fit = geoxr.datasets.meuse().geostat.fit("log(zinc) ~ dist", "gaussian", method="ml")
+        >>> fit.step("sqrt(dist)", penalty=5).formula
+        'log(zinc) ~ sqrt(dist)'
         """
         refit = check_flag("refit", refit)
         return type(self)(comparison.step(self._fitted, scope, direction, penalty, refit))

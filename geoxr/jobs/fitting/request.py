@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ class Request:
         The keywords that only one method takes.
     rows
         In cross-validation, each variable's training rows.
+    was_raster
+        Whether the source is a saved raster's cells, among which gaps are nothing to warn of.
     """
 
     source: Any
@@ -43,6 +46,7 @@ class Request:
     duplicates: str = "auto"
     options: Mapping[str, Any] = field(default_factory=dict)
     rows: tuple[IndexArray, ...] | None = None
+    was_raster: bool = False
 
     def read(self, transform: Any, mean: Any = None) -> Observations:
         if self.rows is None:
@@ -70,6 +74,7 @@ class Request:
             error_variance=self.error_variance,
             mean=mean,
             time=self.time,
+            covariates=partial(replace, gaps_expected=True) if self.was_raster else None,
         )
 
     def reread(self, transforms: Transforms, mean: Any = None) -> Observations:

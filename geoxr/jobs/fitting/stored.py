@@ -77,6 +77,7 @@ def _restored(stored: Mapping[str, Any]) -> Fitted:
     one_or_all = _only if len(formulas) == 1 else list
     request = Request(
         source=_frame(stored["data"]),
+        was_raster=check_flag("raster", stored["data"]["raster"]),
         formula=one_or_all(formulas),
         model=asked["model"],
         method=check_choice("The saved fit's method", asked["method"], METHODS),
@@ -129,14 +130,15 @@ def _stored_data(request: Request, data: Observations) -> dict[str, Any]:
     used = [
         name for name in dict.fromkeys(names) if name in table.readers and name not in data.axes
     ]
-    index = table.index.to_frame(index=False, allow_duplicates=True)
+    levels = map(table.index.get_level_values, range(table.index.nlevels))
     return {
+        "raster": table.gaps_expected,
         "crs": table.crs and table.crs.to_wkt(),
         "coordinates": [[_finite(each) for each in axis] for axis in table.coordinates.T.tolist()],
         "columns": [stored_column(name, table.column(name)) for name in used],
         "index": None
         if table.index.identical(pd.RangeIndex(len(table)))
-        else [stored_column(name, index.iloc[:, k]) for k, name in enumerate(table.index.names)],
+        else [stored_column(level.name, pd.Series(level)) for level in levels],
     }
 
 

@@ -108,7 +108,7 @@ class Terms:
         for term in self.terms if direction != "forward" else ():
             if term.factors and not any(term.factors < other.factors for other in self.terms):
                 moves[f"- {term.text}"] = self.dropping([term])
-        present = {other.factors for other in self.terms} | {frozenset()}
+        present = {frozenset[str](), *(other.factors for other in self.terms)}
         for term in scope if direction != "backward" else ():
             if term not in self.terms and {term.factors - {f} for f in term.factors} <= present:
                 moves[f"+ {term.text}"] = self.adding([term])

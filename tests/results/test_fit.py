@@ -1,0 +1,163 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import geoxr
+from geoxr import GeoxrWarning, InputError
+from geoxr.models import Exponential, Nugget
+from tests.inference.fields import field
+
+MEUSE = geoxr.datasets.meuse()
+FORMULA = "log(zinc) ~ sqrt(dist) + C(ffreq)"
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return MEUSE.geostat.fit(FORMULA, "exponential", method="reml")
+
+
+def test_the_summary_sets_the_fit_beside_independent_errors(fit):
+    plain = MEUSE.geostat.fit(FORMULA, "nugget", method="reml")
+    assert fit.criteria.loc["non-spatial", "aic"] == pytest.approx(plain.aic)
+    for shown in (repr(fit), fit._repr_html_()):
+        assert all(word in shown for word in ("reml", "non-spatial", "111.12", "C(ffreq)[T.2]"))
+
+
+def test_coefficient_covariance_is_of_the_formulas_own_columns():
+    fit = MEUSE.geostat.fit("log(zinc) ~ x + y", "nugget", method="reml")
+    inverse = np.linalg.pinv(np.column_stack([np.ones(155), MEUSE.get_coordinates()]))
+    expected = fit.model.sill * inverse @ inverse.T
+    np.testing.assert_allclose(fit.coefficient_covariance, expected, rtol=1e-6)
+    np.testing.assert_allclose(
+        fit.contributions["x"] / MEUSE.geometry.x, fit.coefficients.iloc[1, 0]
+    )
+
+
+@pytest.mark.parametrize("method", ["wls", "reml"])
+def test_the_parts_add_up_to_the_data(method):
+    points = MEUSE.set_index(MEUSE.index * 2)
+    fit = points.geostat.fit(FORMULA + " + offset(elev / 10)", "spherical", method=method)
+    total = fit.contributions.sum(axis=1) + fit.latent + fit.residuals
+    pd.testing.assert_series_equal(total, np.log(points["zinc"]), check_names=False)
+    np.testing.assert_allclose(fit.fitted_values, fit.krige(points, signal=True)["prediction"])
+    np.testing.assert_allclose(fit.trend_residuals, fit.latent + fit.residuals, atol=1e-9)
+    np.testing.assert_allclose(fit.standardized_residuals, fit.cross_validate().table["zscore"])
+
+
+def test_without_correlation_both_residuals_are_the_studentised_ones():
+    fit = MEUSE.geostat.fit(FORMULA, "nugget", method="reml")
+    np.testing.assert_allclose(fit.standardized_trend_residuals, fit.standardized_residuals)
+
+
+def test_profile_intervals_end_where_the_test_rejects(fit):
+    ends = fit.confint(0.8, method="profile").loc["range"]
+    drop = fit.loglik - fit.profile(range=ends)
+    np.testing.assert_allclose(2 * drop, stats.chi2.ppf(0.8, 1), rtol=1e-3)
+
+
+def test_a_nugget_of_zero_has_an_interval():
+    fit = geoxr.datasets.topo().geostat.fit("elevation", "exponential", method="ml")
+    lower, upper = fit.confint().loc["nugget"]
+    assert fit.at_bound == ("0.psill",)
+    assert lower == 0 < upper
+
+
+def test_the_profile_of_the_power_is_that_of_fits_which_hold_it():
+    def fitted(transform):
+        return MEUSE.geostat.fit(
+            "zinc ~ sqrt(dist)", "exponential", method="ml", transform=transform
+        )
+
+    free, logs = fitted("boxcox"), fitted("log")
+    assert free.profile(power=[0]).item() == pytest.approx(logs.loglik, abs=1e-6)
+    assert logs.likelihood_ratio_test(free)["df"] == 1
+    assert free.confint().loc["power", "lower"] < free.transform.power
+
+
+def test_wald_tests_and_intervals_agree_with_the_table(fit):
+    estimate, error = fit.coefficients.loc["sqrt(dist)"]
+    outcome = fit.wald_test("sqrt( dist )")
+    assert outcome.statistic == pytest.approx((estimate / error) ** 2)
+    assert outcome.p_value == pytest.approx(2 * stats.t.sf(abs(estimate / error), 151))
+    assert fit.wald_test(["C(ffreq)"], distribution="chi2").df == 2
+    upper = fit.confint(coefficients=True).loc["sqrt(dist)", "upper"]
+    assert upper == pytest.approx(estimate + stats.t.ppf(0.975, 151) * error)
+
+
+def test_terms_come_and_go():
+    points = MEUSE.rename(columns={"elev": "height (m)"})
+    small = points.geostat.fit("log(zinc) ~ I(dist^2)", "exponential", method="ml")
+    large = small.add_terms("height (m)")
+    assert large.formula == "log(zinc) ~ I(dist^2) + `height (m)`"
+    assert large.drop_terms("height (m)").loglik == pytest.approx(small.loglik)
+    row = small.compare_terms("height (m)", refit=True).loc["+ `height (m)`"]
+    assert row["statistic"] == pytest.approx(large.likelihood_ratio_test(small).statistic)
+    assert row["aic_change"] == pytest.approx(large.aic - small.aic)
+
+
+def test_step_finds_the_terms_that_matter_and_keeps_main_effects():
+    points = field(Nugget(0.2) + Exponential(1, 15), 100)
+    points["value"] += 2 * points["a"] + points["a"] * points["b"]
+    fit = points.geostat.fit("value ~ a * b + x", "exponential", method="reml")
+    chosen = fit.step("y", penalty=6)
+    assert (chosen.formula, chosen.method) == ("value ~ a + b + a:b", "reml")
+    assert "x" in fit.step("y", "forward", 6).coefficients.index
+
+
+def test_a_fit_warns_once_and_keeps_its_own_data():
+    points = pd.concat([MEUSE, MEUSE[:3]], ignore_index=True)
+    with pytest.warns(GeoxrWarning) as caught:
+        fit = points.geostat.fit("log(zinc) ~ om", "exponential", method="ml")
+    assert len(caught) == 2
+    points["zinc"] = 1
+    np.testing.assert_allclose(fit.krige(MEUSE[5:7])["prediction"], np.log(MEUSE["zinc"][5:7]))
+    assert fit.krige(MEUSE[5:7], mean=[5, 0.1]).shape == (2, 3)
+    assert len(fit.cross_validate(folds=3, refit=True).table) == 153
+
+
+@pytest.mark.filterwarnings("ignore:A Box-Cox power below 0")
+def test_refitting_uses_the_fits_own_method():
+    folds, options = np.arange(155) % 2, {"method": "ml", "transform": "boxcox"}
+    checked = MEUSE.geostat.fit("zinc", "gaussian", **options).cross_validate(
+        folds=folds, refit=True, quantiles=0.5
+    )
+    half = MEUSE[folds == 0].geostat.fit("zinc", "gaussian", **options)
+    expected = half.krige(MEUSE[folds == 1], quantiles=0.5)["quantile_0.5"]
+    np.testing.assert_allclose(checked.table["quantile_0.5"][folds == 1], expected, rtol=1e-3)
+
+
+def test_plots_show_the_fit(fit):
+    axes = fit.plot()
+    np.testing.assert_allclose(
+        axes[0, 1].collections[0].get_offsets()[:, 1], fit.standardized_residuals
+    )
+    line = fit.plot_profile(range=[200, 400, 800]).lines[0]
+    np.testing.assert_allclose(line.get_ydata(), fit.profile(range=[200, 400, 800]))
+    assert fit.plot_profile(psill=[0.1, 0.2], range=[200, 800]).get_ylabel() == "range"
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda fit: fit.krige(model="auto"), "belongs to the fit"),
+        (lambda fit: fit.krige(neighbours=3), "no use for 'neighbours'"),
+        (lambda fit: fit.cross_validate(signal=True), "no use for 'signal'"),
+        (lambda fit: fit.profile("sill"), "'nugget', 'psill', 'range'"),
+        (lambda fit: fit.profile(), "one parameter or two"),
+        (lambda fit: fit.profile(range=[-1]), "range"),
+        (lambda fit: fit.confint(95), "level"),
+        (lambda fit: fit.wald_test("elev"), "has no 'elev'"),
+        (lambda fit: fit.add_terms("C(ffreq)"), "already"),
+        (lambda fit: fit.step("om"), "missing covariates"),
+        (lambda fit: fit.likelihood_ratio_test(fit.add_terms("x")), "between trends"),
+        (lambda fit: fit.likelihood_ratio_test(fit), "special case"),
+        (lambda fit: MEUSE.geostat.fit("zinc").aic, "no likelihood"),
+        (lambda fit: MEUSE.geostat.fit("zinc").confint(), "method='reml'"),
+    ],
+)
+def test_bad_input(fit, call, message):
+    with pytest.raises(InputError, match=message):
+        call(fit)

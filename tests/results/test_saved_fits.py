@@ -1,0 +1,90 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import geoxr
+from geoxr import Fit, InputError
+from geoxr.models import Exponential, MeasurementError
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "fits" / "format1.json"
+POINTS = geoxr.datasets.meuse()[::2].assign(
+    kind=lambda t: pd.Categorical(np.where(t["elev"] > 8, "high", "low"), ["low", "high"]),
+    day=lambda t: pd.to_datetime(t.index % 4 // 2, unit="D", utc=True).tz_convert("Asia/Tokyo"),
+)
+
+
+def reloaded(fit, folder):
+    fit.save(folder / "fit.json")
+    return Fit.load(folder / "fit.json")
+
+
+@pytest.mark.parametrize(
+    ("points", "options"),
+    [
+        (POINTS, {"formula": "zinc ~ poly(dist, 2) + kind + x", "transform": "log"}),
+        (POINTS, {"transform": "normal_score", "method": "wls", "model": "auto"}),
+        (POINTS, {"formula": "zinc ~ dist", "transform": geoxr.BoxCox(0, None), "method": "ml"}),
+        (POINTS, {"model": MeasurementError() + Exponential(), "error_weights": "elev"}),
+        (POINTS.to_crs(4326).set_index(["soil", "lead"]), {"error_variance": "elev"}),
+        (POINTS.rename(columns={"zinc": 7}), {"formula": 7, "limits": {"nugget": (0, np.inf)}}),
+        (POINTS, {"formula": ["log(zinc)", "log(lead) ~ dist"]}),
+        (POINTS, {"time": "day"}),
+    ],
+)
+def test_a_loaded_fit_is_the_same(points, options, tmp_path):
+    usual = {"formula": "zinc ~ sqrt(dist)", "model": "gaussian", "method": "reml"}
+    fit = points.geostat.fit(**usual | options)
+    loaded, targets = reloaded(fit, tmp_path), POINTS.set_geometry(POINTS.translate(9, 9))[:6]
+    pd.testing.assert_frame_equal(loaded.krige(targets), fit.krige(targets), check_exact=True)
+    pd.testing.assert_frame_equal(loaded.contributions, fit.contributions, check_index_type=False)
+    assert loaded.summary() == fit.summary()
+    assert [path.name for path in tmp_path.iterdir()] == ["fit.json"]
+
+
+def test_a_rasters_fit_is_saved_too(tmp_path):
+    values = np.random.default_rng(0).normal(size=(9, 8)).cumsum(axis=0).cumsum(axis=1)
+    values[2, 3] = np.nan
+    raster = xr.DataArray(values, {"y": np.arange(9.0), "x": np.arange(8.0)}, name="sea level")
+    fit = raster.geostat.fit("gaussian", formula="~ x", method="ml")
+    loaded = reloaded(fit, tmp_path)
+    xr.testing.assert_identical(loaded.krige(raster), fit.krige(raster))
+    assert loaded.drop_terms("x").loglik == pytest.approx(fit.drop_terms("x").loglik)
+
+
+def test_format_1_stays_readable():
+    fit, topo = Fit.load(FIXTURE), geoxr.datasets.topo()
+    again = topo.geostat.fit(fit.formula, "gaussian", method="reml", transform="log")
+    targets = topo.translate(0.3, 0.3)[:4]
+    pd.testing.assert_frame_equal(fit.krige(targets), again.krige(targets), rtol=1e-3)
+    pd.testing.assert_frame_equal(fit.confint(), again.confint(), rtol=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda stored: stored.update(format=2), "Upgrade geoxr"),
+        (lambda stored: stored.pop("kind"), "no saved fit"),
+        (lambda stored: stored.pop("data"), "damaged"),
+        (lambda stored: stored["data"]["columns"][0]["values"].pop(), "damaged"),
+        (lambda stored: stored["request"].update(formulas=["elevation ~ print(x)"]), "not among"),
+    ],
+)
+def test_a_changed_file_is_refused(change, message, tmp_path):
+    change(stored := json.loads(FIXTURE.read_text()))
+    (tmp_path / "fit.json").write_text(json.dumps(stored))
+    with pytest.raises(InputError, match=message):
+        Fit.load(tmp_path / "fit.json")
+
+
+def test_a_save_that_fails_leaves_the_older_file(tmp_path):
+    (path := tmp_path / "fit.json").write_text("older")
+    fit = POINTS.set_index(pd.interval_range(0, len(POINTS))).geostat.fit("zinc", "nugget")
+    with pytest.raises(InputError, match="Interval"):
+        fit.save(path)
+    assert path.read_text() == "older"
+    with pytest.raises(InputError, match="cannot be read"):
+        Fit.load(path)
