@@ -9,19 +9,23 @@ from typing import Any
 import numpy as np
 
 from geoxr.errors import GeoxrWarning, InputError, listing
-from geoxr.models import Coregionalization, Model, from_dict
+from geoxr.models import Coregionalization, Model, SpaceTimeModel, from_dict
 from geoxr.models.choices import candidates
-from geoxr.models.parameters import missing
+from geoxr.models.parameters import is_timed, missing
 from geoxr.samples import Samples
 from geoxr.variogram.automatic import fit_samples
 
-AnyModel = Model | Coregionalization
+AnyModel = Model | Coregionalization | SpaceTimeModel
 
 
-def settle_model(spec: Any, samples: Sequence[Samples]) -> AnyModel:
-    """Fit whatever ``model=`` leaves open, and keep what it gives."""
+def settle_model(spec: Any, samples: Sequence[Samples], between_instants: bool = False) -> AnyModel:
+    """Fit whatever ``model=`` leaves open, and keep what it gives.
+
+    `between_instants` says that there are targets at instants without readings, which only a
+    space-time model reaches.
+    """
     spec = for_variables(spec, [each.name for each in samples])
-    if isinstance(spec, Model | Coregionalization) and not missing(spec):
+    if isinstance(spec, AnyModel) and not missing(spec):
         return spec if isinstance(spec, Coregionalization) else candidates(spec)[0]
     if any(each.sites.support is not None for each in samples):
         raise InputError(
@@ -60,7 +64,7 @@ def has_measurement_error(spec: Any) -> bool:
     return all(
         any(
             each.family == "measurement_error" and (each.psill is None or np.any(each.psill))
-            for each in model.structures
+            for each in (model._structures() if is_timed(model) else model.structures)
         )
         for model in models
     )

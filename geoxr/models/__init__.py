@@ -37,6 +37,15 @@ from geoxr.models.families.oscillating import BesselJ, DampedCosine, Legendre, P
 from geoxr.models.families.unbounded import DeWijs, GeneralizedPower, Logarithmic, Power, Spline
 from geoxr.models.model import Model, Structure
 from geoxr.models.r_packages import from_r
+from geoxr.models.spacetime import (
+    Gneiting,
+    Metric,
+    ProductSum,
+    Separable,
+    SimpleSumMetric,
+    SpaceTimeModel,
+    SumMetric,
+)
 from geoxr.models.stored import from_dict, from_json
 
 __all__ = [
@@ -56,22 +65,29 @@ __all__ = [
     "Gaussian",
     "GeneralizedCauchy",
     "GeneralizedPower",
+    "Gneiting",
     "Legendre",
     "Linear",
     "LocalGlobal",
     "Logarithmic",
     "Matern",
     "MeasurementError",
+    "Metric",
     "Model",
     "Nugget",
     "Penta",
     "Pentaspherical",
     "Periodic",
     "Power",
+    "ProductSum",
+    "Separable",
+    "SimpleSumMetric",
+    "SpaceTimeModel",
     "Spherical",
     "Spline",
     "Stable",
     "Structure",
+    "SumMetric",
     "Table",
     "TaperedMatern",
     "Wave",

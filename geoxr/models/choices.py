@@ -1,19 +1,23 @@
 """What the ``model=`` argument means."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from geoxr.errors import InputError, listing
 from geoxr.models.coregionalization import Coregionalization
 from geoxr.models.families import FAMILIES, GSTAT_NAMES, Matern, Nugget
 from geoxr.models.model import Model, Structure
 from geoxr.models.parameters import check_univariate, is_nugget
+from geoxr.models.spacetime import KINDS, SpaceTimeModel
 from geoxr.models.stored import from_dict
 
 _AUTOMATIC = ("exponential", "spherical", "matern")
 
 
-def candidates(spec: object) -> list[Model]:
+def candidates(spec: object) -> list[Any]:
     """The models of one variable among which a fit chooses, without repeats.
+
+    Each is a `Model` or a `SpaceTimeModel`.
 
     >>> [[s.family for s in model.structures] for model in candidates(["Sph", "wave"])]
     [['nugget', 'spherical'], ['nugget', 'wave']]
@@ -23,6 +27,10 @@ def candidates(spec: object) -> list[Model]:
     if isinstance(spec, Model):
         check_univariate(spec)
         return [spec]
+    if isinstance(spec, SpaceTimeModel):
+        return [spec]
+    if isinstance(spec, str) and spec in KINDS:
+        return [KINDS[spec]()]
     if isinstance(spec, str):
         names = _AUTOMATIC if spec == "auto" else [spec]
         return [_with_nugget(family_named(name)) for name in names]
@@ -49,6 +57,6 @@ def family_named(name: str) -> Structure:
     if family is None:
         raise InputError(
             f"model={name!r} is no family's name. Use 'auto', one of {listing(FAMILIES, 50)}, "
-            "or one of gstat's short names, such as 'Sph'."
+            f"one of gstat's short names, such as 'Sph', or with time= one of {listing(KINDS)}."
         )
     return Matern(smoothness=1) if name == "Bes" else family()

@@ -5,12 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
+from geoxr.errors import InputError
 from geoxr.kernels.distances import distances
 from geoxr.metric import Metric
 from geoxr.models.anisotropy import Anisotropy
 from geoxr.models.coregionalization import Coregionalization, factors
 from geoxr.models.evaluation import unit_covariance, unit_semivariance
 from geoxr.models.model import Model
+from geoxr.models.parameters import check_complete
+from geoxr.models.parameters import is_timed as is_timed
+from geoxr.models.spacetime import SpaceTimeModel
+from geoxr.models.spacetime.lags import DAYS, Lags
+from geoxr.models.spacetime.scale import time_scale
 from geoxr.parallel import map_threads
 from geoxr.samples import Samples
 from geoxr.sites import Sites
@@ -33,11 +39,15 @@ class Placed:
         (n, m) for sites that are means over points.
     has_nugget
         (n,): False for blocks and areas, and for a signal.
+    time, is_point
+        (n · m,), under a space-time model: each point's instant, and whether its site is a point.
     """
 
     points: dict[Anisotropy | None, FloatArray]
     weights: FloatArray | None
     has_nugget: BoolArray
+    time: FloatArray | None = None
+    is_point: BoolArray | None = None
 
     def __len__(self) -> int:
         return len(self.has_nugget)
@@ -48,22 +58,19 @@ class Placed:
         return 1 if self.weights is None else self.weights.shape[1]
 
 
-def is_timed(model: object) -> bool:
-    """Whether the model is one of space and time."""
-    return hasattr(model, "time_unit")
-
-
 class Covariance:
     """The covariance of the field; minus the semivariance where that is unbounded.
 
     Measurement error is no part of the field. `error` holds its variance for each variable.
+
+    Under a space-time model, `nugget` is what acts only at the same place and instant, and
+    `structures` and `semivariance` tell of distance alone.
     """
 
-    def __init__(self, model: Model | Coregionalization, metric: Metric) -> None:
+    def __init__(self, model: Model | Coregionalization | SpaceTimeModel, metric: Metric) -> None:
         self.metric = metric
-        # The distance that is as far as one unit of `Sites.time`; None for a spatial model.
-        self.time_scale: float | None = None
-        parts = factors(model)
+        self._timed = model if is_timed(model) else None
+        parts = factors(Model(tuple(model._spatial())) if is_timed(model) else model)
         zero = np.zeros_like(parts[0][1])
         self.nugget = sum((sills for unit, sills in parts if unit.family == "nugget"), zero)
         self.error = sum((s for unit, s in parts if unit.family == "measurement_error"), zero)
@@ -75,6 +82,18 @@ class Covariance:
         self.bounded = all(unit.bounded for unit, _ in self.structures)
         # The covariance of a point with itself, less the nugget.
         self.continuous = sum((sills for unit, sills in self.structures if unit.bounded), zero)
+        self._sills = [sills for _, sills in self.structures]
+        if is_timed(model):
+            check_complete(model)
+            self.nugget, self.error = zero + model._white_noise(), zero + model._error()
+            self.bounded = all(each.bounded or not each.psill for each in model._structures())
+            self.continuous = model._at(0.0, 0.0) - self.nugget
+            self._sills = [zero + 1]
+
+    @property
+    def time_scale(self) -> float | None:
+        """The distance that is as far as one unit of `Sites.time`; None for a spatial model."""
+        return self._timed and time_scale(self._timed) / self._time_unit(self._timed)
 
     def place(self, sites: Sites, nugget: bool | BoolArray = True) -> Placed:
         support = sites.support
@@ -86,9 +105,19 @@ class Covariance:
         if None not in points and any(key and key.zonal for key in points):
             # A zonal structure sees distinct sites as one, which the nugget must not.
             points[None] = self.metric.points(coordinates)
-        if support is None:
-            return Placed(points, None, np.full(len(sites), nugget))
-        return Placed(points, support.weights, ~support.extended & nugget)
+        weights = support and support.weights
+        is_point = np.ones(len(sites), dtype=bool) if support is None else ~support.extended
+        if self._timed is None:
+            return Placed(points, weights, is_point & nugget)
+        if sites.time is None:
+            raise InputError(
+                "The model is one of space and time, but the places have no instants. "
+                "Name their column in time=, or pass a spatial model."
+            )
+        size = 1 if weights is None else weights.shape[1]
+        return Placed(
+            points, weights, is_point & nugget, sites.time.repeat(size), is_point.repeat(size)
+        )
 
     def between(
         self, a: Placed, b: Placed, i: IndexArray, j: IndexArray, variables: Variables = (0, 0)
@@ -99,7 +128,7 @@ class Covariance:
         total = (
             np.zeros(np.broadcast_shapes(shape, *map(np.shape, variables))) if not units else None
         )
-        for unit, (_, sills) in zip(units, self.structures, strict=True):
+        for unit, sills in zip(units, self._sills, strict=True):
             part = sills[variables] * unit
             total = part if total is None else np.add(total, part, out=total)
         assert total is not None
@@ -132,6 +161,8 @@ class Covariance:
 
     def semivariance(self, h: FloatArray, variable: int) -> FloatArray:
         """One variable's semivariance at distances above 0, along each structure's long axis."""
+        if self._timed is not None:
+            return self._timed.semivariance(h)
         total = np.full(h.shape, (self.nugget + self.error)[variable, variable])
         for unit, sills in self.structures:
             total += sills[variable, variable] * unit_semivariance(unit, h)
@@ -140,20 +171,33 @@ class Covariance:
     def _of_points(
         self, a: Placed, b: Placed, i: IndexArray, j: IndexArray
     ) -> tuple[list[FloatArray], BoolArray]:
-        """Each structure's covariance for a sill of 1, and which pairs of points coincide."""
+        """The covariances that `_sills` multiply, and which pairs of points coincide."""
         apart = {
             key: distances(a.points[key], b.points[key], i, j, self._ellipsoid(key))
             for key in a.points
         }
-        units = [unit_covariance(unit, apart[unit.anisotropy]) for unit, _ in self.structures]
-        return units, apart.get(None, next(iter(apart.values()))) == 0
+        same = apart.get(None, next(iter(apart.values()))) == 0
+        if self._timed is None:
+            return [unit_covariance(s, apart[s.anisotropy]) for s, _ in self.structures], same
+        assert a.time is not None and b.time is not None
+        assert a.is_point is not None and b.is_point is not None
+        if same.any():
+            same &= a.is_point[i] & b.is_point[j]
+        u = np.abs(a.time[i] - b.time[j]) / self._time_unit(self._timed)
+        lags = Lags(apart, u, same, unit_covariance)
+        field, same = np.asarray(self._timed._field(lags)), lags.origin
+        return [np.subtract(field, self.nugget[0, 0], out=field, where=same)], same
+
+    def _time_unit(self, model: SpaceTimeModel) -> float:
+        """The model's unit of time, in that of `Sites.time`."""
+        return DAYS[model.time_unit] if self.metric.dated else 1.0
 
     def _of_means(
         self, a: Placed, b: Placed, i: IndexArray, j: IndexArray
     ) -> tuple[list[FloatArray], BoolArray]:
         shape = np.broadcast_shapes(i.shape, j.shape)
         left, right = (np.broadcast_to(rows, shape).ravel() for rows in (i, j))
-        means = np.zeros((len(self.structures), len(left)))
+        means = np.zeros((len(self._sills), len(left)))
         same = np.empty(len(left), dtype=bool)
         step = max(PAIRS_AT_ONCE // (a.size * b.size), 1)
         for start in range(0, len(left), step):

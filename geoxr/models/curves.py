@@ -32,18 +32,29 @@ def semivariances(
             "u is a time lag, but this model is of space alone. "
             "Leave u out; a direction is given as azimuth=."
         )
-    h, dip = _numbers("h", h), _numbers("dip", dip)
+    h, azimuth, dip, _ = read_lags(h, azimuth, dip)
+    return [unit_semivariance(s, h * stretch(s.anisotropy, azimuth, dip)) for s in structures]
+
+
+def read_lags(
+    h: ArrayLike, azimuth: ArrayLike | None, dip: ArrayLike, u: ArrayLike | None = None
+) -> tuple[FloatArray, FloatArray | None, FloatArray, FloatArray]:
+    """A user's arguments as arrays, `h` and `u` in the shape of the result."""
+    h, dip, lag = _numbers("h", h), _numbers("dip", dip), _numbers("u", 0 if u is None else u)
     azimuth = None if azimuth is None else _numbers("azimuth", azimuth)
     if (h < 0).any():
         raise InputError(f"h holds distances, which are at least 0, but has {h.min():g}.")
-    shapes = h.shape, np.shape(0 if azimuth is None else azimuth), dip.shape
+    shapes = [h.shape, np.shape(0 if azimuth is None else azimuth), dip.shape]
+    if u is not None:
+        shapes.insert(1, lag.shape)
     try:
-        h = np.broadcast_to(h, np.broadcast_shapes(*shapes))
+        shape = np.broadcast_shapes(*shapes)
     except ValueError:
         raise InputError(
-            f"h, azimuth and dip have the shapes {shapes}, which do not broadcast together."
+            f"h, {'' if u is None else 'u, '}azimuth and dip have the shapes {tuple(shapes)}, "
+            "which do not broadcast together."
         ) from None
-    return [unit_semivariance(s, h * stretch(s.anisotropy, azimuth, dip)) for s in structures]
+    return np.broadcast_to(h, shape), azimuth, dip, np.broadcast_to(lag, shape)
 
 
 def distance_at(model: Model, correlation: float) -> float:

@@ -8,8 +8,11 @@ from geoxr.errors import InputError, listing
 from geoxr.models.shapes import Interval, Shape
 
 if TYPE_CHECKING:
+    from typing_extensions import TypeIs
+
     from geoxr.models.coregionalization import Coregionalization
     from geoxr.models.model import Model, Structure
+    from geoxr.models.spacetime import SpaceTimeModel
 
 
 def shapes(structure: Structure) -> tuple[Shape, ...]:
@@ -32,13 +35,24 @@ def is_nugget(structure: Structure) -> bool:
     return structure.family in ("nugget", "measurement_error")
 
 
-def missing(model: Model | Coregionalization) -> list[str]:
+def is_timed(model: object) -> TypeIs[SpaceTimeModel]:
+    """Whether the model is one of space and time."""
+    return hasattr(model, "time_unit")
+
+
+def missing(model: Model | Coregionalization | SpaceTimeModel) -> list[str]:
     """The parameters that are left to be fitted, each after its structure's position.
 
     >>> from geoxr.models import Anisotropy, Matern, Nugget
     >>> missing(Nugget() + Matern(1, smoothness=2, anisotropy=Anisotropy(ratio=0.5)))
     ['0.psill', '1.range', '1.azimuth']
+    >>> from geoxr.models import Metric
+    >>> missing(Metric(Nugget()))
+    ['joint.0.psill', 'time_scale']
     """
+    if is_timed(model):
+        inner = [f"{name}.{each}" for name, part in model.parts.items() for each in missing(part)]
+        return inner + [name for name in model._numbers if getattr(model, name) is None]
     return [
         f"{position}.{name}"
         for position, structure in enumerate(model.structures)
@@ -47,7 +61,7 @@ def missing(model: Model | Coregionalization) -> list[str]:
     ]
 
 
-def check_complete(model: Model | Coregionalization, only: str = "") -> None:
+def check_complete(model: Model | Coregionalization | SpaceTimeModel, only: str = "") -> None:
     """Refuse a model with parameters left to be fitted, or with those of one name."""
     if names := [name for name in missing(model) if name.endswith(only)]:
         raise InputError(

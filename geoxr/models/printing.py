@@ -11,6 +11,7 @@ from geoxr.models.parameters import missing
 if TYPE_CHECKING:
     from geoxr.models.coregionalization import Coregionalization
     from geoxr.models.model import Model, Structure
+    from geoxr.models.spacetime import SpaceTimeModel
 
 _LONGEST_LIST = 8
 
@@ -71,6 +72,21 @@ def coregionalization_table(model: Coregionalization) -> Printout:
         return Printout(_rows(records), "? is to be fitted")
     footer = "; ".join(f"{name}: {model_table(model[name]).footer}" for name in names)
     return Printout(_rows(records), footer)
+
+
+def spacetime_table(model: SpaceTimeModel) -> Printout:
+    """The structures of each part, and below them the numbers that join the parts."""
+    numbers = {name: _cell(getattr(model, name)) for name in model._numbers}
+    notes = [f"time in {model.time_unit}s", *(["? is to be fitted"] if missing(model) else [])]
+    if not model.parts:
+        rows = [["parameter", "value"], *map(list, numbers.items())]
+        return Printout(rows, f"{model.kind}: {', '.join(notes)}")
+    names = [name for name, part in model.parts.items() for _ in part.structures]
+    rows = _rows([_parameters(structure) for structure in model._structures()])
+    return Printout(
+        [[name, *row] for name, row in zip(["part", *names], rows, strict=True)],
+        f"{model.kind}: {', '.join([*map(' '.join, numbers.items()), *notes])}",
+    )
 
 
 def _parameters(structure: Structure) -> dict[str, Any]:

@@ -47,6 +47,13 @@ class Call:
     def names(self, key: str) -> list[str]:
         return self._list(key, None)
 
+    def part(self, key: str) -> Any:
+        """A model inside a model, which whatever takes it checks."""
+        return self._value(key, None)
+
+    def choice(self, key: str, choices: Collection[str], default: str) -> str:
+        return check_choice(key, self._value(key, default), choices)
+
     def check_all_used(self) -> None:
         if unused := [key for key in self._given if key not in self._asked]:
             raise InputError(

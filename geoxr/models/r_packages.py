@@ -42,6 +42,7 @@ from geoxr.models.model import Model, Structure
 from geoxr.models.parameters import is_nugget
 from geoxr.models.r_call import Call
 from geoxr.models.shapes import POSITIVE, REAL, Interval
+from geoxr.models.spacetime import KINDS, SpaceTimeModel
 
 # Each converter takes the package's partial sill c and range a, and the call for all else.
 _Converter = Callable[[Any, Any, Call], Model]
@@ -49,9 +50,23 @@ _Converter = Callable[[Any, Any, Call], Model]
 # geoR and georob scale Gneiting's compact model by this, to make it look like the Gaussian.
 _GNEITING = 0.301187465825
 _EQUATORIAL_RADIUS_KM = 6378.137
+_GSTAT_KINDS = {
+    "separable": KINDS["separable"],
+    "productSum": KINDS["product_sum"],
+    "metric": KINDS["metric"],
+    "sumMetric": KINDS["sum_metric"],
+    "simpleSumMetric": KINDS["simple_sum_metric"],
+}
+_R_TIME_UNITS = {
+    "secs": "second",
+    "mins": "minute",
+    "hours": "hour",
+    "days": "day",
+    "weeks": "week",
+}
 
 
-def from_r(package: str, name: str, **parameters: Any) -> Model:
+def from_r(package: str, name: str, **parameters: Any) -> Model | SpaceTimeModel:
     """The model that an R package means by a model's name and its parameters.
 
     Parameters
@@ -60,7 +75,8 @@ def from_r(package: str, name: str, **parameters: Any) -> Model:
         ``"gstat"``, ``"geoR"``, ``"georob"``, ``"gear"`` or ``"sgeostat"``.
     name
         The model's name there. gstat's ``"nested"`` takes the columns of a whole
-        ``variogramModel``, as lists.
+        ``variogramModel``, as lists. The names of its ``vgmST``, such as ``"sumMetric"``, take
+        geoxr's models as ``space``, ``time`` and ``joint``, and ``temporalUnit`` (``"days"``).
     **parameters
         By the package's own names. Write ``aniso_pars`` for ``aniso.pars`` and ``lambda_`` for
         ``lambda``. A sill or a range that is left out is to be fitted.
@@ -80,9 +96,21 @@ def from_r(package: str, name: str, **parameters: Any) -> Model:
     """
     convert = _PACKAGES[check_choice("package", package, _PACKAGES)]
     call = Call(package, name, parameters)
+    if package == "gstat" and name in _GSTAT_KINDS:
+        return _gstat_space_time(call)
     model = convert(call)
     call.check_all_used()
     return model.structures[0] if len(model.structures) == 1 else model
+
+
+def _gstat_space_time(call: Call) -> SpaceTimeModel:
+    kind = _GSTAT_KINDS[call.name]
+    values = {name: call.part(name) for name in kind().parts}
+    for name in kind._numbers:
+        values[name] = call.optional("stAni" if name == "time_scale" else name)
+    unit = _R_TIME_UNITS[call.choice("temporalUnit", _R_TIME_UNITS, "days")]
+    call.check_all_used()
+    return kind(**values, time_unit=unit)
 
 
 def _gstat(call: Call) -> Model:

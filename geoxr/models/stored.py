@@ -12,9 +12,11 @@ from geoxr.models.families import FAMILIES
 from geoxr.models.families.custom import Custom
 from geoxr.models.model import FORMAT, Model, Structure
 from geoxr.models.parameters import check_univariate
+from geoxr.models.spacetime import KINDS, SpaceTimeModel
+from geoxr.models.spacetime.model import PARTS
 
 
-def from_json(text: str | bytes) -> Model | Coregionalization:
+def from_json(text: str | bytes) -> Model | Coregionalization | SpaceTimeModel:
     """Read a model from the JSON that ``to_json()`` writes and that results carry.
 
     Examples
@@ -36,7 +38,7 @@ def from_json(text: str | bytes) -> Model | Coregionalization:
     return from_dict(data)
 
 
-def from_dict(data: Mapping[str, Any]) -> Model | Coregionalization:
+def from_dict(data: Mapping[str, Any]) -> Model | Coregionalization | SpaceTimeModel:
     """Read a model from the plain data that ``to_dict()`` gives.
 
     Examples
@@ -54,13 +56,30 @@ def from_dict(data: Mapping[str, Any]) -> Model | Coregionalization:
         )
     if "kind" not in data:
         _allow("The stored model", data, ["format", "structures"])
-        model = Model(_structures(data))
-        check_univariate(model)
-        return model.structures[0] if len(model.structures) == 1 else model
-    check_choice("The stored model's kind", data["kind"], ["coregionalization"])
+        return _model(data)
+    kind = check_choice("The stored model's kind", data["kind"], ["coregionalization", *KINDS])
+    if kind in KINDS:
+        return _of_space_and_time(KINDS[kind], data)
     _allow("The stored model", data, ["format", "kind", "variables", "structures"])
     _require("A stored coregionalization", data, "variables")
     return Coregionalization(data["variables"], _structures(data))
+
+
+def _model(data: Mapping[str, Any]) -> Model:
+    model = Model(_structures(data))
+    check_univariate(model)
+    return model.structures[0] if len(model.structures) == 1 else model
+
+
+def _of_space_and_time(kind: type[SpaceTimeModel], data: Mapping[str, Any]) -> SpaceTimeModel:
+    names = [each.name for each in fields(kind)]
+    _allow(f"The stored {kind.kind} model", data, ["format", "kind", *names])
+    values = {name: data[name] for name in names if name in data}
+    for name in (name for name in PARTS if name in names):
+        _require(f"A stored {kind.kind} model", data, name)
+        _allow(f"The stored model's {name}", data[name], ["format", "structures"])
+        values[name] = _model(data[name])
+    return kind(**values)
 
 
 def _structures(data: Mapping[str, Any]) -> tuple[Structure, ...]:

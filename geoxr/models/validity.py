@@ -1,6 +1,7 @@
 """Whether a model is a valid variogram at the sites where it is to be used."""
 
 import functools
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,8 @@ from geoxr.metric import Metric
 from geoxr.models.anisotropy import ZONAL_AXES, Anisotropy, given
 from geoxr.models.coregionalization import Coregionalization
 from geoxr.models.model import Model, Structure
-from geoxr.models.parameters import shapes
+from geoxr.models.parameters import is_nugget, shapes
+from geoxr.models.spacetime import Gneiting, SpaceTimeModel
 
 # Sites within this many degrees of their centre, about a continent, count as lying in a plane.
 REGIONAL_DEGREES = 30
@@ -21,26 +23,57 @@ ANISOTROPIC_DEGREES = 60
 _THICKNESS = 1e-6
 
 
-def check_valid(model: Model | Coregionalization, metric: Metric, coordinates: FloatArray) -> None:
+def check_valid(
+    model: Model | Coregionalization | SpaceTimeModel, metric: Metric, coordinates: FloatArray
+) -> None:
     """Refuse a model that could give a negative variance at these sites, or that has none.
 
     A shape parameter that is left to be fitted is judged at its starting value.
     """
-    structures = [s for s in model.structures if s.psill is None or np.any(s.psill)]
-    if not structures:
+    sites = _Layout(metric, coordinates)
+    if isinstance(model, SpaceTimeModel):
+        _check_space_time(model, sites)
+    elif structures := _acting(model.structures):
+        _check_structures(structures, sites)
+    else:
         raise InputError(
             "Every psill of the model is 0, so it has no variance. "
             "Give a structure a psill above 0, or leave the psills out to have them fitted."
         )
-    sites = _Layout(metric, coordinates)
+
+
+def _acting(structures: Iterable[Structure]) -> list[Structure]:
+    return [s for s in structures if s.psill is None or np.any(s.psill)]
+
+
+def _check_space_time(model: SpaceTimeModel, sites: "_Layout") -> None:
+    flat = getattr(model, "sill", None) == 0 or (model.parts and not _acting(model._structures()))
+    if flat and getattr(model, "nugget", 0) == 0:
+        raise InputError(
+            f"Every sill of the {model.kind} model is 0, so it has no variance. "
+            "Give one a value above 0, or leave the sills out to have them fitted."
+        )
+    if isinstance(model, Gneiting):
+        model._check_dimension(sites.dimension)
+        if sites.metric.name == "great_circle" and model.interaction != 0:
+            _check_regional("gneiting model", sites, family=False)
+        _check_structures(_acting(model._spatial()), sites)
+    for name, part in model.parts.items():
+        if name != "time":  # Every family is valid along a line.
+            _check_structures(_acting(part.structures), sites, with_time=name == "joint")
+
+
+def _check_structures(
+    structures: list[Structure], sites: "_Layout", with_time: bool = False
+) -> None:
     for structure in map(_with_starting_shapes, structures):
         if structure.anisotropy is not None:
             _check_anisotropy(structure.anisotropy, sites)
-        elif metric.name == "great_circle":
-            if structure._valid_on_sphere(metric.semi_major):
+        elif sites.metric.name == "great_circle" and not is_nugget(structure):
+            if not with_time and structure._valid_on_sphere(sites.metric.semi_major):
                 continue
-            _check_regional(structure, sites)
-        _check_dimension(structure, sites)
+            _check_regional("joint " * with_time + _describe(structure), sites, not with_time)
+        _check_dimension(structure, sites, with_time)
 
 
 @dataclass
@@ -106,26 +139,27 @@ def _check_anisotropy(anisotropy: Anisotropy, sites: _Layout) -> None:
         )
 
 
-def _check_regional(structure: Structure, sites: _Layout) -> None:
+def _check_regional(what: str, sites: _Layout, family: bool) -> None:
     if sites.degrees > REGIONAL_DEGREES:
+        other = "family such as 'exponential' or 'spherical'" if family else "ProductSum model"
         raise InputError(
-            f"The {_describe(structure)} is not valid with great-circle distance on the whole "
+            f"The {what} is not valid with great-circle distance on the whole "
             f"globe, and the sites reach {sites.degrees:.0f}° from their centre (up to "
-            f'{REGIONAL_DEGREES}° counts as regional). Pass metric="chordal", or use a family '
-            "such as 'exponential' or 'spherical'."
+            f'{REGIONAL_DEGREES}° counts as regional). Pass metric="chordal", or use a {other}.'
         )
 
 
-def _check_dimension(structure: Structure, sites: _Layout) -> None:
-    limit = structure._dimension()
+def _check_dimension(structure: Structure, sites: _Layout, with_time: bool) -> None:
+    limit = structure._dimension() - with_time
     if structure.anisotropy is None:
         most = 3 if sites.metric.name == "chordal" else sites.metric.dimension
     else:
         most = sites.metric.dimension - ZONAL_AXES[structure.anisotropy.zonal]
     if limit < most and limit < (dimension := min(most, sites.dimension)):
         raise InputError(
-            f"The {_describe(structure)} is valid up to dimension {int(limit)}, but the sites span "
-            f"dimension {dimension}, so variances could come out negative. Use a family such "
+            f"The {_describe(structure)} is valid up to dimension {int(limit) + with_time}, but "
+            f"the sites{' and time' * with_time} span dimension {dimension + with_time}, so "
+            "variances could come out negative. Use a family such "
             "as 'spherical', 'exponential' or, for a straight line, Power(exponent=1)."
         )
 
