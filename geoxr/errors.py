@@ -32,10 +32,12 @@ class Tally(Counter[str]):
     Tiles each keep one; their sum becomes one warning for each message.
     """
 
+    def messages(self) -> list[str]:
+        return [text.replace("{count}", f"{count:,}", 1) for text, count in self.items() if count]
+
     def report(self) -> None:
-        for template, count in self.items():
-            if count:
-                warn(template.replace("{count}", f"{count:,}", 1))
+        for message in self.messages():
+            warn(message)
 
 
 def listing(names: Iterable[object], limit: int = 20) -> str:

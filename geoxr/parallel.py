@@ -4,9 +4,10 @@ import functools
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any, Literal, TypeVar
 
+import dask.base
 import dask.threaded
 from threadpoolctl import ThreadpoolController
 
@@ -33,7 +34,9 @@ def progress_bar(progress: Progress, label: str) -> AbstractContextManager[Any]:
 
 
 @contextmanager
-def counting_bar(progress: Progress, label: str, total: int) -> Iterator[Callable[[], object]]:
+def counting_bar(
+    progress: Progress, label: str, total: int, done: int = 0
+) -> Iterator[Callable[[], object]]:
     """Show a bar of `total` chunks, which the function given to the block moves on by one.
 
     Unlike `progress_bar`, it spans several computes and shows under any scheduler.
@@ -42,7 +45,7 @@ def counting_bar(progress: Progress, label: str, total: int) -> Iterator[Callabl
         yield lambda: None
         return
     delay = _SECONDS_BEFORE_BAR if progress == "auto" else 0
-    with _bar_class()(desc=label, total=total, unit="chunk", delay=delay) as bar:
+    with _bar_class()(desc=label, total=total, initial=done, unit="chunk", delay=delay) as bar:
         yield bar.update
 
 
@@ -50,6 +53,21 @@ def check_progress(progress: Progress) -> Progress:
     if not isinstance(progress, bool) and progress != "auto":
         raise InputError(f"progress must be True, False or 'auto', not {progress!r}.")
     return progress
+
+
+def cluster_client() -> Any:
+    """The `distributed` client through which dask computes at present, or None."""
+    distributed = sys.modules.get("distributed")
+    client = distributed and getattr(dask.base.get_scheduler(), "__self__", None)
+    return client if distributed and isinstance(client, distributed.Client) else None
+
+
+def cluster_worker() -> Any:
+    """The `distributed` worker whose task this is, or None."""
+    if "distributed" in sys.modules:
+        with suppress(ValueError):
+            return sys.modules["distributed"].get_worker()
+    return None
 
 
 def map_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

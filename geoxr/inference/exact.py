@@ -22,7 +22,7 @@ from geoxr.inference.likelihood import Step, Trial
 from geoxr.inference.pairs import Pairs, symmetric, upper
 from geoxr.inference.stack import Stack
 from geoxr.kriging.conditioning import WORST_CONDITION
-from geoxr.kriging.factor import _make_definite
+from geoxr.kriging.factor import make_definite
 from geoxr.memory import check_fits
 
 # Indices, distances, correlations, two factors, an inverse and a derivative, in full matrices.
@@ -133,7 +133,7 @@ def _cholesky(packed: FloatArray, trend: FloatArray, bounded: bool) -> FloatArra
         matrix = upper(packed, len(trend))
     else:
         matrix = symmetric(packed, len(trend))
-        _make_definite(matrix, trend)
+        make_definite(matrix, trend)
     diagonal = matrix.diagonal().copy()
     root, failed = lapack.dpotrf(matrix, clean=False, overwrite_a=True)
     sound = not failed and np.sum(diagonal / root.diagonal() ** 2) < WORST_CONDITION / 10

@@ -12,7 +12,8 @@ import xarray as xr
 
 from geoxr.errors import InputError, listing
 from geoxr.inputs.crs import reproject, shared_crs
-from geoxr.inputs.grids import Grid
+from geoxr.inputs.grids import Grid, find_axis
+from geoxr.inputs.pieces import read_in_pieces
 from geoxr.inputs.sources import Table, find_time, without_nodata
 
 
@@ -42,8 +43,9 @@ def layer_of(raster: xr.DataArray, dims: Sequence[Hashable]) -> xr.Variable:
             "Choose one layer with sel or isel."
         )
     variable = raster.variable.squeeze(others)
-    if variable.chunks is None and "source" in raster.encoding:
-        variable = variable.chunk(1024)  # A file is read in pieces, and only where it is needed.
+    if variable.chunks is None and not variable._in_memory:
+        plane = [find_axis(raster, axis) for axis in "xy"]
+        variable = read_in_pieces(variable, raster.encoding.get("source"), plane)
     return variable.set_dims(tuple(dims))
 
 

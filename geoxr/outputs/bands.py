@@ -35,4 +35,8 @@ def _labels(steps: np.ndarray) -> list[str]:
         return np.datetime_as_string(steps.astype(f"M8[{unit}]")).tolist()
     if steps.dtype.kind == "f" and len(set(short := [f"{s:g}" for s in steps])) == len(steps):
         return short
+    if all(hasattr(step, "calendar") for step in steps):
+        stamps = [step.isoformat() for step in steps]
+        whole_days = all(stamp.endswith("T00:00:00") for stamp in stamps)
+        return [stamp.partition("T")[0] for stamp in stamps] if whole_days else stamps
     return [str(step) for step in steps]

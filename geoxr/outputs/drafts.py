@@ -14,11 +14,19 @@ _RASTER_SIDECARS = (".aux.xml", ".ovr", ".msk")
 
 def check_destination(path: str | os.PathLike[str]) -> Path:
     """The file that `path` leads to, if one can be written there."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be the name of a file, not {path!r}.")
-    destination = Path(path).expanduser().resolve()
+    destination = check_place(path)
     if destination.exists() and not destination.is_file():
         raise InputError(f"'{path}' is a folder or a device. Give the name of a file.")
+    return destination
+
+
+def check_place(path: str | os.PathLike[str]) -> Path:
+    """Where `path` leads, if that is in a folder that can be written to."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file, not {path!r}.")
+    if "://" in str(path):
+        raise InputError(f"'{path}' is a URL. Write to a local path, and upload the result.")
+    destination = Path(path).expanduser().resolve()
     if not destination.parent.is_dir():
         raise InputError(f"The folder '{destination.parent}' does not exist. Create it first.")
     if not os.access(destination.parent, os.W_OK):
@@ -37,6 +45,10 @@ def draft_of(path: str | os.PathLike[str]) -> Iterator[Path]:
         draft = Path(folder, destination.name)
         yield draft
         companions = [file for file in Path(folder).iterdir() if file != draft]
+        for file in [*companions, draft]:
+            # Some file systems report a full disk only now, and a power cut must find it whole.
+            with file.open("r+b") as written:
+                os.fsync(written.fileno())
         for suffix in _RASTER_SIDECARS:
             Path(f"{destination}{suffix}").unlink(missing_ok=True)
         for file in [*companions, draft]:

@@ -1,10 +1,10 @@
-"""Writing a raster as a tiled, compressed, north-up GeoTIFF."""
+"""Writing a raster as a tiled, compressed, north-up GeoTIFF, cloud-optimized on request."""
 
 import itertools
 import os
 import warnings
-from collections.abc import Hashable
-from dataclasses import replace
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +14,25 @@ import rasterio.shutil
 import rasterio.windows
 import xarray as xr
 from rasterio._err import CPLE_BaseError
+from rasterio.enums import Resampling
 from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
-from rasterio.io import DatasetWriter
+from rasterio.io import DatasetReader, DatasetWriter
 
-from geoxr.errors import InputError, listing
+from geoxr.errors import InputError, check_choice, check_flag, listing
 from geoxr.inputs.grids import Grid
 from geoxr.outputs.bands import bands_of
 from geoxr.outputs.drafts import disk_errors, draft_of
 from geoxr.outputs.layers import Layers, storable
-from geoxr.outputs.streaming import Window, chunks_of, stream
+from geoxr.outputs.packing import NumberType
+from geoxr.outputs.streaming import Window, chunks_of
 from geoxr.parallel import Progress
 
 _TILE = 256
 _MOST_BANDS = 65_535
+# Web viewers like a cell's bands together, but then a tile of every band is in memory at once.
+_MOST_INTERLEAVED = 16
+_COMPRESSIONS = ("deflate", "zstd", "lzw", "none")
+_RESAMPLINGS = ("auto", "average", "nearest", "mode", "bilinear", "cubic")
 # GDAL holds written tiles until its cache is full, which by default is 5 % of the memory.
 _CACHE_BYTES = 16 * 2**20
 _GDAL_ERRORS = (RasterioIOError, CPLE_BaseError)
@@ -41,31 +47,64 @@ _LAYOUT: dict[str, Any] = {
 }
 
 
+@dataclass(frozen=True)
+class Flavor:
+    """The kind of GeoTIFF that is asked for."""
+
+    compression: str
+    cog: bool
+    resampling: str
+    bigtiff: bool
+
+    def __post_init__(self) -> None:
+        check_choice("compression", self.compression, _COMPRESSIONS)
+        check_choice("resampling", self.resampling, _RESAMPLINGS)
+        check_flag("bigtiff", self.bigtiff)
+        if not check_flag("cog", self.cog) and self.resampling != "auto":
+            raise InputError("resampling is for overviews. Add cog=True, or leave it out.")
+
+    def options(self, dtype: np.dtype, bands: int) -> dict[str, Any]:
+        """GDAL's creation options for the finished file."""
+        options = _LAYOUT | ({"bigtiff": "yes"} if self.bigtiff else {})
+        if self.compression != "none":
+            options |= {"compress": self.compression, "predictor": 3 if dtype.kind == "f" else 2}
+        if self.cog:
+            interleave = "pixel" if bands <= _MOST_INTERLEAVED else "band"
+            options |= {"copy_src_overviews": True, "interleave": interleave}
+        return options
+
+
 def write_geotiff(
-    raster: xr.DataArray | xr.Dataset, path: str | os.PathLike[str], progress: Progress
+    raster: xr.DataArray | xr.Dataset,
+    path: str | os.PathLike[str],
+    numbers: NumberType,
+    flavor: Flavor,
+    progress: Progress,
 ) -> None:
-    layers = Layers.of(_north_up(raster))
-    attributes = storable(raster.attrs)
-    profile = _LAYOUT | _profile(layers)
-    compression = {"compress": "deflate", "predictor": 3 if profile["dtype"].kind == "f" else 2}
+    layers = Layers.of(_north_up(raster), numbers)
+    attributes, profile = storable(raster.attrs), _profile(layers)
+    options = flavor.options(profile["dtype"], profile["count"])
+    # A compressed tile is appended anew each time that a chunk adds to it, whereas an
+    # uncompressed one is changed in place.
+    direct = flavor.compression == "none" or all(map(_fills_whole_tiles, layers.variables.values()))
     with (
         draft_of(path) as draft,
-        rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
+        rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_TIFF_OVR_BLOCKSIZE=_TILE),
         warnings.catch_warnings(),
     ):
         # rasterio doubts unit cells at the origin, though GDAL stores them as any others.
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
-        if all(map(_fills_whole_tiles, layers.variables.values())):
-            _write(layers, attributes, draft, profile | compression, progress)
-        else:
-            # A compressed tile is appended anew each time that a chunk adds to it, whereas an
-            # uncompressed one is changed in place.
-            plain = draft.with_name(f"{draft.name}.plain")
-            _write(layers, attributes, plain, profile, progress)
-            with disk_errors(draft, *_GDAL_ERRORS):
-                rasterio.shutil.copy(plain, draft, num_threads="all_cpus", **_LAYOUT, **compression)
-            rasterio.shutil.delete(plain)
-            _check_complete(draft)
+        if direct and not flavor.cog:
+            _write(layers, attributes, draft, profile | options, progress)
+            return
+        plain = draft.with_name(f"{draft.name}.plain")
+        _write(layers, attributes, plain, profile | _LAYOUT, progress)
+        if flavor.cog:
+            _add_overviews(plain, _resampling(flavor.resampling, layers))
+        with disk_errors(draft, *_GDAL_ERRORS):
+            rasterio.shutil.copy(plain, draft, num_threads="all_cpus", **options)
+        rasterio.shutil.delete(plain)
+        _check_complete(draft)
 
 
 def _north_up(raster: xr.DataArray | xr.Dataset) -> xr.DataArray | xr.Dataset:
@@ -87,8 +126,9 @@ def _profile(layers: Layers) -> dict[str, Any]:
             f"The raster would have {count:,} bands, but a GeoTIFF holds at most "
             f"{_MOST_BANDS:,}. Select fewer, or write a NetCDF file."
         )
-    dtype = np.result_type(*(variable.dtype for variable in layers.variables.values()))
-    if dtype.kind != "f" and len(set(layers.nodata.values())) > 1:
+    dtype = np.result_type(*map(layers.dtype, layers.variables))
+    nodata = set(map(layers.nodata, layers.variables))
+    if dtype.kind != "f" and len(nodata) > 1:
         # All bands share one nodata value, and only NaN is sure to be free in each.
         dtype = np.dtype("float64")
     # A single row or column cannot be flipped, so its step may still point the wrong way.
@@ -98,7 +138,7 @@ def _profile(layers: Layers) -> dict[str, Any]:
         "height": len(grid.y),
         "count": count,
         "dtype": dtype,
-        "nodata": np.nan if dtype.kind == "f" else next(iter(layers.nodata.values())),
+        "nodata": np.nan if dtype.kind == "f" else nodata.pop(),
         "crs": grid.crs,
         "transform": transform,
     }
@@ -122,13 +162,13 @@ def _write(
         def write(name: Hashable, window: Window, values: np.ndarray) -> None:
             planes = values.astype(profile["dtype"], copy=False)
             if values.dtype.kind != "f" and planes.dtype.kind == "f":
-                planes[values == layers.nodata[name]] = np.nan
+                planes[values == layers.nodata(name)] = np.nan
             bands = np.ravel(numbers[name][window[:-2]]).tolist()
             cells = rasterio.windows.Window.from_slices(*window[-2:])
             with disk_errors(path, *_GDAL_ERRORS):
                 file.write(planes.reshape(-1, *values.shape[-2:]), bands, window=cells)
 
-        stream(layers.variables, write, progress)
+        layers.stream(write, progress)
     _check_complete(path)
 
 
@@ -137,26 +177,53 @@ def _describe_bands(file: DatasetWriter, layers: Layers) -> dict[Hashable, np.nd
     counter = itertools.count(1)
     numbers, scales, offsets = {}, [], []
     for name, variable in layers.variables.items():
-        own = []
+        own, attributes = [], layers.attributes(name)
         for description, steps in bands_of(name, variable, layers.rest):
             own.append(number := next(counter))
             file.set_band_description(number, description)
-            file.update_tags(number, **(variable.attrs | steps))
-            scales.append(variable.attrs.get("scale_factor", 1))
-            offsets.append(variable.attrs.get("add_offset", 0))
+            file.update_tags(number, **(attributes | steps))
+            scales.append(attributes.get("scale_factor", 1))
+            offsets.append(attributes.get("add_offset", 0))
         numbers[name] = np.reshape(own, variable.shape[:-2])
     file.scales, file.offsets = scales, offsets
     return numbers
 
 
+def _resampling(name: str, layers: Layers) -> Resampling:
+    if name == "auto":
+        # Integers may be the codes of classes, whose mean is no class.
+        measured = (
+            each.dtype.kind == "f" or "scale_factor" in each.attrs
+            for each in layers.variables.values()
+        )
+        name = "average" if all(measured) else "nearest"
+    return Resampling[name]
+
+
+def _add_overviews(path: Path, resampling: Resampling) -> None:
+    """Halve the raster again and again, until it fits in one tile."""
+    with disk_errors(path, *_GDAL_ERRORS), rasterio.open(path, "r+") as file:
+        halvings = ((max(file.shape) - 1) // _TILE).bit_length()
+        file.build_overviews([2 << level for level in range(halvings)], resampling)
+    _check_complete(path)
+
+
 def _check_complete(path: Path) -> None:
     """GDAL only logs a write that fails while it closes a file, so look for every tile."""
     size = path.stat().st_size
-    with disk_errors(path, EOFError, *_GDAL_ERRORS), rasterio.open(path) as file:
-        for band, ((row, column), _) in itertools.product(file.indexes, file.block_windows(1)):
-            start, length = (
-                int(file.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", band) or 0)
-                for item in ("OFFSET", "SIZE")
-            )
-            if not length or start + length > size:
-                raise EOFError("a tile is missing")
+    with disk_errors(path, EOFError, *_GDAL_ERRORS):
+        with rasterio.open(path) as file:
+            levels = [{}, *({"overview_level": i} for i in range(len(file.overviews(1))))]
+        for level in levels:
+            with rasterio.open(path, **level) as file:
+                if not all(length and start + length <= size for start, length in _tiles(file)):
+                    raise EOFError("a tile is missing")
+
+
+def _tiles(file: DatasetReader) -> Iterator[list[int]]:
+    """Where each tile starts in the file, and its length."""
+    for band, ((row, column), _) in itertools.product(file.indexes, file.block_windows(1)):
+        yield [
+            int(file.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", band) or 0)
+            for item in ("OFFSET", "SIZE")
+        ]

@@ -1,15 +1,19 @@
 """A raster as the writers take it: numeric layers on one grid, with attributes a file can hold."""
 
 import json
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from geoxr.errors import InputError, listing
 from geoxr.inputs.grids import Grid
+from geoxr.outputs.packing import NumberType, Packing
+from geoxr.outputs.streaming import Window, Writer, stream
+from geoxr.parallel import Progress
 
 _FIRST = ("prediction", "variance")
 _NODATA_ATTRIBUTES = ("_FillValue", "missing_value", "nodata")
@@ -25,19 +29,22 @@ class Layers:
     ----------
     variables
         Each is ordered (realization, ..., time, y, x). Prediction and variance come first.
-    nodata
-        For each variable, NaN if it is of floats; else its declared value or None.
+    declared
+        For each variable, NaN if it is of floats; else its declared nodata value or None.
+    packings
+        For the variables that are not stored as they are.
     rest
-        The coordinates, attributes and other variables, without the grid mapping.
+        The coordinates, attributes and other variables, without the grid mapping. Times in UTC.
     """
 
     grid: Grid
     variables: dict[Hashable, xr.Variable]
-    nodata: dict[Hashable, float | None]
+    declared: dict[Hashable, float | None]
+    packings: dict[Hashable, Packing]
     rest: xr.Dataset
 
     @classmethod
-    def of(cls, raster: xr.DataArray | xr.Dataset) -> Self:
+    def of(cls, raster: xr.DataArray | xr.Dataset, numbers: NumberType) -> Self:
         grid = Grid.of(raster)
         if isinstance(raster, xr.DataArray):
             name = "value" if raster.name is None or raster.name in raster.coords else raster.name
@@ -51,13 +58,62 @@ class Layers:
                 f"{listing(raster)}). Add one along {grid.y_dim!r} and {grid.x_dim!r}."
             )
         names.sort(key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST))
-        variables = {name: _layer(name, raster.variables[name], grid) for name in names}
-        nodata = {
+        rank: dict[Hashable, int] = {
+            dim: 1 for dim in raster.dims if holds_dates(raster[dim].variable)
+        }
+        rank |= {"realization": -1, "time": 1, "z": 2, grid.y_dim: 3, grid.x_dim: 4}
+        variables = {name: _layer(name, raster.variables[name], rank) for name in names}
+        declared = {
             name: np.nan if layer.dtype.kind == "f" else _declared_nodata(raster.variables[name])
             for name, layer in variables.items()
         }
         mappings = [name for name, other in raster.variables.items() if _is_grid_mapping(other)]
-        return cls(grid, variables, nodata, raster.drop_vars([*names, *mappings]))
+        rest = _in_utc(raster.drop_vars([*names, *mappings]))
+        return cls(grid, variables, declared, numbers.packings(names), rest)
+
+    def dtype(self, name: Hashable) -> np.dtype:
+        """The type in which a variable is stored."""
+        return self.packings.get(name, self.variables[name]).dtype
+
+    def nodata(self, name: Hashable) -> float | None:
+        """The stored number that means no data."""
+        return self.packings[name].nodata if name in self.packings else self.declared[name]
+
+    def attributes(self, name: Hashable) -> dict[str, Any]:
+        own = self.variables[name].attrs
+        return self.packings[name].describe(own) if name in self.packings else own
+
+    def stream(
+        self,
+        write: Writer,
+        progress: Progress,
+        finished: Callable[[Hashable, Window], bool] | None = None,
+    ) -> None:
+        """Compute the chunks that are not `finished`, and give `write` their stored numbers."""
+
+        def pack(name: Hashable, window: Window, values: np.ndarray) -> None:
+            if name in self.packings:
+                nodata = {} if self.declared[name] is None else {"nodata": self.declared[name]}
+                chunk = xr.DataArray(values, attrs=self.variables[name].attrs | nodata)
+                values = self.packings[name].pack(name, chunk)
+            write(name, window, values)
+
+        stream(self.variables, pack, progress, finished=finished)
+
+
+def holds_dates(variable: xr.Variable) -> bool:
+    """Whether they are NumPy's, pandas' or those of a cftime calendar."""
+    if variable.dtype.kind == "O" and variable.size:
+        return hasattr(variable.values.flat[0], "calendar")
+    return variable.dtype.kind == "M" and variable.size > 0
+
+
+def _in_utc(dataset: xr.Dataset) -> xr.Dataset:
+    for name, variable in list(dataset.variables.items()):
+        if isinstance(variable.dtype, pd.DatetimeTZDtype):
+            utc = pd.DatetimeIndex(variable.to_index()).tz_convert(None)
+            dataset = dataset.assign({name: (variable.dims, utc, variable.attrs)})
+    return dataset
 
 
 def storable(attributes: Mapping[Any, Any]) -> dict[str, Any]:
@@ -85,13 +141,12 @@ def _is_number(value: object) -> bool:
     return isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
 
 
-def _layer(name: Hashable, variable: xr.Variable, grid: Grid) -> xr.Variable:
+def _layer(name: Hashable, variable: xr.Variable, rank: Mapping[Hashable, int]) -> xr.Variable:
     if variable.dtype.kind not in "biuf" or not variable.size:
         raise InputError(
             f"Only real numbers can be written, but {name!r} holds {variable.size:,} values of "
             f"type {variable.dtype}. Convert it with astype, or leave it out with drop_vars."
         )
-    rank = {"realization": -1, "time": 1, grid.y_dim: 2, grid.x_dim: 3}
     layer = variable.transpose(*sorted(variable.dims, key=lambda dim: rank.get(dim, 0)))
     nodata = _declared_nodata(variable)
     if layer.dtype.kind == "b":

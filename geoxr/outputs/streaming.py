@@ -4,15 +4,12 @@ All chunks are computed from one graph, so a task that several variables share r
 chunk is let go as soon as it is written, and the workers wait when the writer falls behind.
 """
 
-import contextlib
 import itertools
-import sys
 import uuid
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import dask.base
-import dask.core
 import dask.optimization
 import numpy as np
 import xarray as xr
@@ -20,8 +17,9 @@ from dask.callbacks import Callback
 from dask.highlevelgraph import HighLevelGraph
 
 from geoxr.errors import Tally
+from geoxr.outputs.cluster import compute_on_cluster
 from geoxr.outputs.tallies import divert_reports
-from geoxr.parallel import Progress, counting_bar
+from geoxr.parallel import Progress, cluster_client, counting_bar
 
 Chunks = tuple[tuple[int, ...], ...]
 Window = tuple[slice, ...]
@@ -29,7 +27,6 @@ Writer = Callable[[Hashable, Window, np.ndarray], None]
 _Receiver = Callable[[Hashable, np.ndarray], None]
 
 _EDGE_IN_MEMORY = 1024
-_SECONDS_TO_WAIT_FOR_WRITER = 30
 
 
 def chunks_of(variable: xr.Variable) -> Chunks:
@@ -48,12 +45,21 @@ def stream(
     write: Writer,
     progress: Progress,
     label: str = "Writing",
+    finished: Callable[[Hashable, Window], bool] | None = None,
 ) -> None:
-    """Call ``write(name, window, values)`` for every chunk, in this thread and in any order."""
+    """Call ``write(name, window, values)`` for every chunk, in this thread and in any order.
+
+    Chunks that are `finished` already are not computed.
+    """
     lazy = {name: array.data for name, array in variables.items() if array.chunks is not None}
-    windows = {name: list(windows_of(chunks_of(each)).values()) for name, each in variables.items()}
+    windows = {name: windows_of(chunks_of(each)) for name, each in variables.items()}
     total = sum(map(len, windows.values()))
-    with counting_bar(progress, label, total) as advance:
+    if finished is not None:
+        windows = {
+            name: {index: window for index, window in own.items() if not finished(name, window)}
+            for name, own in windows.items()
+        }
+    with counting_bar(progress, label, total, total - sum(map(len, windows.values()))) as advance:
 
         def deliver(name: Hashable, window: Window, values: np.ndarray) -> None:
             if values.size:
@@ -62,7 +68,7 @@ def stream(
 
         for name, variable in variables.items():
             if name not in lazy:
-                for window in windows[name]:
+                for window in windows[name].values():
                     deliver(name, window, variable[window].values)
         tally = _compute(lazy, windows, deliver) if lazy else Tally()
     tally.report()
@@ -76,17 +82,18 @@ def windows_of(chunks: Chunks) -> dict[tuple[int, ...], Window]:
 
 
 def _compute(
-    arrays: Mapping[Hashable, Any], windows: Mapping[Hashable, list[Window]], write: Writer
+    arrays: Mapping[Hashable, Any],
+    windows: Mapping[Hashable, Mapping[tuple[int, ...], Window]],
+    write: Writer,
 ) -> Tally:
     # Tasks of our own end the graph, as a chunk may be another's input or be wanted twice.
     layer = f"deliver-{uuid.uuid4().hex}"
     sources: dict[Hashable, Hashable] = {}
     places: dict[Hashable, tuple[Hashable, Window]] = {}
     for name, array in arrays.items():
-        chunks = dask.core.flatten(array.__dask_keys__())
-        for chunk, window in zip(chunks, windows[name], strict=True):
+        for index, window in windows[name].items():
             key = (layer, len(sources))
-            sources[key], places[key] = chunk, (name, window)
+            sources[key], places[key] = (array.name, *index), (name, window)
     merged = HighLevelGraph.merge(*(array.__dask_graph__() for array in arrays.values()))
     graph, _ = dask.optimization.cull(dict(merged), list(sources.values()))
 
@@ -100,11 +107,10 @@ def _compute(
         else:
             total.update(values)
 
-    get = dask.base.get_scheduler(collections=list(arrays.values()))
-    client = getattr(get, "__self__", None)
-    if "distributed" in sys.modules and isinstance(client, sys.modules["distributed"].Client):
-        _compute_on_cluster(client, graph, sources, receive)
+    if client := cluster_client():
+        compute_on_cluster(client, graph, sources, receive)
     else:
+        get = dask.base.get_scheduler(collections=list(arrays.values()))
         _compute_locally(get, graph, sources, receive)
     return total
 
@@ -129,30 +135,3 @@ def _compute_locally(
 
 def _parcel(values: np.ndarray) -> list[np.ndarray]:
     return [values]
-
-
-def _compute_on_cluster(
-    client: Any, graph: dict[Any, Any], sources: Mapping[Hashable, Hashable], receive: _Receiver
-) -> None:
-    """Workers take a seat in a short queue for each chunk, and the writer frees it."""
-    from distributed import Queue, as_completed
-
-    seats = Queue(client=client, maxsize=2 * sum(client.nthreads().values()) + 2)
-    graph = graph | {key: (_wait_for_seat, chunk, seats) for key, chunk in sources.items()}
-    futures = client.get(graph, list(sources), sync=False)
-    try:
-        for future in as_completed(futures):
-            receive(future.key, future.result())
-            future.release()
-            if seats.qsize():
-                seats.get()
-    finally:
-        client.cancel(futures)
-        seats.get(batch=True)
-
-
-def _wait_for_seat(values: np.ndarray, seats: Any) -> np.ndarray:
-    # The seats of a worker that has died are never freed, so waiting for ever could deadlock.
-    with contextlib.suppress(TimeoutError):
-        seats.put(0, timeout=_SECONDS_TO_WAIT_FOR_WRITER)
-    return values

@@ -8,7 +8,8 @@ from collections.abc import Hashable
 from operator import itemgetter
 from typing import Any
 
-from geoxr.errors import Tally
+from geoxr.errors import GeoxrWarning, Tally
+from geoxr.parallel import cluster_worker
 
 _REPORTING = "report-"
 
@@ -31,5 +32,13 @@ def divert_reports(graph: dict[Any, Any]) -> list[Hashable]:
 
 
 def _report(tile: tuple[Any, Tally]) -> Any:
-    tile[1].report()
-    return tile[0]
+    layers, tally = tile
+    if cluster_worker() is None:
+        tally.report()
+    else:
+        import distributed
+
+        # A worker's own warnings end in its log, whereas these reach the client too.
+        for message in tally.messages():
+            distributed.warn(message, GeoxrWarning)
+    return layers
