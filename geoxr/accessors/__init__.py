@@ -6,6 +6,7 @@ import xarray as xr
 from geoxr.accessors.exploration import ExplorationVerbs
 from geoxr.accessors.files import FileVerbs
 from geoxr.accessors.fitting import FittingVerbs
+from geoxr.accessors.gaps import GapVerbs
 from geoxr.accessors.interpolation import InterpolationVerbs
 from geoxr.accessors.kriging import KrigingVerbs
 from geoxr.accessors.validation import ValidationVerbs
@@ -30,5 +31,5 @@ class PointAccessor(_Verbs):
 
 @xr.register_dataarray_accessor("geostat")
 @xr.register_dataset_accessor("geostat")
-class ArrayAccessor(_Verbs, FileVerbs):
+class ArrayAccessor(_Verbs, FileVerbs, GapVerbs):
     """Geostatistics on a raster or a set of stations, held in a DataArray or Dataset."""

@@ -107,6 +107,11 @@ def find_axis(source: xr.DataArray | xr.Dataset, axis: str) -> Hashable | None:
     return min(names, key=lambda name: (name not in source.dims, name != axis), default=None)
 
 
+def is_gridded(source: xr.DataArray | xr.Dataset) -> bool:
+    """Whether x and y are dimensions, unlike those of stations and of curved grids."""
+    return all(find_axis(source, axis) in source.dims for axis in "xy")
+
+
 def implied_crs(x: xr.DataArray) -> CRS | None:
     """WGS 84 for a coordinate that calls itself a longitude."""
     named = str(x.name).lower() in ("lon", "long", "longitude")

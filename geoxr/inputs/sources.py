@@ -1,7 +1,7 @@
 """GeoDataFrames, rasters and stations, all seen as one table of located rows."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
 
@@ -17,6 +17,9 @@ from geoxr.errors import InputError, listing
 from geoxr.inputs.crs import crs_of
 from geoxr.inputs.grids import find_axis, implied_crs
 from geoxr.inputs.times import Clock
+
+_NODATA = ("_FillValue", "missing_value", "nodata")
+PACKING = (*_NODATA, "scale_factor", "add_offset")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,8 @@ class Table:
         The geometries, if some are more than points; `coordinates` then holds their centres.
     clock, times
         With a time column: how it tells the time, and each row's instant as a number.
+    sizes
+        The dimensions of an xarray source that the rows run through, the last one fastest.
     """
 
     coordinates: FloatArray
@@ -48,6 +53,7 @@ class Table:
     shapes: np.ndarray | None = None
     clock: Clock | None = None
     times: FloatArray | None = None
+    sizes: Mapping[Hashable, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.coordinates)
@@ -62,6 +68,10 @@ class Table:
     def with_columns(self, readers: Mapping[Hashable, Callable[[], pd.Series]]) -> Self:
         """Offer more columns; those that the table has already come first."""
         return replace(self, readers={**self.readers, **readers, **self.readers})
+
+    def unflatten(self, values: np.ndarray) -> xr.Variable:
+        """A value for each row, laid out along the xarray source's dimensions."""
+        return xr.Variable(tuple(self.sizes), values.reshape(tuple(self.sizes.values())))
 
 
 def read_table(source: Any, time: Hashable | None = None) -> Table:
@@ -125,13 +135,17 @@ def without_nodata(raster: xr.DataArray) -> xr.DataArray:
     attrs = raster.attrs
     if raster.dtype.kind not in "iuf":
         return raster
-    for key in ("_FillValue", "missing_value", "nodata"):
+    for key in _NODATA:
         for nodata in np.atleast_1d(np.array(attrs.get(key, []), dtype=float)):
             if not np.isnan(nodata):
                 marker = raster.dtype.type(nodata) if raster.dtype.kind == "f" else nodata
                 raster = raster.where(raster != marker)
     scale, offset = attrs.get("scale_factor", 1), attrs.get("add_offset", 0)
-    return raster if (scale, offset) == (1, 0) else raster * float(scale) + float(offset)
+    if (scale, offset) != (1, 0):
+        raster = raster * float(scale) + float(offset)
+    raster = raster.copy(deep=False)
+    raster.attrs = {key: value for key, value in attrs.items() if key not in PACKING}
+    return raster
 
 
 def as_dataset(source: xr.DataArray | xr.Dataset) -> xr.Dataset:
@@ -165,7 +179,7 @@ def _from_frame(frame: gpd.GeoDataFrame) -> Table:
 
 def _from_xarray(source: xr.DataArray | xr.Dataset, time: Hashable | None) -> Table:
     dataset = as_dataset(source)
-    axes, crs = _located(dataset)
+    axes, crs = locations_of(dataset)
     spanning = [*([dataset[time].variable] if time in dataset.variables else []), *axes[::-1]]
     sizes = {dim: dataset.sizes[dim] for axis in spanning for dim in axis.dims}
 
@@ -198,10 +212,11 @@ def _from_xarray(source: xr.DataArray | xr.Dataset, time: Hashable | None) -> Ta
         pd.RangeIndex(len(coordinates)),
         response=next(iter(dataset.data_vars)) if isinstance(source, xr.DataArray) else None,
         gaps_expected=len(sizes) > 1,
+        sizes=sizes,
     )
 
 
-def _located(dataset: xr.Dataset) -> tuple[list[xr.Variable], CRS | None]:
+def locations_of(dataset: xr.Dataset) -> tuple[list[xr.Variable], CRS | None]:
     """The x, y and maybe z of a raster or of stations, and their CRS."""
     x, y, z = (find_axis(dataset, axis) for axis in "xyz")
     if x is not None and y is not None:

@@ -1,0 +1,169 @@
+"""Kriging the gaps of a raster, a cube or a station series, and keeping what is known."""
+
+import itertools
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geoxr.arrays import FloatArray, IndexArray
+from geoxr.errors import InputError, Tally, listing
+from geoxr.inputs.grids import is_gridded
+from geoxr.inputs.locator import Locator
+from geoxr.inputs.observations import Observations
+from geoxr.inputs.sources import as_dataset
+from geoxr.inputs.targets import RasterTarget, Where
+from geoxr.inputs.trends import Columns
+from geoxr.jobs.kriging import KrigingArguments, Plan
+from geoxr.jobs.masking import inside
+from geoxr.jobs.measurements import frame_of, response_in
+from geoxr.outputs.predictions import predict
+from geoxr.parallel import Progress
+
+# No variable of a source can have this name.
+_GAP = ("geoxr", "gap")
+
+
+@dataclass(frozen=True, eq=False)
+class _GapLocator(Locator):
+    """Passes over the cells in which every variable is known."""
+
+    def _wanted(
+        self, coordinates: FloatArray, columns: Columns, tally: Tally, gaps_expected: bool
+    ) -> IndexArray:
+        gaps = np.flatnonzero(columns[_GAP].to_numpy())
+        own = {name: column.iloc[gaps] for name, column in columns.items()}
+        return gaps[super()._wanted(coordinates[gaps], own, tally, gaps_expected)]
+
+
+def fill(
+    source: xr.DataArray | xr.Dataset,
+    formula: Any,
+    how: KrigingArguments,
+    where: Where,
+    chunks: Any,
+    progress: Progress,
+) -> xr.Dataset:
+    dataset = as_dataset(source)
+    data = how.read(source, formula, where)
+    known = [data.table.unflatten(response_in(data.table, data, i)) for i in range(len(data.names))]
+    if is_gridded(dataset):
+        target = replace(where, target=dataset).read(data)
+        assert isinstance(target, RasterTarget)
+        known = [_along(target, values, data) for values in known]
+        plan = how.plan(data, target)
+        result = predict(plan.predictor(), _gaps_of(target, known), plan.attrs, chunks, progress)
+        border = target.locator.border
+    else:
+        plan, result, border = _at_stations(dataset, data, known, how, where, chunks, progress)
+    if result.chunks:
+        known = [values.chunk({dim: result.chunks[dim] for dim in values.dims}) for values in known]
+    if border is not None:
+        within = inside(result, border, data.crs)
+        known = [values.where(within) for values in known]
+    for name, values, present in _certainties(plan, known, result):
+        layer = result.variables[name]
+        layer.data = layer.where(~present, values).transpose(*layer.dims).data
+    return result.transpose(..., *_own_order(dataset, data.table.sizes))
+
+
+def _along(target: RasterTarget, values: xr.Variable, data: Observations) -> xr.Variable:
+    """The source's values with the target's dimensions and instants."""
+    others = [dim for dim in values.dims if dim not in target.dims]
+    if layered := [dim for dim in others if values.sizes[dim] > 1]:
+        raise InputError(
+            f"The raster has layers along {listing(layered)}. Choose one with sel or isel, or "
+            "pass metric='3d' if they are heights."
+        )
+    if target.instants is not None:
+        assert data.table.times is not None
+        time = target.dims[0]
+        own = data.table.unflatten(data.table.times).isel(dict.fromkeys(values.dims[1:], 0))
+        if own.dims != (time,) or len(np.unique(own)) < len(own):
+            raise InputError(
+                "A cube to fill needs a time dimension with distinct instants. Use swap_dims or "
+                "drop_duplicates first."
+            )
+        steps = pd.Index(own.values).get_indexer(pd.Index(target.instants))
+        values = values.isel({time: steps}).where(xr.Variable([time], steps >= 0))
+    return values.squeeze(others).transpose(*target.dims)
+
+
+def _gaps_of(target: RasterTarget, known: Sequence[xr.Variable]) -> RasterTarget:
+    gaps = xr.Variable(target.dims, np.any([values.isnull() for values in known], axis=0))
+    parts = {each.name: getattr(target.locator, each.name) for each in fields(Locator)}
+    return replace(target, columns={**target.columns, _GAP: gaps}, locator=_GapLocator(**parts))
+
+
+def _at_stations(
+    dataset: xr.Dataset,
+    data: Observations,
+    known: Sequence[xr.Variable],
+    how: KrigingArguments,
+    where: Where,
+    chunks: Any,
+    progress: Progress,
+) -> tuple[Plan, xr.Dataset, Any]:
+    """Off a grid, the gaps are rows to predict."""
+    if chunks is not None or where.times is not None:
+        raise InputError(
+            "chunks and times are for rasters, and this has no x and y dimensions. Leave them "
+            "out; reindex adds instants to a station series."
+        )
+    table = data.table
+    wanted = np.any([values.isnull().values.ravel() for values in known], axis=0)
+    # Without gaps, the known rows still show which layers there are.
+    rows = np.flatnonzero(wanted) if wanted.any() else np.arange(len(table))
+    covariates = Locator.like(data, None, ()).covariates
+    columns: dict[Any, Any] = {name: table.column(name).array[rows] for name in covariates}
+    target = replace(where, target=frame_of(table, rows, columns)).read(data)
+    plan = how.plan(data, target)
+    predictor = plan.predictor()
+    # The border is applied afterwards, since it may hold none of the gaps.
+    everywhere = replace(target, locator=replace(target.locator, border=None))
+    frame: gpd.GeoDataFrame = predict(predictor, everywhere, plan.attrs, None, progress)
+
+    coords = {name: each for name, each in dataset.coords.items() if {*each.dims} - {*table.sizes}}
+    result = dataset.coords.to_dataset().drop_vars(coords).assign_attrs(frame.attrs)
+    predicted = iter(frame.columns)
+    for layer in predictor.layers:
+        values = layer.blank(len(table))
+        for line in np.atleast_2d(values):
+            line[rows] = frame[next(predicted)]
+        lead = {layer.dim: len(layer.labels)} if layer.dim else {}
+        sizes: dict[Hashable, int] = {**lead, **table.sizes}  # type: ignore[dict-item]
+        result[layer.name] = tuple(sizes), values.reshape(tuple(sizes.values()))
+        result = result.assign_coords({dim: list(layer.labels) for dim in lead})
+    if (border := target.locator.border) is not None:
+        result = result.where(xr.DataArray(inside(result, border, data.crs)))
+    return plan, result, border
+
+
+def _certainties(
+    plan: Plan, known: Sequence[xr.Variable], result: xr.Dataset
+) -> Iterator[tuple[str, Any, xr.Variable]]:
+    """Each layer's name, what it holds where there is no doubt, and where that is."""
+    variables = list(zip(plan.report.prefixes, known, strict=True))
+    for prefix, values in variables:
+        present = values.notnull()
+        yield f"{prefix}prediction", values, present
+        yield f"{prefix}variance", 0.0, present
+        if f"{prefix}quantiles" in result:
+            yield f"{prefix}quantiles", values, present
+        if (name := f"{prefix}exceedance") in result:
+            yield name, values > result[result[name].dims[0]].variable.to_base_variable(), present
+    for (a, first), (b, second) in itertools.combinations(variables, 2):
+        if (name := f"{a}{b}covariance") in result:
+            yield name, 0.0, first.notnull() | second.notnull()
+
+
+def _own_order(dataset: xr.Dataset, sizes: Any) -> list[Hashable]:
+    dims = [dim for dim, size in sizes.items() if size > 1]
+    for variable in dataset.data_vars.values():
+        if {*dims} == {*variable.dims}:
+            return list(variable.dims)
+    return []

@@ -1,0 +1,86 @@
+"""Blanking what lies outside a border, a tile at a time."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+from pyproj import CRS
+
+from geoxr.arrays import BoolArray, FloatArray
+from geoxr.errors import InputError
+from geoxr.inputs.borders import Border, polygons_of, read_shapes
+from geoxr.inputs.crs import shared_crs
+from geoxr.inputs.grids import Grid, is_gridded
+from geoxr.inputs.sources import PACKING, as_dataset, locations_of, without_nodata
+
+Source = TypeVar("Source", xr.DataArray, xr.Dataset)
+
+_EDGE_IN_MEMORY = 512
+# How the source was stored no longer suits floats with gaps.
+_STALE_ENCODING = (*PACKING, "dtype", "rasterio_dtype")
+
+
+def mask(source: Source, border: Any) -> Source:
+    dataset = as_dataset(source)
+    axes, crs = locations_of(dataset)
+    shapes = read_shapes(border, "border")
+    area = Border(polygons_of(shapes, "border"), shared_crs(shapes.crs, crs, "border"))
+    x, y = (axis.values[np.isfinite(axis.values)] for axis in axes[:2])
+    if not x.size or not area.may_touch(x, y, crs):
+        bounds = ", ".join(f"{bound:.7g}" for bound in area.shape.bounds)
+        raise InputError(f"The border, with bounds ({bounds}), misses the data. Check its CRS.")
+    if isinstance(source, xr.DataArray):
+        return _masked(source, inside(dataset, area, crs))
+    plane = {*axes[0].dims, *axes[1].dims}
+    located = {name: array for name, array in source.items() if plane <= {*array.dims}}
+    masks: dict[Any, xr.Variable] = {}
+    masked = {}
+    for name, array in located.items():
+        tiles = tuple(array.chunksizes.get(dim) for dim in plane)
+        if tiles not in masks:
+            masks[tiles] = inside(source, area, crs, array.chunksizes)
+        masked[name] = _masked(array, masks[tiles]).variable
+    return source.assign(masked)
+
+
+def inside(
+    source: xr.Dataset, border: Border, crs: CRS | None, chunks: Mapping[Any, Any] | None = None
+) -> xr.Variable:
+    """Whether each cell or station is inside; lazy, in the source's chunks, if it has any."""
+    if not is_gridded(source):
+        x, y = (xr.DataArray(axis.to_base_variable()) for axis in locations_of(source)[0][:2])
+        x, y = xr.broadcast(x, y)
+        places = np.column_stack([x.values.ravel(), y.values.ravel()]).astype(float)
+        return xr.Variable(x.dims, border.contains(places, crs).reshape(x.shape))
+    grid, chunks = Grid.of(source), source.chunksizes if chunks is None else chunks
+    dims = grid.y_dim, grid.x_dim
+    rows, columns = (
+        da.from_array(centres, chunks.get(dim, _EDGE_IN_MEMORY))
+        for centres, dim in zip((grid.y, grid.x), dims, strict=True)
+    )
+    # As a task of its own, the border is in the graph once.
+    shared = dask.delayed((border, crs), traverse=False)
+    meta = np.empty((0, 0), bool)
+    tiles = da.blockwise(_tile, "yx", rows, "y", columns, "x", shared, None, meta=meta)
+    return xr.Variable(dims, tiles if chunks else tiles.compute(scheduler="threads"))
+
+
+def _tile(y: FloatArray, x: FloatArray, shared: tuple[Border, CRS | None]) -> BoolArray:
+    border, crs = shared
+    centres = np.stack(np.meshgrid(x, y, copy=False), axis=-1).reshape(-1, 2)
+    return border.contains(centres, crs).reshape(len(y), len(x))
+
+
+def _masked(array: xr.DataArray, within: xr.Variable) -> xr.DataArray:
+    values = without_nodata(array)
+    if values.dtype.kind == "b":
+        values = values.astype("float32")
+    masked = array.copy(deep=False, data=values.variable.where(within).transpose(*array.dims).data)
+    masked.attrs = values.attrs | ({"_FillValue": np.nan} if masked.dtype.kind == "f" else {})
+    masked.encoding = {
+        key: value for key, value in array.encoding.items() if key not in _STALE_ENCODING
+    }
+    return masked
