@@ -1,0 +1,73 @@
+"""What ``.geostat.plot`` draws for each kind of source."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geoxr.errors import InputError, check_choice, listing
+from geoxr.inputs.observations import read_observations
+from geoxr.inputs.sources import read_table
+from geoxr.parallel import Progress
+from geoxr.plots.layers import layer_maps
+from geoxr.plots.maps import Frame, Overlay
+from geoxr.plots.overview import overview
+from geoxr.plots.sheets import is_raster, is_result, read_sheets, select
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """The arguments that a map and an overview share."""
+
+    border: Any
+    samples: Any
+    cmap: Any
+    norm: Any
+    ax: Any
+
+
+def plot(
+    source: Any,
+    formula: Any,
+    kind: str,
+    transform: Any,
+    labels: Mapping[str, Any],
+    look: Look,
+    progress: Progress,
+) -> Any:
+    if check_choice("kind", kind, ("auto", "map", "overview")) == "auto":
+        mapped = is_raster(source) or is_result(source) or isinstance(formula, list)
+        trend = isinstance(source, xr.DataArray) and formula is not None
+        kind = "map" if mapped and not trend and transform is None else "overview"
+    source = select(source, labels)
+    if kind == "overview":
+        return _overview(source, formula, transform, look)
+    if transform is not None:
+        raise InputError("transform is for kind='overview'. A map takes norm='log' instead.")
+    sheets = read_sheets(source, formula, progress)
+    return layer_maps(sheets, look.border, look.samples, look.cmap, look.norm, look.ax)
+
+
+def _overview(source: Any, formula: Any, transform: Any, look: Look) -> np.ndarray:
+    if formula is None and isinstance(source, xr.DataArray):
+        formula = "~ 1"
+    if formula is None or isinstance(formula, list):
+        columns = listing(read_table(source).readers, 40)
+        raise InputError(f"An overview is of one column or formula. Name one of {columns}.")
+    data = read_observations(source, formula, transform=transform, duplicates="keep")
+    (samples,), name = data.samples, data.names[0]
+    values = samples.values
+    if transform is not None:
+        name = f"{transform if isinstance(transform, str) else 'transform'} of {name}"
+    if np.ptp(samples.sites.trend, axis=0).any() or samples.sites.offset.any():
+        values, name = samples.residuals(), f"residual of {name}"
+    elif isinstance(source, xr.DataArray | xr.Dataset) and transform is None:
+        array = source if isinstance(source, xr.DataArray) else source.get(name)
+        if array is not None and "units" in array.attrs:
+            name = f"{name} ({array.attrs['units']})"
+    frame = Frame.of(samples.metric)
+    overlay = Overlay.read(look.border, look.samples, data.crs, frame)
+    colours = look.cmap, look.norm
+    return overview(samples.sites.coordinates, values, name, frame, overlay, colours, look.ax)

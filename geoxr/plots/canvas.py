@@ -1,0 +1,85 @@
+"""What all plots share: their panels, labels, dots and guide lines."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geoxr.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 1, "linestyle": "--"}
+PANEL = (4.2, 3.7)
+WIDE_PANEL = (6.4, 4.2)
+MANY_DOTS = 5000
+_MOST_DOTS = 200_000
+
+
+def panels(
+    ax: Any, count: int, columns: int = 3, size: tuple[float, float] = PANEL, advice: str = ""
+) -> np.ndarray:
+    """`count` axes in a flat array: the user's, or new ones of `size` inches each."""
+    from matplotlib.axes import Axes
+
+    if ax is None and count:
+        columns = min(count, columns)
+        rows = math.ceil(count / columns)
+        figure = new_figure(size[0] * columns, size[1] * rows)
+        ax = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    axes = np.ravel(np.array(ax, dtype=object))
+    if len(axes) != count:
+        advice = advice or "Give ax= one for each, or leave it out."
+        raise InputError(f"There are {count} panels for {len(axes)} axes. {advice}")
+    if not all(isinstance(each, Axes) for each in axes):
+        raise InputError(f"ax must be matplotlib axes, not {ax!r}.")
+    return axes
+
+
+def new_figure(width: float, height: float) -> Any:
+    import matplotlib.pyplot as plt
+
+    return plt.figure(figsize=(width, height), layout="constrained")
+
+
+def is_axes(ax: Any) -> bool:
+    from matplotlib.axes import Axes
+
+    return isinstance(ax, Axes)
+
+
+def one_or_all(axes: np.ndarray) -> Axes | np.ndarray:
+    return axes.item() if axes.size == 1 else axes
+
+
+def label(name: object, unit: str | None = None) -> str:
+    r"""Text that matplotlib shows as it stands, never as mathematics.
+
+    >>> print(label("cost in $", "$/m"))
+    cost in \$ (\$/m)
+    """
+    return (f"{name} ({unit})" if unit else str(name)).replace("$", r"\$")
+
+
+def dots(ax: Axes, x: np.ndarray, y: np.ndarray, **style: Any) -> None:
+    many, shown = len(x) > MANY_DOTS, thinned(ax, len(x))
+    size = 2 if many else 14
+    ax.scatter(x[shown], y[shown], s=size, alpha=0.6, linewidths=0, rasterized=many, **style)
+
+
+def thinned(ax: Axes, count: int) -> np.ndarray | slice:
+    """Which of `count` dots to draw. If those are a seeded sample, the panel says so."""
+    if count <= _MOST_DOTS:
+        return slice(None)
+    note(ax, f"{_MOST_DOTS:,} of {count:,} shown")
+    return np.random.default_rng(0).choice(count, _MOST_DOTS, replace=False)
+
+
+def note(ax: Axes, text: str) -> None:
+    """A remark in the panel's lower right corner."""
+    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 1}
+    style: dict[str, Any] = {"fontsize": "x-small", "color": "0.35", "bbox": backing}
+    ax.text(0.98, 0.02, text, transform=ax.transAxes, ha="right", va="bottom", **style)

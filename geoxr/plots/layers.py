@@ -1,0 +1,125 @@
+"""Maps of a result: each layer in a panel, under the border and the samples."""
+
+from __future__ import annotations
+
+import copy
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+
+from geoxr.arrays import FloatArray
+from geoxr.errors import InputError, check_choice
+from geoxr.inputs.grids import Grid
+from geoxr.inputs.sources import Table
+from geoxr.plots.canvas import label, one_or_all, panels
+from geoxr.plots.maps import Frame, Overlay, colour_bar, coloured_points
+from geoxr.plots.sheets import Sheet
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DEVIATIONS = "magma_r"
+
+
+def layer_maps(
+    sheets: list[Sheet], border: Any, samples: Any, cmap: Any, norm: Any, ax: Any
+) -> Axes | np.ndarray:
+    """Panels of one layer share their colours. `cmap` and `norm` leave deviations alone."""
+    frame, span = _frame(sheets[0].places)
+    overlay = Overlay.read(border, samples, sheets[0].places.crs, frame)
+    layers = list(dict.fromkeys(sheet.layer for sheet in sheets))
+    colours = {
+        layer: colour_scale(
+            np.concatenate([sheet.values.ravel() for sheet in sheets if sheet.layer == layer]),
+            *((cmap, norm) if layer.role == "value" else (_DEVIATIONS, None)),
+        )
+        for layer in layers
+    }
+    paired = len(sheets) == 4 or any(layer.role == "deviation" for layer in layers)
+    columns = 3 if not paired else 2 if len(sheets) <= 6 else 4
+    axes = panels(ax, len(sheets), columns, _panel_size(span, frame))
+    for panel, sheet in zip(axes, sheets, strict=True):
+        scale = colours[sheet.layer]
+        if isinstance(sheet.places, Grid):
+            _cells(panel, sheet.places, sheet.values, scale)
+        else:
+            _rows(panel, sheet.places, sheet.values, scale, frame)
+        overlay.draw(panel)
+        colour_bar(panel, _mappable(scale), label(sheet.unit or ""))
+        frame.apply(panel, fill=not span.all())
+        panel.set_title(label(f"{sheet.layer.title}\n{sheet.where}".strip()), fontsize="medium")
+    return one_or_all(axes)
+
+
+def colour_scale(values: FloatArray, cmap: Any, norm: Any) -> dict[str, Any]:
+    """The keywords ``cmap`` and ``norm``, with limits that span the values unless given."""
+    import matplotlib
+    from matplotlib.colors import LogNorm, Normalize
+
+    try:
+        cmap = matplotlib.colormaps.get_cmap(cmap or "viridis")
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"cmap must be a matplotlib colour map, not {cmap!r}.") from None
+    values = values[np.isfinite(values)]
+    if isinstance(norm, Normalize):
+        norm = copy.deepcopy(norm)
+    elif check_choice("norm", norm or "linear", ("linear", "log")) == "linear":
+        norm = Normalize()
+    elif count := int((values <= 0).sum()):
+        raise InputError(f"norm='log' needs values above 0, and {count:,} are not. Leave it out.")
+    else:
+        norm = LogNorm()
+    norm.autoscale_None(values if len(values) else np.ones(1))
+    return {"cmap": cmap, "norm": norm}
+
+
+def _mappable(scale: dict[str, Any]) -> Any:
+    from matplotlib.cm import ScalarMappable
+
+    return ScalarMappable(**scale)
+
+
+def _frame(places: Grid | Table) -> tuple[Frame, FloatArray]:
+    """The frame, and the width and height of what is drawn in it."""
+    if isinstance(places, Table):
+        frame = Frame.around(places.coordinates, places.crs)
+        points = places.coordinates
+        if places.shapes is not None:
+            points = gpd.GeoSeries(places.shapes).total_bounds.reshape(2, 2)
+        points = frame.placed(points)
+        return frame, np.nanmax(points, axis=0) - np.nanmin(points, axis=0)
+    corners = np.array([[places.x[0], places.y[0]], [places.x[-1], places.y[-1]]])
+    frame = Frame.around(corners.mean(axis=0, keepdims=True), places.crs)
+    return frame, np.ptp(corners, axis=0)
+
+
+def _panel_size(span: FloatArray, frame: Frame) -> tuple[float, float]:
+    """Inches for a map of this shape, with its labels and its colour bar."""
+    shape = np.clip(frame.aspect * span[1] / span[0], 0.4, 2) if span.all() else 1
+    return 3.4 / shape**0.5 + 1.8, 3.4 * shape**0.5 + 0.9
+
+
+def _cells(ax: Axes, grid: Grid, values: FloatArray, scale: dict[str, Any]) -> None:
+    rows, columns = np.argsort(grid.y), np.argsort(grid.x)
+    x, y = _edges(grid.x[columns], grid.dx), _edges(grid.y[rows], grid.dy)
+    ax.pcolorfast(x, y, values[np.ix_(rows, columns)], **scale)
+
+
+def _edges(centres: FloatArray, step: float) -> FloatArray:
+    if len(centres) == 1:
+        return centres + np.array([-0.5, 0.5]) * (abs(step) if np.isfinite(step) else 1)
+    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
+    return (padded[:-1] + padded[1:]) / 2
+
+
+def _rows(ax: Axes, table: Table, values: FloatArray, scale: dict[str, Any], frame: Frame) -> None:
+    if table.shapes is None:
+        coloured_points(ax, frame.placed(table.coordinates), values, **scale)
+        return
+    shapes, colours = gpd.GeoSeries(table.shapes), _mappable(scale).to_rgba(values)
+    present = ~(shapes.isna() | shapes.is_empty).to_numpy()
+    shapes[present].plot(ax=ax, color=colours[present], aspect=None)
+    areas = shapes[shapes.area > 0]
+    if 0 < len(areas) <= 1000:
+        areas.boundary.plot(ax=ax, color="0.5", linewidth=0.3, aspect=None)

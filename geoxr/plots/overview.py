@@ -1,0 +1,64 @@
+"""A first look at one variable: its map, its values along each axis, and its histogram."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geoxr.arrays import FloatArray
+from geoxr.plots.canvas import GUIDE, dots, label, panels
+from geoxr.plots.layers import colour_scale
+from geoxr.plots.maps import Frame, Overlay, colour_bar, coloured_points, plain_ticks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CLASSES = 12
+
+
+def overview(
+    points: FloatArray,
+    values: FloatArray,
+    name: str,
+    frame: Frame,
+    overlay: Overlay,
+    colours: tuple[Any, Any],
+    ax: Any,
+) -> np.ndarray:
+    """Each scatter plot lies beside the map's axis that it shares."""
+    scale, name, points = colour_scale(values, *colours), label(name), frame.placed(points)
+    axes = panels(ax, 4, columns=2, size=(4.7, 3.9))
+    on_map, along_y, along_x, histogram = axes
+    colour_bar(on_map, coloured_points(on_map, points, values, **scale), name)
+    overlay.draw(on_map)
+    frame.apply(on_map)
+
+    x, y = points.T
+    dots(along_y, values, y)
+    along_y.plot(*_running_mean(y, values)[::-1], color="C1")
+    along_y.set(xlabel=name, ylabel=frame.labels[1])
+    plain_ticks(along_y, "y")
+    dots(along_x, x, values)
+    along_x.plot(*_running_mean(x, values), color="C1", label="local mean")
+    along_x.set(xlabel=frame.labels[0], ylabel=name)
+    along_x.legend(frameon=False, loc="upper right")
+    plain_ticks(along_x, "x")
+    _histogram(histogram, values, name)
+    return axes
+
+
+def _running_mean(position: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The means in classes of position that hold equally many samples."""
+    count = int(np.clip(len(values) // 20, 1, _CLASSES))
+    classes = np.array_split(np.argsort(position), count)
+    means = np.array([(position[rows].mean(), values[rows].mean()) for rows in classes])
+    return means[:, 0], means[:, 1]
+
+
+def _histogram(ax: Axes, values: FloatArray, name: str) -> None:
+    ax.hist(values, bins=int(np.clip(1.3 * len(values) ** 0.5, 5, 50)), edgecolor="white")
+    ax.axvline(values.mean(), color="C1", label=f"mean {values.mean():.4g}")
+    ax.axvline(np.median(values), label=f"median {np.median(values):.4g}", **GUIDE)
+    ax.legend(frameon=False, loc="best")
+    ax.set(xlabel=name, ylabel="count")
