@@ -5,6 +5,7 @@ dependencies:
   - python>=3.11
   - pip
   - click>=8.2
+  - cloudpickle>=3.0
   - dask-core>=2025.1
   - formulaic>=1.1
   - geopandas>=1.0

@@ -170,8 +170,8 @@ class FileVerbs(Accessor):
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     geoxr.datasets.meuse_grid().geostat.to_zarr(f"{folder}/meuse.zarr", dtype="float32")
         ...     stored = xarray.open_zarr(f"{folder}/meuse.zarr").load()
-        >>> stored["dist"].dtype, stored.rio.crs.to_epsg()
-        (dtype('float32'), 28992)
+        >>> stored["dist"].dtype.name, stored.rio.crs.to_epsg()
+        ('float32', 28992)
         """
         numbers = NumberType(dtype, scale, offset)
         write_zarr(self._source, path, numbers, compression, resume, progress)

@@ -84,9 +84,9 @@ def _axis_attributes(grid: Grid) -> list[dict[str, str]]:
 
 
 def _grid_mapping(grid: Grid) -> dict[str, Any]:
-    attributes: dict[str, Any] = {}
+    attributes: dict[str, Any] = {"long_name": "coordinate reference system"}
     if grid.crs is not None:
-        attributes = grid.crs.to_cf()
+        attributes |= grid.crs.to_cf()
         attributes["spatial_ref"] = attributes["crs_wkt"]
     if grid.regular:
         attributes["GeoTransform"] = " ".join(map(str, grid.transform.to_gdal()))

@@ -1,3 +1,6 @@
+import sys
+
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +8,7 @@ import rasterio
 import xarray as xr
 
 import geoxr
+from tests.making import raster
 
 
 @pytest.fixture
@@ -82,3 +86,84 @@ def test_what_a_geotiff_cannot_hold_is_refused(change, message, plane, path):
     with pytest.raises(geoxr.InputError, match=message):
         change(plane).geostat.to_geotiff(path)
     assert not list(path.parent.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("steps", "last"),
+    [
+        (xr.date_range("2005-02-29", periods=2, calendar="360_day"), "pm10_2005-02-30"),
+        (pd.date_range("2005-01-31", periods=2, tz="Europe/Berlin"), "pm10_2005-01-31T23:00:00"),
+    ],
+)
+def test_bands_are_named_by_date_in_any_calendar(steps, last, plane, path):
+    (plane * xr.DataArray([1, 2], {"time": steps})).rename("pm10").geostat.to_geotiff(path)
+    with rasterio.open(path) as file:
+        assert file.descriptions[1] == last
+
+
+@pytest.mark.parametrize("cog", [False, True])
+@pytest.mark.parametrize(("bigtiff", "version"), [(False, 42), (True, 43)])
+def test_bigtiff_is_written_on_request(bigtiff, version, cog, plane, path):
+    plane.geostat.to_geotiff(path, bigtiff=bigtiff, cog=cog)
+    assert version in path.read_bytes()[2:4]
+
+
+def square(values):
+    return raster(values, np.arange(values.shape[1]), -np.arange(values.shape[0]), 32632, "zinc")
+
+
+@pytest.mark.parametrize("scheduler", ["threads", "processes"])
+def test_every_cell_and_overview_of_a_cog_is_written(scheduler, path):
+    sevens = square(np.full((1024, 1024), 7.0)).chunk(300)
+    with dask.config.set(scheduler=scheduler, num_workers=2):
+        sevens.geostat.to_geotiff(path, cog=True)
+    for level, edge in ({}, 1024), ({"overview_level": 0}, 512), ({"overview_level": 1}, 256):
+        with rasterio.open(path, **level) as file:
+            np.testing.assert_array_equal(file.read(1), np.full((edge, edge), 7))
+    assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("bands", [2, 20])
+def test_a_cog_is_valid_and_keeps_its_labels(bands, path):
+    cogeo = pytest.importorskip("rio_cogeo.cogeo")
+    cube = square(np.full((520, 600), 1.5)).expand_dims(realization=bands).assign_attrs(formula="a")
+    cube.geostat.to_geotiff(path, cog=True, dtype="int16", scale=0.5)
+    assert cogeo.cog_validate(path, strict=True) == (True, [], [])
+    with rasterio.open(path) as file:
+        assert (file.descriptions[1], file.scales[1], file.nodata) == ("zinc_1", 0.5, -32768)
+        assert (file.overviews(2), file.tags()["formula"]) == ([2, 4], "a")
+
+
+@pytest.mark.parametrize(
+    ("pattern", "resampling", "allowed"),
+    [
+        ([[1.0, 2], [6, np.nan]], "auto", {3}),
+        ([[1, 9], [9, 9]], "auto", {1, 9}),
+        ([[1.0, 9], [9, 9]], "mode", {9}),
+    ],
+)
+def test_overviews_skip_gaps_and_make_up_no_class(pattern, resampling, allowed, path):
+    square(np.tile(pattern, (150, 150))).geostat.to_geotiff(path, cog=True, resampling=resampling)
+    with rasterio.open(path, overview_level=0) as file:
+        assert set(file.read(1).flat) <= allowed
+
+
+def test_resampling_without_overviews_is_refused(plane, path):
+    with pytest.raises(geoxr.InputError, match="cog=True"):
+        plane.geostat.to_geotiff(path, resampling="mode")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+def test_a_disk_that_fills_during_the_overviews_leaves_the_older_file(path):
+    import resource
+
+    noise = square(np.random.default_rng(0).integers(9, size=(1024, 1024)).astype(float))
+    path.write_text("older")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(1.1 * noise.nbytes), limits[1]))
+    try:
+        with pytest.raises(OSError, match="could not be written"):
+            noise.geostat.to_geotiff(path, cog=True)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (list(path.parent.iterdir()), path.read_text()) == ([path], "older")

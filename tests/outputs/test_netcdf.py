@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import geoxr
+from tests.making import MODEL, scattered
 
 
 @pytest.fixture
@@ -64,3 +65,36 @@ def test_a_name_that_netcdf_forbids_is_refused(cube, path):
     with pytest.raises(geoxr.InputError, match="'mm/day'"):
         cube.rename(rain="mm/day").geostat.to_netcdf(path)
     assert not list(path.parent.iterdir())
+
+
+def test_a_calendar_is_kept(cube, path):
+    days = xr.date_range("2005-02-29", periods=2, calendar="360_day")
+    cube.assign_coords(time=days).rename(time="date").geostat.to_netcdf(path)
+    stored = xr.load_dataset(path)
+    assert stored.indexes["date"].equals(days)
+    assert (stored.rain.dims, stored.date.axis) == (("realization", "date", "y", "x"), "T")
+
+
+def cf_complaints(path):
+    """The errors, warnings and hints of the IOOS checker, which brings its own tables."""
+    suite = pytest.importorskip("compliance_checker.suite").CheckSuite()
+    suite.load_all_available_checkers()
+    with netCDF4.Dataset(path) as file:
+        results, crashes = suite.run_all(file, ["cf:1.11"])["cf:1.11"]
+    failed = [each for each in results if each.msgs and each.value != (0, 0)]  # Or a mere note.
+    return [*crashes, *(message for result in failed for message in result.msgs)]
+
+
+@pytest.mark.parametrize("calendar", ["standard", "360_day"])
+def test_a_packed_cube_passes_the_cf_checker(calendar, cube, path):
+    days = xr.date_range("2005-02-28", periods=2, calendar=calendar)
+    cube.assign_coords(time=days).geostat.to_netcdf(path, dtype="int16", scale=0.5)
+    assert cf_complaints(path) == []
+
+
+@pytest.mark.parametrize("crs", [32632, 3035])
+def test_a_kriged_map_passes_the_cf_checker(crs, path):
+    points = scattered(30, crs=crs, origin=400_000)
+    options = {"model": MODEL, "resolution": 20, "quantiles": [0.1, 0.9], "thresholds": [5]}
+    points.geostat.krige("value", **options).geostat.to_netcdf(path)
+    assert cf_complaints(path) == []
