@@ -7,6 +7,8 @@ from typing import NamedTuple, Protocol
 from geoxr.arrays import FloatArray
 from geoxr.inference.models import AnyModel
 from geoxr.inference.stack import Stack, Transforms
+from geoxr.models.model import Structure
+from geoxr.models.parameters import is_timed
 
 
 @dataclass(frozen=True)
@@ -46,3 +48,12 @@ class Likelihood(Protocol):
 
     def at(self, trial: Trial, best_scale: bool = False) -> Evaluation | None:
         """None where the covariance matrix is singular. Without `best_scale`, the scale is 1."""
+
+
+def structures_of(model: AnyModel) -> Sequence[Structure]:
+    """For a model of space and time, those of one part after the other."""
+    return model._structures() if is_timed(model) else model.structures
+
+
+def is_bounded(model: AnyModel) -> bool:
+    return all(structure.bounded for structure in structures_of(model))

@@ -1,7 +1,8 @@
 """The samples of all variables as the one vector that a likelihood describes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import linalg, special
@@ -40,6 +41,19 @@ class Stack:
     def __len__(self) -> int:
         return len(self.replicate)
 
+    def take(self, rows: IndexArray) -> Self:
+        """Some rows, which must be rising."""
+        starts = np.cumsum([0, *map(len, self.samples)])
+        parts = np.split(rows, np.searchsorted(rows, starts[1:-1]))
+        own = [part - start for part, start in zip(parts, starts, strict=False)]
+        return replace(
+            self,
+            samples=tuple(each.take(k) for each, k in zip(self.samples, own, strict=True)),
+            measured=tuple(each[k] for each, k in zip(self.measured, own, strict=True)),
+            error_weights=self.error_weights[rows],
+            replicate=self.replicate[rows],
+        )
+
     @property
     def metric(self) -> Metric:
         return self.samples[0].metric
@@ -55,6 +69,17 @@ class Stack:
     @cached_property
     def coordinates(self) -> FloatArray:
         return np.concatenate([each.sites.coordinates for each in self.samples])
+
+    @cached_property
+    def time(self) -> FloatArray:
+        """Zeros for samples that have none."""
+        sites = [each.sites for each in self.samples]
+        return np.concatenate([np.zeros(len(s)) if s.time is None else s.time for s in sites])
+
+    @cached_property
+    def duration(self) -> float:
+        """The longest time within a replicate: above 0 only for a model of space and time."""
+        return max(float(np.ptp(self.time[rows])) for rows in self.blocks)
 
     @cached_property
     def specimen(self) -> IndexArray:
@@ -88,6 +113,13 @@ class Stack:
     def bases(self) -> list[FloatArray]:
         """For each replicate, orthonormal columns that span its trend."""
         return [np.linalg.qr(self.trend[rows])[0] for rows in self.blocks]
+
+    @cached_property
+    def basis(self) -> FloatArray:
+        """(n, p): each sample's row in its replicate's basis."""
+        basis = np.empty(self.trend.shape)
+        basis[np.concatenate(self.blocks)] = np.vstack(self.bases)
+        return basis
 
     @property
     def coefficient_count(self) -> int:
