@@ -1,13 +1,124 @@
 """The verbs for a first look at the data."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any
 
-from geoxr.accessors.base import Accessor
-from geoxr.jobs import plotting
+import geopandas as gpd
+import pandas as pd
+
+from geoxr.accessors.base import Accessor, verb
+from geoxr.inputs.observations import read_observations
+from geoxr.jobs import coincidence, description, plotting
 from geoxr.parallel import Progress
+from geoxr.results.declustering import Declustering
 
 
 class ExplorationVerbs(Accessor):
+    @verb
+    def describe(
+        self, formula: Any = None, *, metric: str = "auto", time: Hashable | None = None
+    ) -> pd.Series | pd.DataFrame:
+        """Counts, extent, distances, duplicates, the distribution and a suggested transform.
+
+        Parameters
+        ----------
+        formula
+            A column or formula, or a list of them; by default every column of numbers.
+        metric
+            As in `variogram`.
+        time
+            The time column. Samples at one site are duplicates only at one instant.
+
+        Returns
+        -------
+        Series or DataFrame
+            The latter, with a column for each variable, unless one formula is given.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> facts = geoxr.datasets.meuse().geostat.describe("zinc")
+        >>> facts["count"], round(facts["distance_max"]), facts["transform"]
+        (155, 4441, 'log')
+        """
+        return description.describe(self._source, formula, metric, time)
+
+    def coincident(self, *, metric: str = "auto", time: Hashable | None = None) -> gpd.GeoDataFrame:
+        """The rows that share a site (and instant), under a first index level ``site``.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> points = geoxr.datasets.meuse().iloc[[0, 1, 2, 1]].reset_index()
+        >>> points.geostat.coincident().index.tolist()
+        [(0, 1), (0, 3)]
+        """
+        return coincidence.coincident(self._source, metric, time)
+
+    def jitter(
+        self,
+        max_distance: float,
+        *,
+        min_distance: float | None = None,
+        keep_first: bool = True,
+        seed: int | None = 0,
+        metric: str = "auto",
+        time: Hashable | None = None,
+    ) -> gpd.GeoDataFrame:
+        """A copy in which the `coincident` rows are moved sideways at random.
+
+        Parameters
+        ----------
+        max_distance, min_distance
+            How far a row moves, in the metric's unit. The least is by default a fifth of the most.
+        keep_first
+            Whether the first row at each site stays there.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> points = geoxr.datasets.meuse().iloc[[0, 1, 2, 1]]
+        >>> points.geostat.jitter(5).geostat.coincident().empty
+        True
+        """
+        reach = min_distance, max_distance
+        return coincidence.jitter(self._source, reach, keep_first, seed, metric, time)
+
+    @verb
+    def decluster(
+        self,
+        formula: Any,
+        cell_size: float | Sequence[float] | str = "auto",
+        *,
+        choose: str = "auto",
+        vertical_ratio: float = 1.0,
+        metric: str = "auto",
+    ) -> Declustering:
+        """Weights under which each occupied cell of a grid counts the same.
+
+        Parameters
+        ----------
+        formula
+            A column, or a response such as ``"log(zinc)"``.
+        cell_size
+            The side of a cell in the metric's unit, or several to choose among; by default 24,
+            from the sites' spacing to half their extent.
+        choose
+            The size with the ``"min"`` mean, for samples that cluster in high values, or the
+            ``"max"``. ``"auto"`` goes the way that the weights move the mean.
+        vertical_ratio
+            With ``metric="3d"``: a cell's height over its side.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> weights = geoxr.datasets.walker().geostat.decluster("V", 20).weights
+        >>> len(weights), round(float(weights.mean()), 6)
+        (470, 1.0)
+        """
+        data = read_observations(self._source, formula, metric=metric, duplicates="keep")
+        return Declustering(data, cell_size, choose, vertical_ratio)
+
     def plot(
         self,
         formula: Any = None,

@@ -1,7 +1,7 @@
 """What ``.geostat.plot`` draws for each kind of source."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,11 @@ import xarray as xr
 
 from geoxr.errors import InputError, check_choice, listing
 from geoxr.inputs.observations import read_observations
-from geoxr.inputs.sources import read_table
+from geoxr.inputs.sources import as_dataset, read_table
 from geoxr.parallel import Progress
 from geoxr.plots.layers import layer_maps
 from geoxr.plots.maps import Frame, Overlay
-from geoxr.plots.overview import overview
+from geoxr.plots.overview import overview, shown_values
 from geoxr.plots.sheets import is_raster, is_result, read_sheets, select
 
 
@@ -57,16 +57,15 @@ def _overview(source: Any, formula: Any, transform: Any, look: Look) -> np.ndarr
         columns = listing(read_table(source).readers, 40)
         raise InputError(f"An overview is of one column or formula. Name one of {columns}.")
     data = read_observations(source, formula, transform=transform, duplicates="keep")
-    (samples,), name = data.samples, data.names[0]
-    values = samples.values
+    (samples,) = data.samples
     if transform is not None:
-        name = f"{transform if isinstance(transform, str) else 'transform'} of {name}"
-    if np.ptp(samples.sites.trend, axis=0).any() or samples.sites.offset.any():
-        values, name = samples.residuals(), f"residual of {name}"
-    elif isinstance(source, xr.DataArray | xr.Dataset) and transform is None:
-        array = source if isinstance(source, xr.DataArray) else source.get(name)
-        if array is not None and "units" in array.attrs:
-            name = f"{name} ({array.attrs['units']})"
+        name = f"{transform if isinstance(transform, str) else 'transform'} of {samples.name}"
+        samples = replace(samples, name=name)
+    elif isinstance(source, xr.DataArray | xr.Dataset):
+        array = as_dataset(source).get(samples.name)
+        if array is not None and array.attrs.get("units"):
+            samples = replace(samples, name=f"{samples.name} ({array.attrs['units']})")
+    values, name = shown_values(samples, samples.residuals())
     frame = Frame.of(samples.metric)
     overlay = Overlay.read(look.border, look.samples, data.crs, frame)
     colours = look.cmap, look.norm

@@ -14,6 +14,7 @@ from geoxr.models import Model, Structure
 from geoxr.models.choices import family_named
 from geoxr.models.families import FAMILIES
 from geoxr.models.parameters import shapes, valid_range
+from geoxr.plots.canvas import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +61,7 @@ def gallery(
         for model in examples:
             _draw(ax, model, reach, label=_title(model).replace("\n", ": "))
         ax.set(xlabel="distance", ylabel="semivariance")
-        ax.legend()
+        ax.legend(frameon=False)
         return ax
 
     panels = _new_panels(len(examples)) if ax is None else np.ravel(np.array(ax, dtype=object))
@@ -128,11 +129,9 @@ def _title(model: Model) -> str:
 
 
 def _new_panels(count: int) -> np.ndarray:
-    import matplotlib.pyplot as plt
-
     columns = min(count, _COLUMNS)
     rows = math.ceil(count / columns)
-    figure = plt.figure(figsize=(0.4 + 2.3 * columns, 0.4 + 1.9 * rows), layout="constrained")
+    figure = new_figure(0.4 + 2.3 * columns, 0.4 + 1.9 * rows)
     figure.supxlabel("distance")
     figure.supylabel("semivariance")
     return np.array([figure.add_subplot(rows, columns, i + 1) for i in range(count)], dtype=object)

@@ -10,6 +10,7 @@ from geoxr.arrays import FloatArray
 from geoxr.plots.canvas import GUIDE, dots, label, panels
 from geoxr.plots.layers import colour_scale
 from geoxr.plots.maps import Frame, Overlay, colour_bar, coloured_points, plain_ticks
+from geoxr.samples import Samples
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,6 +47,13 @@ def overview(
     plain_ticks(along_x, "x")
     _histogram(histogram, values, name)
     return axes
+
+
+def shown_values(samples: Samples, residuals: FloatArray) -> tuple[FloatArray, str]:
+    """The values and their name; the residuals if the trend is more than a constant."""
+    if np.ptp(samples.sites.trend, axis=0).any() or np.ptp(samples.sites.offset):
+        return residuals, f"residual of {samples.name}"
+    return samples.values, samples.name
 
 
 def _running_mean(position: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -10,14 +9,13 @@ import numpy as np
 import shapely
 from scipy import special
 
-from geoxr.errors import InputError, check_choice
+from geoxr.errors import check_choice
+from geoxr.plots.canvas import GUIDE, dots, label, panels
+from geoxr.plots.maps import Frame, colour_bar, coloured_points
 from geoxr.validation.scoring import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_IDEAL: dict[str, Any] = {"color": "0.35", "linewidth": 1, "linestyle": "--"}
-_COLUMNS = 3
 
 
 def diagnostics(outcome: Outcome, name: str, places: Any, kind: Any, ax: Any) -> Any:
@@ -29,80 +27,47 @@ def diagnostics(outcome: Outcome, name: str, places: Any, kind: Any, ax: Any) ->
     kinds = default if kind is None else kind if isinstance(kind, list | tuple) else [kind]
     for each in kinds:
         check_choice("For these predictions, kind", each, offered)
-    axes, kept = _axes(ax, len(kinds)), outcome.predicted
+    axes, kept = panels(ax, len(kinds), advice="Choose some with kind=."), outcome.predicted
     outcome = outcome.take(kept)
     for each, panel in zip(kinds, axes, strict=True):
         if each == "map":
             _map(panel, outcome, places[kept])
         else:
-            (_OF_ERRORS | _OF_DISTRIBUTIONS)[each](panel, outcome, name)
+            (_OF_ERRORS | _OF_DISTRIBUTIONS)[each](panel, outcome, label(name))
     return axes[0] if isinstance(kind, str) else axes
-
-
-def _axes(ax: Any, count: int) -> np.ndarray:
-    if ax is None and count:
-        import matplotlib.pyplot as plt
-
-        columns = min(count, _COLUMNS)
-        rows = math.ceil(count / columns)
-        figure = plt.figure(figsize=(4.2 * columns, 3.7 * rows), layout="constrained")
-        ax = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
-    axes = np.ravel(np.array(ax, dtype=object))
-    if len(axes) != count:
-        raise InputError(f"There are {count} panels for {len(axes)} axes. Choose some with kind=.")
-    return axes
-
-
-def _dots(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
-    many = len(x) > 5000
-    ax.scatter(x, y, s=2 if many else 14, alpha=0.6, linewidths=0, rasterized=many)
 
 
 def _diagonal(ax: Axes, *values: np.ndarray) -> None:
     ends = [min(map(np.min, values)), max(map(np.max, values))]
-    ax.plot(ends, ends, **_IDEAL)
+    ax.plot(ends, ends, **GUIDE)
 
 
 def _scatter(ax: Axes, outcome: Outcome, name: str) -> None:
-    _dots(ax, outcome.forecast.prediction, outcome.observed)
+    dots(ax, outcome.forecast.prediction, outcome.observed)
     _diagonal(ax, outcome.forecast.prediction, outcome.observed)
     ax.set(xlabel=f"predicted {name}", ylabel=f"observed {name}")
 
 
 def _residuals(ax: Axes, outcome: Outcome, name: str) -> None:
-    _dots(ax, outcome.forecast.prediction, outcome.residual)
-    ax.axhline(0, **_IDEAL)
+    dots(ax, outcome.forecast.prediction, outcome.residual)
+    ax.axhline(0, **GUIDE)
     ax.set(xlabel=f"predicted {name}", ylabel="observed − predicted")
 
 
 def _histogram(ax: Axes, outcome: Outcome, name: str) -> None:
     ax.hist(outcome.residual, bins="doane", edgecolor="white")
-    ax.axvline(0, **_IDEAL)
+    ax.axvline(0, **GUIDE)
     ax.set(xlabel=f"observed − predicted {name}", ylabel="count")
 
 
 def _map(ax: Axes, outcome: Outcome, places: Any) -> None:
-    x, y = shapely.get_coordinates(shapely.centroid(np.asarray(places.array))).T
-    size = np.abs(outcome.residual)
-    limit, order = np.quantile(size, 0.98) or 1, np.argsort(size)
-    few = len(x) <= 5000
-    dots = ax.scatter(
-        x[order],
-        y[order],
-        s=24 if few else 2,
-        c=outcome.residual[order],
-        cmap="RdBu_r",
-        vmin=-limit,
-        vmax=limit,
-        edgecolors="0.5",
-        linewidths=0.3 * few,
-        rasterized=not few,
-    )
-    ax.figure.colorbar(dots, ax=ax, label="observed − predicted", extend="both")
-    geographic = places.crs is not None and places.crs.is_geographic
-    ax.set_aspect(1 / np.cos(np.radians(y.mean())) if geographic else 1, adjustable="datalim")
-    ax.locator_params(nbins=3)
-    ax.set(xlabel="longitude" if geographic else "x", ylabel="latitude" if geographic else "y")
+    points = shapely.get_coordinates(shapely.centroid(np.asarray(places.array)))
+    frame, size = Frame.around(points, places.crs), np.abs(outcome.residual)
+    limit = np.quantile(size, 0.98) or 1
+    scale = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    colours = coloured_points(ax, frame.placed(points), outcome.residual, size, **scale)
+    colour_bar(ax, colours, "observed − predicted", extend="both")
+    frame.apply(ax)
 
 
 def _levels(outcome: Outcome) -> np.ndarray:
@@ -113,15 +78,15 @@ def _qq(ax: Axes, outcome: Outcome, name: str) -> None:
     """On the model's scale, where the errors are meant to be normal."""
     found = special.ndtri(np.clip(_levels(outcome), 1e-15, 1 - 1e-15))
     expected = special.ndtri((np.arange(len(found)) + 0.5) / len(found))
-    _dots(ax, expected, found)
-    ax.axline((0, 0), slope=1, **_IDEAL)
+    dots(ax, expected, found)
+    ax.axline((0, 0), slope=1, **GUIDE)
     ax.set(xlabel="normal quantile", ylabel="standardised error")
 
 
 def _pit(ax: Axes, outcome: Outcome, name: str) -> None:
     levels = _levels(outcome)
     ax.hist(levels, bins=10, range=(0, 1), edgecolor="white")
-    ax.axhline(len(levels) / 10, **_IDEAL)
+    ax.axhline(len(levels) / 10, **GUIDE)
     ax.set(xlabel="probability integral transform", ylabel="count")
 
 
@@ -144,7 +109,7 @@ def _brier(ax: Axes, outcome: Outcome, name: str) -> None:
     table = outcome.calibration()
     ax.plot(table["threshold"], table["brier"], label="predictions")
     blind = table["empirical"] * (1 - table["empirical"])
-    ax.plot(table["threshold"], blind, label="overall share", **_IDEAL)
+    ax.plot(table["threshold"], blind, label="overall share", **GUIDE)
     ax.legend(frameon=False)
     ax.set(xlabel=f"threshold of {name}", ylabel="Brier score")
 

@@ -3,13 +3,20 @@
 import html
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from geoxr.errors import warn
+from geoxr.errors import InputError, check_flag, warn
+from geoxr.jobs.resampling import refits, replicates
 from geoxr.models import Coregionalization, Model
+from geoxr.models.shapes import Interval
+from geoxr.parallel import Progress
+from geoxr.plots.variograms import Picture, variogram_panels, with_envelope
+from geoxr.results.eyefit import EyeFit
+from geoxr.results.shown_models import complete_model, named_models
 from geoxr.samples import Samples
 from geoxr.variogram.bins import LagBins
 from geoxr.variogram.empirical import Recipe, check_filled
@@ -135,6 +142,12 @@ class BinnedVariogram(Tabular):
         rows, groups = self._rows(), self._recipe.groups
         return fit_variogram(rows, self._samples, model, constraints, weights, groups)
 
+    def _complete(
+        self, model: Any, constraints: Constraints, weights: str = "pairs/distance2"
+    ) -> Model | Coregionalization:
+        rows, groups = self._rows(), self._recipe.groups
+        return fit_variogram(rows, self._samples, model, constraints, weights, groups).model
+
     def _rows(self) -> pd.DataFrame:
         """The bins that a fit sees."""
         return self._estimate.filled
@@ -212,3 +225,141 @@ class EmpiricalVariogram(BinnedVariogram):
         bins = cast(LagBins, self._recipe.bins)
         curve = smooth_curve(self._samples, self._recipe, bins, width, points)
         return self._labelled(curve, ["distance", "semivariance", *bins.labels()])
+
+    def envelope(
+        self,
+        model: Any = None,
+        n: int = 99,
+        seed: int | None = 0,
+        *,
+        level: float = 1.0,
+        progress: Progress = "auto",
+    ) -> pd.DataFrame:
+        """The span of the variograms that chance gives at these sites.
+
+        Parameters
+        ----------
+        model
+            None shuffles the residuals over the sites, so bins outside the envelope are a sign
+            of spatial structure. A model, a fit or a family's name draws Gaussian fields, so
+            bins outside speak against the model.
+        n, seed
+            How many variograms to make, and from which random numbers.
+        level
+            The central share of them that each bin's limits hold; by default all.
+
+        Returns
+        -------
+        DataFrame
+            `table` with the columns ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> limits = geoxr.datasets.meuse().geostat.variogram("log(zinc)").envelope()
+        >>> (limits["semivariance"] < limits["lower"]).head(3).tolist()
+        [True, True, True]
+        """
+        tail = (1 - Interval(0, 1, "(]").check("level", level)) / 2
+        model = None if model is None else complete_model(model, self._samples, self._complete)
+        others = replicates(self._samples, self._recipe, model, n, seed, progress)
+        lower, upper = np.quantile([rows["semivariance"] for rows in others], [tail, 1 - tail], 0)
+        return self.table.assign(lower=lower, upper=upper)
+
+    def bootstrap(
+        self,
+        model: Any,
+        n: int = 99,
+        seed: int | None = 0,
+        *,
+        weights: str = "pairs/distance2",
+        fixed: Collection[str] = (),
+        limits: Limits | None = None,
+        progress: Progress = "auto",
+    ) -> pd.DataFrame:
+        """How far a fit may be off: the model, refitted to `n` of its own Gaussian fields.
+
+        `model`, `n` and `seed` are as in `envelope`, and the other parameters as in `fit`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each field, and a column for each parameter that is not fixed.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> variogram = geoxr.datasets.meuse().geostat.variogram("log(zinc)")
+        >>> list(variogram.bootstrap(variogram.fit("spherical"), n=5))
+        ['0.psill', '1.psill', '1.range']
+        """
+        constraints = Constraints.read(fixed, limits)
+
+        def fit(spec: Any, given: Constraints) -> Model | Coregionalization:
+            return self._complete(spec, replace(given, limits=constraints.limits), weights)
+
+        model = complete_model(model, self._samples, fit)
+        others = replicates(self._samples, self._recipe, model, n, seed, progress)
+        return refits(others, self._samples, model, constraints, weights)
+
+    def plot(
+        self,
+        model: Any = None,
+        *,
+        envelope: bool | pd.DataFrame = False,
+        counts: bool | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw the bins: a panel for each direction, or a matrix of several variables.
+
+        Parameters
+        ----------
+        model
+            A model, a fit, or a family's name to fit; or several in a list, or in a dict by label.
+        envelope
+            What `envelope` returned, or True for that of the model (the first of several).
+        counts
+            Whether each bin's pairs are written beside it; by default where there is room.
+        ax
+            Axes for each panel, or a single one for all directions.
+
+        Returns
+        -------
+        Axes or ndarray of Axes
+            The latter for several panels, row by row; of a matrix, its lower triangle.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> variogram = geoxr.datasets.meuse().geostat.variogram("log(zinc)")
+        >>> variogram.plot(variogram.fit(), envelope=True).get_xlabel()
+        'distance (m)'
+        """
+        models, rows = named_models(model, self._samples, self._complete), self._estimate.filled
+        if envelope is True:
+            envelope = self.envelope(next(iter(models.values()), None))
+        if envelope is not False and envelope is not None:
+            rows = with_envelope(rows, envelope)
+        counts = None if counts is None else check_flag("counts", counts)
+        return variogram_panels(Picture(rows, self._samples, models, counts), ax)
+
+    def eyefit(self, model: Any = "auto") -> EyeFit:
+        """A notebook panel with a family menu and sliders, which start at `model`.
+
+        Its ``.model`` is the `Model` that it shows. It needs the ``notebook`` extra.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> panel = geoxr.datasets.meuse().geostat.variogram("log(zinc)").eyefit("spherical")
+        >>> panel.controls["1.range"].value = 800
+        >>> panel.model.practical_range
+        800.0
+        """
+        if len(self.variables) > 1:
+            raise InputError(
+                f"eyefit is for one variable, and this variogram has {len(self.variables)}. "
+                "Take the variogram of one formula, or use fit()."
+            )
+        start = cast(Model, complete_model(model, self._samples, self._complete))
+        return EyeFit(self._estimate.filled, self._samples[0], start)

@@ -1,10 +1,15 @@
 """The variogram over a grid of lags."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from geoxr.errors import InputError
+from geoxr.plots.lag_maps import lag_maps
+from geoxr.plots.variograms import Picture
+from geoxr.results.shown_models import named_models
 from geoxr.results.variogram import BinnedVariogram
 
 
@@ -48,6 +53,22 @@ class VariogramMap(BinnedVariogram):
         names = ("semivariance", "pairs")
         grids = {name: (list(axes), table[name].to_numpy().reshape(shape)) for name in names}
         return xr.Dataset(grids, {name: np.asarray(labels) for name, labels in axes.items()})
+
+    def plot(self, model: Any = None, *, cmap: Any = None, ax: Any = None) -> Any:
+        """Draw the cells, and an ellipse at the practical range of each of a model's structures.
+
+        `model` and `ax` are as in `EmpiricalVariogram.plot`; `cmap` is a matplotlib colour map.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> from geoxr.models import Anisotropy, Nugget, Spherical
+        >>> cells = geoxr.datasets.meuse().geostat.variogram_map("log(zinc)", 1000, 100)
+        >>> cells.plot(Nugget() + Spherical(anisotropy=Anisotropy())).get_xlabel()
+        'lag east (m)'
+        """
+        models = named_models(model, self._samples, self._complete)
+        return lag_maps(Picture(self._estimate.bins, self._samples, models), cmap, ax)
 
     def _rows(self) -> pd.DataFrame:
         """Each cell stands at its pairs' mean distance, in the direction of its centre."""

@@ -1,0 +1,125 @@
+"""The pairs of a variogram cloud: as dots, on the map, in boxes, and end against end."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from geoxr.arrays import FloatArray, IndexArray
+from geoxr.errors import InputError
+from geoxr.plots.canvas import GUIDE, WIDE_PANEL, dots, is_axes, label, one_or_all, panels
+from geoxr.plots.maps import Frame, colour_bar, coloured_points
+from geoxr.plots.variograms import Models, model_curve
+from geoxr.samples import Samples
+from geoxr.variogram.bins import EDGE_MARGIN
+from geoxr.variogram.cloud import Cloud
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CHOSEN = "C3"
+_MOST_PANELS = 24
+_DIRECT = {"first": [0], "second": [0], "form": ["semivariance"]}
+
+
+@dataclass(frozen=True, eq=False)
+class CloudPlots:
+    """`values` are those whose differences the cloud holds, and `name` says what they are."""
+
+    cloud: Cloud
+    samples: Samples
+    values: FloatArray
+    name: str
+
+    def dots(self, models: Models, chosen: IndexArray | None, ax: Any) -> Axes | np.ndarray:
+        """The cloud; with `chosen` pairs also their map, unless there is only one `ax`."""
+        mapped = chosen is not None and not is_axes(ax)
+        axes = panels(ax, 1 + mapped, size=(5.4, 4.4) if mapped else WIDE_PANEL)
+        distance, semivariance = self.cloud.distance, self.cloud.semivariance
+        dots(axes[0], distance, semivariance)
+        if chosen is not None:
+            axes[0].scatter(distance[chosen], semivariance[chosen], 22, _CHOSEN)
+        for number, (name, model) in enumerate(models.items(), 1):
+            curve = model_curve(model, pd.DataFrame(_DIRECT), (self.samples,), distance.max())
+            axes[0].plot(*curve, color=f"C{number}", linewidth=2, label=label(name))
+            axes[0].legend(frameon=False, loc="upper left")
+        axes[0].margins(y=0.12)
+        self._label(axes[0], "semivariance")
+        if chosen is not None and mapped:
+            self._map(axes[1], chosen)
+        return one_or_all(axes)
+
+    def boxes(self, edges: Sequence[float], root: bool, ax: Any) -> Axes:
+        """Each box is as wide as most of its bin, and has a dot at its mean."""
+        (panel,) = panels(ax, 1, size=WIDE_PANEL)
+        heights = (2 * self.cloud.semivariance) ** 0.25 if root else self.cloud.semivariance
+        bins = {ends: pairs for ends, pairs in self._binned(edges).items() if len(pairs)}
+        panel.boxplot(
+            [heights[pairs] for pairs in bins.values()],
+            positions=[(low + high) / 2 for low, high in bins],
+            widths=[0.7 * (high - low) for low, high in bins],
+            manage_ticks=False,
+            patch_artist=True,
+            showmeans=True,
+            boxprops={"facecolor": ("C0", 0.3), "edgecolor": "C0"},
+            medianprops={"color": "C0", "linewidth": 2},
+            whiskerprops={"color": "C0"},
+            capprops={"color": "C0"},
+            meanprops={"marker": "o", "markersize": 4, "mfc": "C1", "mec": "C1"},
+            flierprops={"marker": ".", "markersize": 3, "mec": "0.5", "rasterized": True},
+        )
+        self._label(panel, "√|difference|" if root else "semivariance")
+        return panel
+
+    def lagged(self, edges: Sequence[float], ax: Any) -> Axes | np.ndarray:
+        """A pair has no order, so it is drawn both ways round, and counts so in r."""
+        if len(edges) - 1 > _MOST_PANELS:
+            raise InputError(f"lags gives {len(edges) - 1} panels, and the most is {_MOST_PANELS}.")
+        bins = self._binned(edges)
+        axes = panels(ax, len(bins), 2 if len(bins) == 4 else 3, size=(3.4, 3.4))
+        span, unit = [self.values.min(), self.values.max()], self.samples.metric.unit or ""
+        for panel, ((low, high), pairs) in zip(axes, bins.items(), strict=True):
+            left, right = self.values[self.cloud.left[pairs]], self.values[self.cloud.right[pairs]]
+            here, there = np.r_[left, right], np.r_[right, left]
+            dots(panel, here, there)
+            panel.plot(span, span, **GUIDE)
+            title = f"{_short(low)} to {_short(high)} {unit}".strip() + f"\n{len(pairs):,} pairs"
+            if len(pairs) > 1 and np.ptp(here):
+                title += f", r = {np.corrcoef(here, there)[0, 1]:.2f}"
+            panel.set_title(label(title), fontsize="medium")
+            panel.set(xlabel=label(self.name), ylabel="at the other site", aspect=1)
+        return one_or_all(axes)
+
+    def _binned(self, edges: Sequence[float]) -> dict[tuple[float, float], IndexArray]:
+        """The pairs in each bin. Those at distance 0 go with a bin that starts there."""
+        upper = np.searchsorted(np.multiply(edges, EDGE_MARGIN), self.cloud.distance)
+        upper = np.maximum(upper, edges[0] == 0)
+        bins = {e: np.flatnonzero(upper == i) for i, e in enumerate(itertools.pairwise(edges), 1)}
+        if not any(map(len, bins.values())):
+            raise InputError(f"No pairs lie between the lags {edges[0]:g} and {edges[-1]:g}.")
+        return bins
+
+    def _label(self, ax: Axes, height: str) -> None:
+        ax.set(xlabel=label("distance", self.samples.metric.unit), ylabel=height)
+        ax.set(xlim=(0, None), ylim=(0, None))
+        ax.set_title(label(self.name), fontsize="medium")
+
+    def _map(self, ax: Axes, chosen: IndexArray) -> None:
+        from matplotlib.collections import LineCollection
+
+        frame = Frame.of(self.samples.metric)
+        points = frame.placed(self.samples.sites.coordinates)
+        colour_bar(ax, coloured_points(ax, points, self.values), label(self.name))
+        ends = np.stack([points[self.cloud.left[chosen]], points[self.cloud.right[chosen]]], axis=1)
+        ax.add_collection(LineCollection(list(ends), colors=_CHOSEN, linewidths=1))
+        frame.apply(ax)
+        ax.set_title(f"{len(chosen):,} chosen pairs", fontsize="medium")
+
+
+def _short(distance: float) -> str:
+    return f"{distance:,.0f}" if distance >= 100 else f"{distance:.3g}"
