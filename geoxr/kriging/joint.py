@@ -27,6 +27,8 @@ def joint_covariance(kriging: Kriging, query: Query, tally: Tally) -> FloatArray
     wanted = kriging.wanted(query.sites)
     link = weights @ wanted.cross(kriging.known, used[None]).reshape(weights.shape).T
     covariance = weights @ covariance_matrix(kriging.known, used) @ weights.T - link - link.T
+    if excess := kriging.options.unheeded_error:
+        covariance += excess * (weights @ weights.T)
     covariance = ((covariance + covariance.T) / 2).reshape(count, variables, count, variables)
     if wanted.parts:
         for a, b in np.ndindex(variables, variables):

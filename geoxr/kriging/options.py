@@ -23,6 +23,8 @@ class Options:
     columns
         Where variables share trend coefficients: for each, the matrix that takes its trend
         columns to the columns of all.
+    unheeded_error
+        How much more variance each sample's error has than the weights assume.
     """
 
     signal: bool = False
@@ -30,6 +32,7 @@ class Options:
     trend_only: bool = False
     variance_function: str | None = None
     columns: tuple[FloatArray, ...] | None = None
+    unheeded_error: float = 0.0
 
     def __post_init__(self) -> None:
         flags = ("signal", "include_error", "trend_only")
