@@ -7,16 +7,19 @@ import pandas as pd
 
 from geoxr.accessors.base import Accessor, verb
 from geoxr.arrays import IndexArray
+from geoxr.errors import InputError
 from geoxr.inputs.observations import read_observations
-from geoxr.models import Model
+from geoxr.models import Model, SpaceTimeModel
 from geoxr.parallel import Progress, progress_bar
+from geoxr.results.spacetime_variogram import SpaceTimeVariogram
 from geoxr.results.variogram import EmpiricalVariogram
 from geoxr.results.variogram_cloud import VariogramCloud
 from geoxr.results.variogram_map import VariogramMap
 from geoxr.samples import Samples
-from geoxr.variogram.bins import LagBins
+from geoxr.variogram.bins import Bins, LagBins
 from geoxr.variogram.empirical import Recipe
 from geoxr.variogram.options import DEFAULT_LAGS, Angles, read_cells, read_edges, read_sectors
+from geoxr.variogram.spacetime.lags import read_time_bins
 
 
 class VariogramVerbs(Accessor):
@@ -33,11 +36,14 @@ class VariogramVerbs(Accessor):
         bandwidth: float | None = None,
         dip: Angles | None = None,
         dip_tolerance: float | None = None,
+        time: Hashable | None = None,
+        time_lags: Any = None,
+        time_tolerance: Any = None,
         min_pairs: int = 1,
         cross: str = "classical",
         groups: Hashable | None = None,
         mean: Any = None,
-        gls_model: Model | None = None,
+        gls_model: Model | SpaceTimeModel | None = None,
         transform: Any = None,
         metric: str = "auto",
         duplicates: str = "auto",
@@ -67,6 +73,15 @@ class VariogramVerbs(Accessor):
         dip, dip_tolerance
             With ``metric="3d"``: degrees above the horizontal, for all directions or for each,
             and the degrees to each side of that (by default 22.5).
+        time
+            The column of instants, which an xarray source finds by itself. It makes this a
+            `SpaceTimeVariogram`, with one trend for all instants.
+        time_lags
+            Timedeltas, or numbers of days (of the time's own unit if that is numeric); or how
+            many usual steps to take after lag 0, by default 6.
+        time_tolerance
+            How far to each side of a time lag a pair may lie. By default a regular series takes
+            exact lags, and any other half the smallest gap between them.
         min_pairs
             Bins with fewer pairs are left out.
         cross
@@ -101,12 +116,20 @@ class VariogramVerbs(Accessor):
         2    458.43          0.60   1291      135.0
         3   1073.14          0.96    601      135.0
         """
-        samples, numbers = self._read_groups(formula, groups, mean, transform, metric, duplicates)
+        samples, numbers = self._read_groups(
+            formula, groups, mean, transform, metric, duplicates, time
+        )
         edges = read_edges(samples, lags, max_distance)
         axes = read_sectors(samples[0].metric, directions, tolerance, bandwidth, dip, dip_tolerance)
-        recipe = Recipe(LagBins(edges, axes), estimator, min_pairs, cross, gls_model, numbers, seed)
+        space, timed = LagBins(edges, axes), samples[0].sites.time is not None
+        if not timed and (time_lags is not None or time_tolerance is not None):
+            raise InputError(
+                "time_lags and time_tolerance need instants. Name their column in time=."
+            )
+        bins: Bins = read_time_bins(samples, space, time_lags, time_tolerance) if timed else space
+        recipe = Recipe(bins, estimator, min_pairs, cross, gls_model, numbers, seed)
         with progress_bar(progress, "variogram"):
-            return EmpiricalVariogram(samples, recipe)
+            return (SpaceTimeVariogram if timed else EmpiricalVariogram)(samples, recipe)
 
     @verb
     def variogram_map(
@@ -116,6 +139,7 @@ class VariogramVerbs(Accessor):
         resolution: float | None = None,
         *,
         estimator: str = "matheron",
+        time: Hashable | None = None,
         min_pairs: int = 1,
         cross: str = "classical",
         groups: Hashable | None = None,
@@ -129,8 +153,8 @@ class VariogramVerbs(Accessor):
     ) -> VariogramMap:
         """The variogram in square cells of lag, east and north, which shows anisotropy at once.
 
-        Each pair counts at its lag and at the opposite one. The other parameters are those of
-        `variogram`.
+        Each pair counts at its lag and at the opposite one. With a time, pairs lie within an
+        instant, whose own trend is removed. The other parameters are those of `variogram`.
 
         Parameters
         ----------
@@ -149,7 +173,9 @@ class VariogramVerbs(Accessor):
         0 -700.0  700.0          0.85     14
         1 -525.0  700.0          1.05     30
         """
-        samples, numbers = self._read_groups(formula, groups, mean, transform, metric, duplicates)
+        samples, numbers = self._read_groups(
+            formula, groups, mean, transform, metric, duplicates, time
+        )
         cells = read_cells(samples, max_distance, resolution)
         recipe = Recipe(cells, estimator, min_pairs, cross, gls_model, numbers, seed)
         with progress_bar(progress, "variogram map"):
@@ -161,6 +187,7 @@ class VariogramVerbs(Accessor):
         formula: Any,
         max_distance: float | None = None,
         *,
+        time: Hashable | None = None,
         groups: Hashable | None = None,
         mean: Any = None,
         gls_model: Model | None = None,
@@ -171,7 +198,8 @@ class VariogramVerbs(Accessor):
     ) -> VariogramCloud:
         """Half the squared difference of every pair up to `max_distance` apart.
 
-        The parameters are those of `variogram`, for one formula.
+        The parameters are those of `variogram`, for one formula. With a time, pairs lie within an
+        instant, whose own trend is removed.
 
         Examples
         --------
@@ -181,7 +209,9 @@ class VariogramVerbs(Accessor):
         0     0      1    70.838         0.006
         1     4      5   108.577         0.001
         """
-        samples, numbers = self._read_groups(formula, groups, mean, transform, metric, duplicates)
+        samples, numbers = self._read_groups(
+            formula, groups, mean, transform, metric, duplicates, time
+        )
         with progress_bar(progress, "variogram cloud"):
             return VariogramCloud(samples, max_distance, gls_model, numbers)
 
@@ -193,6 +223,7 @@ class VariogramVerbs(Accessor):
         transform: Any,
         metric: str,
         duplicates: str,
+        time: Hashable | None,
     ) -> tuple[tuple[Samples, ...], IndexArray | None]:
         """The samples, and the number of the group of each row of the source."""
         observations = read_observations(
@@ -202,6 +233,7 @@ class VariogramVerbs(Accessor):
             duplicates=duplicates,
             transform=transform,
             mean=mean,
+            time=time,
             groups=groups,
         )
         if groups is None:

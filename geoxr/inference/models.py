@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from geoxr.errors import GeoxrWarning, InputError, listing
+from geoxr.inference.choice import choose_in_time
 from geoxr.models import Coregionalization, Model, SpaceTimeModel, from_dict
-from geoxr.models.choices import candidates
+from geoxr.models.choices import candidates, is_automatic
 from geoxr.models.parameters import is_timed, missing
 from geoxr.samples import Samples
 from geoxr.variogram.automatic import fit_samples
@@ -32,6 +33,8 @@ def settle_model(spec: Any, samples: Sequence[Samples], between_instants: bool =
             "The data are means over areas, whose variogram is smoother than that of points, so "
             "no model is fitted to them. Pass a complete model of the points."
         )
+    if len(samples) == 1 and samples[0].sites.time is not None and is_automatic(spec):
+        return choose_in_time(samples[0], between_instants).model
     return fit_samples(tuple(samples), spec, keep_given=True).model
 
 

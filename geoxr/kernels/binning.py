@@ -9,7 +9,7 @@ from geoxr.kernels.compiler import kernel
 from geoxr.kernels.pairs import SmallIndexArray
 
 # What a pair of values u, v adds to its bin.
-SQUARED_DIFFERENCE, ROOT_DIFFERENCE, RELATIVE_DIFFERENCE, PRODUCT = range(4)
+SQUARED_DIFFERENCE, ROOT_DIFFERENCE, RELATIVE_DIFFERENCE, PRODUCT, GAP = range(5)
 
 # Successive pairs tend to share a bin. They take turns at this many copies of its sums (a power
 # of two), so that one addition need not wait for the last.
@@ -62,6 +62,30 @@ def keep_sector(
 
 
 @kernel
+def split_by_time(
+    earlier: FloatArray,
+    later: FloatArray,
+    left: SmallIndexArray,
+    right: SmallIndexArray,
+    windows: FloatArray,
+    bins: SmallIndexArray,
+    count: int,
+    out: SmallIndexArray,
+) -> None:
+    """Give each window (low, high) of time lag its own `count` bins, and the rest one after all."""
+    last, window = len(windows) - 1, 0
+    for pair in range(len(bins)):
+        lag = abs(later[right[pair]] - earlier[left[pair]])
+        # Successive pairs tend to share a window, so the search starts at the last one found.
+        while window > 0 and lag < windows[window, 0]:
+            window -= 1
+        while window < last and lag > windows[window, 1]:
+            window += 1
+        inside = (bins[pair] < count) & (windows[window, 0] <= lag) & (lag <= windows[window, 1])
+        out[pair] = bins[pair] + window * count if inside else len(windows) * count
+
+
+@kernel
 def add_terms(
     term: int,
     u: FloatArray,
@@ -81,6 +105,8 @@ def add_terms(
             value = math.sqrt(abs(a - b))
         elif term == RELATIVE_DIFFERENCE:
             value = 0.0 if a == b else (2 * (a - b) / (a + b)) ** 2
+        elif term == GAP:
+            value = abs(a - b)
         else:
             value = a * b
         place = np.uintp(3 * (LANES * bins[pair] + (pair & (LANES - 1))))

@@ -47,6 +47,16 @@ def candidates(spec: object) -> list[Any]:
     )
 
 
+def is_automatic(spec: object) -> bool:
+    return isinstance(spec, str) and spec == "auto"
+
+
+def names_a_kind(spec: object) -> bool:
+    """Whether this is a space-time model, a stored one, or the name of a kind."""
+    name = spec.get("kind") if isinstance(spec, Mapping) else spec
+    return isinstance(spec, SpaceTimeModel) or (isinstance(name, str) and name in KINDS)
+
+
 def _with_nugget(structure: Structure) -> Model:
     return structure if is_nugget(structure) else Nugget() + structure
 

@@ -1,6 +1,7 @@
 """A model for samples, from a variogram whose bins are chosen here."""
 
 import itertools
+import math
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -10,11 +11,14 @@ import pandas as pd
 from geoxr.samples import Samples
 from geoxr.variogram.bins import LagBins, Sector
 from geoxr.variogram.empirical import Recipe, shared_samples
+from geoxr.variogram.instants import station_numbers
 from geoxr.variogram.options import DEFAULT_LAGS, read_reach, read_sectors
 from geoxr.variogram.pairs import Budget
 from geoxr.variogram.parameters import Constraints, Limits
 from geoxr.variogram.report import VariogramFit
 from geoxr.variogram.selection import fit_variogram, read_models
+from geoxr.variogram.spacetime.lags import read_time_bins
+from geoxr.variogram.spacetime.selection import fit_each, fit_surface, timed_models
 
 # More samples or pairs than these no longer change a fit.
 _MOST_SAMPLES = 100_000
@@ -24,6 +28,9 @@ _ENOUGH_BINS = 6
 _PAIRS_PER_BIN = 30
 _PAIRS_WORTH_SPLITTING = 3000
 _ENOUGH_SHARED_SITES = 30
+_ENOUGH_STATIONS = 500
+# Successive instants that stay together when a long series is thinned.
+_SPELL = 50
 
 
 def fit_samples(
@@ -38,23 +45,61 @@ def fit_samples(
 
     The bins are the default ones of a variogram, but wider and further out for few samples, finer
     near the origin for many, and directional if a structure has an anisotropy. `keep_given` holds
-    every parameter that has a value.
+    every parameter that has a value. For samples with times, a spatial model (``"auto"`` too) is
+    fitted to the variogram pooled over instants.
     """
     constraints = Constraints.read(fixed, limits, keep_given)
+    if timed := timed_models(model_spec, samples):
+        directional = any(s.anisotropy for model in timed for s in model._structures())
+        samples = thinned(samples)
+        rows = _timed_rows(samples, _sectors(samples) if directional else ())
+        return fit_surface(rows, samples, timed, constraints, "pairs/distance2")
     models = read_models(model_spec, samples, constraints)
     directional = any(s.anisotropy is not None for structures in models for s in structures)
-    samples = _thinned(samples)
+    samples = thinned(samples)
     bins, rows = _fitting_bins(samples, _sectors(samples) if directional else ())
     rows = _finer_near_origin(samples, bins, rows)
     return fit_variogram(rows, samples, model_spec, constraints, "pairs/distance2")
 
 
-def _thinned(samples: tuple[Samples, ...]) -> tuple[Samples, ...]:
+def fit_every_kind(samples: tuple[Samples, ...]) -> list[VariogramFit]:
+    """A quick fit of each kind of space-time model that these samples allow, without warnings."""
+    return fit_each(_timed_rows(samples, ()), samples, None, Constraints(), "pairs/distance2")
+
+
+def thinned(samples: tuple[Samples, ...]) -> tuple[Samples, ...]:
     """A seeded choice among very many samples. Rows draw the lots, so shared ones stay shared."""
     if max(map(len, samples)) <= _MOST_SAMPLES:
         return samples
+    if len(samples) == 1 and samples[0].sites.time is not None:
+        return (_thinned_series(samples[0]),)
     lots = np.random.default_rng(0).random(1 + max(each.rows.max() for each in samples))
     return tuple(each.take(lots[each.rows] < _MOST_SAMPLES / len(each)) for each in samples)
+
+
+def _thinned_series(samples: Samples) -> Samples:
+    """Fewer stations and then fewer spells of time, each whole, so that all lags keep pairs."""
+    random, stations = np.random.default_rng(0), station_numbers(samples)
+    share = max(_MOST_SAMPLES / len(samples), _ENOUGH_STATIONS / (stations.max() + 1))
+    samples = samples.take(random.random(stations.max() + 1)[stations] < share)
+    spells = np.unique(np.asarray(samples.sites.time), return_inverse=True)[1] // _SPELL
+    count = spells.max() + 1
+    kept = np.linspace(0, count - 1, math.ceil(count * _MOST_SAMPLES / len(samples))).round()
+    return samples.take(np.isin(spells, kept))
+
+
+def _timed_rows(samples: tuple[Samples, ...], sectors: tuple[Sector, ...]) -> pd.DataFrame:
+    """A space-time variogram, whose bins are wider and reach further if pairs are few."""
+    reach = read_reach(samples, None)
+    for stretch, lags in ((1, DEFAULT_LAGS), (2, 2 * _ENOUGH_BINS), (3, _ENOUGH_BINS)):
+        space = LagBins(tuple(np.linspace(0, stretch * reach, lags + 1)), sectors)
+        estimate = Recipe(read_time_bins(samples, space), budget=_BUDGET).estimate(samples)
+        rows = estimate.filled
+        apart = rows[rows["distance"] > 0]
+        bins = len(apart) / max(rows["time_lag"].nunique(), 1)
+        if bins >= _ENOUGH_BINS and apart["pairs"].median() >= _PAIRS_PER_BIN:
+            break
+    return rows
 
 
 def _sectors(samples: tuple[Samples, ...]) -> tuple[Sector, ...]:

@@ -4,17 +4,26 @@ import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
 from geoxr.arrays import FloatArray
-from geoxr.kernels.binning import even_bins, keep_sector
+from geoxr.kernels.binning import even_bins, keep_sector, split_by_time
 from geoxr.kernels.pairs import SmallIndexArray
-from geoxr.variogram.pairs import Batch, Pairs
+from geoxr.variogram.pairs import Batch, Pairs, Places
 
 # A distance this close above an edge counts as on it, so that rounding splits no lattice's lags.
 EDGE_MARGIN = 1 + 1e-9
+
+
+class Lagged(Protocol):
+    """What bins of distance and direction need to know of pairs; see `Pairs`."""
+
+    @property
+    def within(self) -> bool: ...
+
+    def lags(self, batch: Batch) -> FloatArray: ...
 
 
 class Bins(Protocol):
@@ -27,7 +36,7 @@ class Bins(Protocol):
     def reach(self) -> float:
         """The longest distance that any bin takes."""
 
-    def assign(self, pairs: Pairs, batch: Batch) -> Iterator[SmallIndexArray]:
+    def assign(self, pairs: Lagged, batch: Batch) -> Iterator[SmallIndexArray]:
         """Each pair's bin; more than one array where a pair can be in several bins."""
 
     def labels(self) -> dict[str, FloatArray]:
@@ -81,7 +90,7 @@ class LagBins:
     def origins(self) -> list[int]:
         return list(range(0, self.size, len(self.edges)))
 
-    def assign(self, pairs: Pairs, batch: Batch) -> Iterator[SmallIndexArray]:
+    def assign(self, pairs: Lagged, batch: Batch) -> Iterator[SmallIndexArray]:
         bins = self._by_distance(batch)
         if not self.sectors:
             yield bins
@@ -121,6 +130,76 @@ class LagBins:
 
 
 @dataclass(frozen=True)
+class TimedBins:
+    """The bins of `space`, once for each time lag.
+
+    Attributes
+    ----------
+    tolerances
+        How far to each side of its lag a pair may lie. One halfway goes to the shorter lag.
+    step
+        That of the instants, if they are regular and the lags are multiples of it.
+    """
+
+    space: LagBins
+    lags: tuple[float, ...]
+    tolerances: tuple[float, ...]
+    step: float | None = None
+
+    @property
+    def size(self) -> int:
+        return self.space.size * len(self.lags)
+
+    @property
+    def reach(self) -> float:
+        return self.space.reach
+
+    @property
+    def origins(self) -> list[int]:
+        return [] if self.lags[0] else self.space.origins
+
+    @functools.cached_property
+    def windows(self) -> FloatArray:
+        """The least and the greatest time lag (lags, 2) that count as each of `lags`."""
+        lags, tolerances = np.array(self.lags), np.array(self.tolerances)
+        rounding = 1e-3 * self.step if self.step else 1e-9 * lags[-1]
+        low = lags - np.where(tolerances > 0, tolerances - 2 * rounding, rounding)
+        return np.column_stack(
+            [np.where(lags > 0, np.maximum(low, rounding), 0), lags + tolerances + rounding]
+        )
+
+    def assign(self, pairs: Lagged, batch: Batch) -> Iterator[SmallIndexArray]:
+        (earlier, later), out = cast(Pairs, pairs).times, np.empty_like(batch.left)
+        for bins in self.space.assign(pairs, batch):
+            ends = earlier, later, batch.left, batch.right
+            split_by_time(*ends, self.windows, bins, self.space.size, out)
+            yield out
+
+    def labels(self) -> dict[str, FloatArray]:
+        labels = {name: np.tile(each, len(self.lags)) for name, each in self.space.labels().items()}
+        return {"time_lag": np.repeat(self.lags, self.space.size)} | labels
+
+    def slabs(self, sets: list[Places]) -> tuple[list[Places], list[int]]:
+        """The places grouped in slabs of time, and how many slabs ahead a partner may be."""
+        times = np.concatenate([np.asarray(each.time) for each in sets])
+        width = self.step or max(*self.tolerances, self.lags[-1] / 64, np.ptp(times) / 1e6) or 1.0
+        positions = (times - times.min()) / width
+        slabs = np.rint(positions).astype(np.intp)
+        spread = np.ptp(positions - slabs)
+        ahead = {
+            count
+            for low, high in self.windows / width
+            for count in range(max(math.ceil(low - spread), 0), math.floor(high + spread) + 1)
+        } or {0}
+        apart = slabs.max() + max(ahead) + 1
+        grouped = [
+            each._replace(groups=each.groups * apart + own)
+            for each, own in zip(sets, np.split(slabs, [len(sets[0].groups)]), strict=False)
+        ]
+        return grouped, sorted(ahead if len(sets) == 1 else ahead | {-count for count in ahead})
+
+
+@dataclass(frozen=True)
 class MapCells:
     """Square cells of lag, `radius` of them on each side of the centre, from the north-west."""
 
@@ -143,7 +222,7 @@ class MapCells:
     def origins(self) -> list[int]:
         return []
 
-    def assign(self, pairs: Pairs, batch: Batch) -> Iterator[SmallIndexArray]:
+    def assign(self, pairs: Lagged, batch: Batch) -> Iterator[SmallIndexArray]:
         east, north = np.rint(pairs.lags(batch)[:2] / (self.resolution * EDGE_MARGIN))
         inside = np.maximum(np.abs(east), np.abs(north)) <= self.radius
         shift = east - north * self.side

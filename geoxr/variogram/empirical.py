@@ -1,6 +1,7 @@
 """Binned variograms of one variable or several."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -9,10 +10,11 @@ import pandas as pd
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, check_choice, check_count
-from geoxr.models import Model
+from geoxr.models import Model, SpaceTimeModel
 from geoxr.samples import Samples
-from geoxr.variogram.bins import Bins
-from geoxr.variogram.estimators import ESTIMATORS, Ends, Summary
+from geoxr.variogram.bins import Bins, TimedBins
+from geoxr.variogram.estimators import ESTIMATORS, MEAN_GAP, Ends, MeanEstimator, Summary
+from geoxr.variogram.lattice import LATTICE_TERMS, Lattice
 from geoxr.variogram.pairs import Budget, Pairs, Places
 from geoxr.variogram.residuals import residuals
 
@@ -24,7 +26,8 @@ class Estimate(NamedTuple):
 
     Beside the bins' labels the columns are ``distance``, ``semivariance``, ``pairs``, the numbers
     of the two variables, ``first`` and ``second``, and ``form``, which says what ``semivariance``
-    holds: ``"semivariance"``, ``"covariance"`` or ``"pseudo"``.
+    holds: ``"semivariance"``, ``"covariance"`` or ``"pseudo"``. With time lags there is the
+    pairs' ``mean_time_lag`` too.
     """
 
     bins: pd.DataFrame
@@ -39,6 +42,9 @@ class Estimate(NamedTuple):
 class Recipe:
     """All that it takes to turn samples into a variogram.
 
+    Unless the bins have time lags, samples with times pair only within their instant, whose own
+    trend is removed.
+
     Attributes
     ----------
     groups
@@ -51,7 +57,7 @@ class Recipe:
     estimator: str = "matheron"
     min_pairs: int = 1
     cross: str = "classical"
-    gls_model: Model | None = None
+    gls_model: Model | SpaceTimeModel | None = None
     groups: IndexArray | None = None
     seed: int = 0
     budget: Budget | None = None
@@ -93,7 +99,17 @@ class Recipe:
             "second": second,
             "form": form,
         }
-        return Estimate(pd.DataFrame(self.bins.labels() | columns), 1 / stride)
+        table = pd.DataFrame(self.bins.labels() | columns)
+        if isinstance(self.bins, TimedBins):
+            table["mean_time_lag"] = table["time_lag"]
+            if any(self.bins.tolerances) and first == second:
+                table["mean_time_lag"] = self._mean_time_lags(a)
+        return Estimate(table, 1 / stride)
+
+    def _mean_time_lags(self, samples: Samples) -> FloatArray:
+        times = np.asarray(samples.sites.time)
+        means = MEAN_GAP(self._pairs([samples]), self.bins, [(times, times)]).semivariance[0]
+        return np.nan_to_num(means)
 
     def _check_variables(self, samples: tuple[Samples, ...]) -> None:
         if len(samples) == 1 and self.cross != "classical":
@@ -107,7 +123,7 @@ class Recipe:
 
     def _values(self, samples: Samples) -> FloatArray:
         if self.estimator != "pairwise_relative":
-            return residuals(samples, self.gls_model)
+            return residuals(samples, self.gls_model, isinstance(self.bins, TimedBins))
         trend, offset = samples.sites.trend, samples.sites.offset
         constant = trend.shape[1] == 1 and not np.ptp(trend) and not offset.any()
         if not constant or self.gls_model is not None:
@@ -123,11 +139,25 @@ class Recipe:
         return samples.values
 
     def _summarise(self, a: Samples, b: Samples | None, values: list[Ends]) -> tuple[Summary, int]:
-        estimator = ESTIMATORS[self.estimator]
-        budget = replace(self.budget or estimator.budget, seed=self.seed)
-        others = None if b is None else places(b, self.groups)
-        pairs = Pairs(places(a, self.groups), others, a.metric, self.bins.reach, budget)
+        estimator, samples = ESTIMATORS[self.estimator], [a] if b is None else [a, b]
+        if (
+            isinstance(estimator, MeanEstimator)
+            and estimator.term in LATTICE_TERMS
+            and self.groups is None
+            and (lattice := Lattice.of(samples))
+        ):
+            return estimator(lattice, self.bins, values), 1
+        pairs = self._pairs(samples)
         return estimator(pairs, self.bins, values), pairs.stride
+
+    def _pairs(self, samples: list[Samples]) -> Pairs:
+        budget = replace(self.budget or ESTIMATORS[self.estimator].budget, seed=self.seed)
+        if isinstance(self.bins, TimedBins):
+            sets, ahead = self.bins.slabs([_timed(each, self.groups) for each in samples])
+        else:
+            sets, ahead = [places(each, self.groups, samples) for each in samples], [0]
+        others = sets[1] if len(sets) > 1 else None
+        return Pairs(sets[0], others, samples[0].metric, self.bins.reach, budget, ahead)
 
     def _classical_cross(
         self, a: Samples, b: Samples, u: FloatArray, v: FloatArray
@@ -147,9 +177,20 @@ class Recipe:
         return summary._replace(semivariance=cross), stride
 
 
-def places(samples: Samples, groups: IndexArray | None = None) -> Places:
+def places(
+    samples: Samples, groups: IndexArray | None = None, among: Sequence[Samples] = ()
+) -> Places:
+    """With each instant as a group of its own, numbered alike for all the samples in `among`."""
+    coordinates, numbers, times = _timed(samples, groups)
+    if times is not None:
+        instants = np.unique(np.concatenate([times, *(np.asarray(s.sites.time) for s in among)]))
+        numbers = numbers * len(instants) + instants.searchsorted(times)
+    return Places(coordinates, numbers)
+
+
+def _timed(samples: Samples, groups: IndexArray | None) -> Places:
     numbers = np.zeros(len(samples), np.intp) if groups is None else groups[samples.rows]
-    return Places(samples.sites.coordinates, numbers)
+    return Places(samples.sites.coordinates, numbers, samples.sites.time)
 
 
 def shared_samples(
@@ -164,7 +205,8 @@ def shared_samples(
         return in_a, in_b
     alone = []
     for samples, matched in ((a, in_a), (b, in_b)):
-        sites = pd.DataFrame(np.column_stack(places(samples, groups))).drop_duplicates(keep=False)
+        keys = np.column_stack(places(samples, groups, (a, b))[:2])
+        sites = pd.DataFrame(keys).drop_duplicates(keep=False)
         alone.append(sites.drop(index=matched, errors="ignore").reset_index())
     both = alone[0].merge(alone[1], on=list(range(a.metric.dimension + 1)))
     return np.r_[in_a, both["index_x"]], np.r_[in_b, both["index_y"]]
@@ -177,10 +219,13 @@ def check_filled(estimate: Estimate, recipe: Recipe, samples: tuple[Samples, ...
         if recipe.estimator == "covariance":
             bins = bins[bins["distance"] > 0]
         if not bins["pairs"].any():
+            timed = each.sites.time is not None
             raise InputError(
                 f"No pairs of the {len(each):,} samples of {each.name!r} lie in the bins, which "
                 f"reach to a distance of {recipe.bins.reach:.6g}. Raise max_distance, or widen "
                 "the directions or groups if there are any."
+                + " A pair must also lie within one instant, or at one of the time_lags."
+                * timed
             )
         if bins["semivariance"].isna().all():
             raise InputError(

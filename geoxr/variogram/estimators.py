@@ -10,6 +10,7 @@ from geoxr.arrays import FloatArray
 from geoxr.kernels import binning
 from geoxr.parallel import map_threads
 from geoxr.variogram.bins import Bins
+from geoxr.variogram.lattice import Lattice
 from geoxr.variogram.pairs import Batch, Budget, Pairs
 
 # Values at the left and at the right ends of the pairs. They differ only for two variables.
@@ -41,8 +42,11 @@ class MeanEstimator:
     finish: Callable[[FloatArray, FloatArray], FloatArray]
     budget: Budget = field(default_factory=Budget)
 
-    def __call__(self, pairs: Pairs, bins: Bins, values: list[Ends]) -> Summary:
-        sums = _sums(pairs, bins, values, self.term)
+    def __call__(self, pairs: Pairs | Lattice, bins: Bins, values: list[Ends]) -> Summary:
+        if isinstance(pairs, Lattice):
+            sums = pairs.sums(bins, values, self.term)
+        else:
+            sums = _sums(pairs, bins, values, self.term)
         if self.term == binning.PRODUCT and pairs.within:  # Each sample also pairs with itself.
             own = np.array([(len(u), 0.0, u @ v) for u, v in values]) / pairs.stride
             sums[:, bins.origins] += own[:, None]
@@ -104,6 +108,9 @@ ESTIMATORS: dict[str, MeanEstimator | OrderEstimator] = {
     "pairwise_relative": MeanEstimator(binning.RELATIVE_DIFFERENCE, lambda mean, _: mean / 2),
     "covariance": MeanEstimator(binning.PRODUCT, lambda mean, _: mean),
 }
+
+
+MEAN_GAP = MeanEstimator(binning.GAP, lambda mean, _: mean)
 
 
 def _sums(pairs: Pairs, bins: Bins, values: list[Ends], term: int) -> FloatArray:

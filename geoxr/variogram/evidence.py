@@ -9,11 +9,11 @@ import pandas as pd
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
-from geoxr.models.anisotropy import direction
+from geoxr.models.anisotropy import Anisotropy, direction
 from geoxr.models.evaluation import unit_semivariance
 from geoxr.models.model import Structure
 from geoxr.samples import Samples
-from geoxr.variogram.parameters import Parameter
+from geoxr.variogram.parameters import AnyParameter
 
 # A bin without a direction stands for the mean over these, which cover the half sphere evenly.
 _EVERY_AZIMUTH = np.arange(24) * 105.0
@@ -76,9 +76,13 @@ class Evidence:
         level, slope = self._coefficients
         return level[:, None] + slope[:, None] * curves[:, :, None, None]
 
+    def stretch(self, anisotropy: Anisotropy) -> FloatArray:
+        """The factor on each row's distance in each direction that it is a mean over."""
+        return np.linalg.norm(self._lags @ anisotropy.matrix().T, axis=-1)
+
     def determinable(
-        self, structures: Sequence[Structure], free: list[Parameter]
-    ) -> list[Parameter]:
+        self, structures: Sequence[Structure], free: list[AnyParameter]
+    ) -> list[AnyParameter]:
         """`free`, less those of an anisotropy's third dimension that the directions cannot show.
 
         Anything else that they cannot show is an error.
@@ -101,7 +105,7 @@ class Evidence:
             )
         return free
 
-    def _visible_anisotropy(self, free: list[Parameter]) -> list[Parameter]:
+    def _visible_anisotropy(self, free: list[AnyParameter]) -> list[AnyParameter]:
         # An ellipsoid is a quadratic form; the directions show as many of its numbers as this rank.
         lags = self._lags[self.distance > 0]
         squares = np.einsum("rqi,rqj->rij", lags, lags) / lags.shape[1]
@@ -110,8 +114,9 @@ class Evidence:
         if "dip" not in self.rows or self.rows["dip"].abs().nunique() < 2:
             hidden.add("vertical_ratio")
         free = [p for p in free if p.name not in hidden]
-        for position in {p.position for p in free if p.of_anisotropy}:
-            own = [p.label for p in free if p.position == position and p.of_anisotropy]
+        turning = [p.label for p in free if p.of_anisotropy]
+        for owner in {label.rpartition(".")[0] for label in turning}:
+            own = [label for label in turning if label.startswith(f"{owner}.")]
             if shown <= len(own):
                 raise InputError(
                     f"Fitting {listing(own)} needs a variogram in {len(own) + 1} directions or "
@@ -147,7 +152,7 @@ class Evidence:
 
     def _curve(self, structure: Structure) -> FloatArray:
         if structure.anisotropy is not None:
-            stretch = np.linalg.norm(self._lags @ structure.anisotropy.matrix().T, axis=-1)
+            stretch = self.stretch(structure.anisotropy)
             return unit_semivariance(structure, self.distance[:, None] * stretch).mean(axis=1)
         curve = unit_semivariance(structure, self.distance)
         return curve + self._replicates if structure.family == "measurement_error" else curve

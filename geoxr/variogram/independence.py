@@ -8,6 +8,7 @@ from geoxr.samples import Samples
 from geoxr.variogram.bins import LagBins
 from geoxr.variogram.empirical import places
 from geoxr.variogram.estimators import ESTIMATORS, Summary
+from geoxr.variogram.instants import by_instant
 from geoxr.variogram.pairs import Budget, Pairs
 from geoxr.variogram.residuals import residuals
 
@@ -32,6 +33,9 @@ def has_structure(samples: Samples, reach: float, groups: IndexArray | None = No
     values = _normal_scores(values)
     values -= basis.T @ (basis @ values)
     values *= np.sqrt((count - len(basis)) / (values @ values or 1.0))
+    # Removing each instant's own mean makes its samples differ by this much more.
+    lost = (len(by_instant(samples)) - 1) * min(len(basis), 1)
+    excess = lost / (count - lost)
     columns = [(column, column) for column in (values, *basis)]
     level = _LEVEL * np.clip(30 / count, 1, 3) ** 2  # Few samples make both tests too shy.
     for halvings in range(int(np.log2(count) / 2), -2, -1):
@@ -41,11 +45,11 @@ def has_structure(samples: Samples, reach: float, groups: IndexArray | None = No
         if not found:
             continue
         variance = max(1 / found - 2 / count**2, 0.5 / found)
-        if special.ndtr(-products.sum() / np.sqrt(variance)) < level:
+        if special.ndtr(-(products.sum() + excess) / np.sqrt(variance)) < level:
             return True
         squares, _ = _weighted_means(ESTIMATORS["matheron"](pairs, bins, columns), bins)
         # A mean of squares is about χ²; pairs that share samples leave it fewer degrees of freedom.
-        freedom, expected = 1 / (1 / found + 0.5 / count), 1 - squares[1:].sum()
+        freedom, expected = 1 / (1 / found + 0.5 / count), 1 + excess - squares[1:].sum()
         if expected > 0 and special.chdtr(freedom, freedom * squares[0] / expected) < level:
             return True
     return False

@@ -83,14 +83,7 @@ class Problem:
         return sills, self._fitted(design, sills)
 
     def _numbers(self, design: FloatArray, target: FloatArray) -> FloatArray:
-        low, high = self._limits
-        norms, size = np.sqrt((design * design).sum(axis=0)), np.abs(target).max() or 1.0
-        norms[norms == 0] = 1
-        design, target = design / norms, (target - design @ low) / size
-        excess, room = optimize.nnls(design, target)[0], (high - low) * norms / size
-        if (excess > room).any():
-            excess = optimize.lsq_linear(design, target, (0, room), method="bvls").x
-        return np.where(excess >= room, high, low + np.maximum(excess, 0) * size / norms)
+        return bounded_least_squares(design, target, self._limits)
 
     def _matrices(self, design: FloatArray, target: FloatArray) -> FloatArray:
         scale = np.outer(self.evidence.deviations, self.evidence.deviations)
@@ -117,15 +110,11 @@ class Problem:
 
     def _model(self, shares: FloatArray, sills: FloatArray) -> Model | Coregionalization:
         values = [sills[i] if self._several else sills[i].item() for i in self._positions]
-        structures = list(with_values(self._shaped(shares), self.sills, values))
-        for p in self.others:
-            if p.periodic and p.name == "azimuth" and (turn := structures[p.position].anisotropy):
-                period = 360 if turn.dip or turn.roll else 180
-                turn = replace(turn, azimuth=_value(structures, p) % period)
-                structures[p.position] = replace(structures[p.position], anisotropy=turn)
+        structures = with_values(self._shaped(shares), self.sills, values)
+        structures = with_plain_azimuths(structures, self.others)
         if self._several:
             return Coregionalization([each.name for each in self.evidence.samples], structures)
-        return Model(tuple(structures))
+        return Model(structures)
 
     def _precision(
         self, shares: FloatArray, sills: FloatArray, loss: Loss
@@ -152,6 +141,31 @@ class Problem:
             moved = self._fitted(self.evidence.design(self._shaped(shares + step * unit)), sills)
             slopes[p.label] = (moved - fitted) / (p.value_at(share + step) - p.value_at(share))
         return tuple(at_bound), standard_errors(loss, fitted, slopes)
+
+
+def bounded_least_squares(design: FloatArray, target: FloatArray, limits: FloatArray) -> FloatArray:
+    """The best sills between `limits` (2, sills)."""
+    low, high = limits
+    norms, size = np.sqrt((design * design).sum(axis=0)), np.abs(target).max() or 1.0
+    norms[norms == 0] = 1
+    design, target = design / norms, (target - design @ low) / size
+    excess, room = optimize.nnls(design, target)[0], (high - low) * norms / size
+    if (excess > room).any():
+        excess = optimize.lsq_linear(design, target, (0, room), method="bvls").x
+    return np.where(excess >= room, high, low + np.maximum(excess, 0) * size / norms)
+
+
+def with_plain_azimuths(
+    structures: Sequence[Structure], fitted: Sequence[Parameter]
+) -> tuple[Structure, ...]:
+    """With each azimuth that was free to go round brought back into its period."""
+    changed = list(structures)
+    for p in fitted:
+        if p.periodic and p.name == "azimuth" and (turn := changed[p.position].anisotropy):
+            period = 360 if turn.dip or turn.roll else 180
+            turn = replace(turn, azimuth=_value(changed, p) % period)
+            changed[p.position] = replace(changed[p.position], anisotropy=turn)
+    return tuple(changed)
 
 
 def _value(structures: Sequence[Structure], parameter: Parameter) -> float:

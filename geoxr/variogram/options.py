@@ -53,6 +53,8 @@ def read_edges(
 ) -> tuple[float, ...]:
     if isinstance(lags, numbers.Number):
         count = _check_few(check_count("lags", lags))
+        if samples[0].sites.time is not None and max_distance is None and not diagonal(samples):
+            return (0.0, 1.0)  # One station's series has only the bin of distance 0 to fill.
         return tuple(np.linspace(0, read_reach(samples, max_distance), count + 1).tolist())
     edges = _finite_numbers("lags", lags)
     if len(edges) < 2 or edges[0] < 0 or (np.diff(edges) <= 0).any():

@@ -6,7 +6,7 @@ one band are then a single run of the sorted order, which two binary searches fi
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
@@ -20,6 +20,8 @@ from geoxr.parallel import map_threads
 Result = TypeVar("Result")
 
 _BANDS_IN_REACH = 8
+# Slabs of time hold few sites each, for which finding more runs costs more than it saves.
+_BANDS_ACROSS_SLABS = 2
 _BATCH = 2**17
 _BLOCK = 4096
 _TASKS = 16
@@ -44,10 +46,14 @@ class Batch(NamedTuple):
 
 
 class Places(NamedTuple):
-    """Coordinates, and for each the number of its group. Pairs never join two groups."""
+    """Coordinates, and for each the number of its group. Pairs never join two groups.
+
+    With a `time`, groups are slabs of time, and pairs join those that `Pairs` is told to.
+    """
 
     coordinates: FloatArray
     groups: IndexArray
+    time: FloatArray | None = None
 
 
 class _Sorted(NamedTuple):
@@ -62,12 +68,15 @@ class _Sorted(NamedTuple):
 class Pairs:
     """The pairs among `places`, each once, or else those from `places` to `others`.
 
-    Some pairs beyond `reach` may be among them.
+    Some pairs beyond `reach` may be among them. A site pairs with those whose group's number is
+    higher by one of `ahead`.
 
     Attributes
     ----------
     orders
         For the left and the right ends of the pairs, the places in the order of the walk.
+    times
+        Their times in that order, if they have any.
     candidates
         About how many pairs are in reach; rather more than fewer.
     stride
@@ -75,15 +84,24 @@ class Pairs:
     """
 
     def __init__(
-        self, places: Places, others: Places | None, metric: Metric, reach: float, budget: Budget
+        self,
+        places: Places,
+        others: Places | None,
+        metric: Metric,
+        reach: float,
+        budget: Budget,
+        ahead: Sequence[int] = (0,),
     ) -> None:
         self.within = others is None
-        self._metric, self._seed = metric, budget.seed
+        self._metric, self._seed, self._ahead = metric, budget.seed, ahead
         sets = [places] if others is None else [places, others]
         self._sort(sets, _longest_chord(metric, reach))
         self.orders = self._left.order, self._right.order
+        ends = zip((places, others or places), self.orders, strict=True)
+        self.times = [each.time[order] for each, order in ends if each.time is not None]
 
-        every = -(-len(places.groups) // _BLOCK)
+        self._block = max(_BLOCK // math.ceil(len(ahead) / 16), 16)
+        every = -(-len(places.groups) // self._block)
         self.candidates = every * int(self._runs(slice(every // 2, None, every))[:, 2].sum())
         sampled = self.candidates > budget.limit
         self.stride = math.ceil(self.candidates / budget.sample) if sampled else 1
@@ -95,7 +113,7 @@ class Pairs:
         """
         sites = len(self._left.order)
         tasks = min(_TASKS, 1 + self.candidates // self.stride // _PAIRS_WORTH_A_TASK)
-        size = min(_BLOCK, -(-sites // tasks))
+        size = min(self._block, -(-sites // tasks))
         blocks = [slice(start, start + size) for start in range(0, sites, size)]
         shares = [blocks[task::tasks] for task in range(tasks)]
         return map_threads(lambda share: summarise(self._batches(share)), shares)
@@ -115,11 +133,12 @@ class Pairs:
         flat -= flat.min(axis=1, keepdims=True)
         # The floor keeps the keys small enough to be exact to a small part of a band.
         floor = flat.max() * math.sqrt(1e-11 * (1 + groups.max()))
-        width = max(chord / _BANDS_IN_REACH, floor)
+        width = max(chord / (_BANDS_ACROSS_SLABS if any(self._ahead) else _BANDS_IN_REACH), floor)
         along, across = flat / width
         self._reach = chord / width + 1e-3
         self._band_length = along.max() + 2 * self._reach + 1
-        bands = np.floor(across) + groups * math.ceil(across.max() + self._reach + 2)
+        self._bands_in_group = math.ceil(across.max() + self._reach + 2)
+        bands = np.floor(across) + groups * self._bands_in_group
         keys = bands * self._band_length + along
 
         def arranged(start: int, stop: int) -> _Sorted:
@@ -134,15 +153,19 @@ class Pairs:
 
     def _runs(self, block: slice) -> IndexArray:
         """Rows of (site, first partner, number of partners), all in the sorted order."""
+        return np.concatenate([self._runs_ahead(block, ahead) for ahead in self._ahead])
+
+    def _runs_ahead(self, block: slice, ahead: int) -> IndexArray:
+        once = self.within and not ahead
         sites = np.arange(*block.indices(len(self._left.order)))
         furthest = math.ceil(self._reach)
-        steps = np.arange(0 if self.within else -furthest, furthest + 1)[:, None]
+        steps = np.arange(0 if once else -furthest, furthest + 1)[:, None]
         gap = np.maximum(np.abs(steps + 0.5 - self._left.across[block]) - 0.5, 0)
         half = np.sqrt(np.maximum(self._reach**2 - gap**2, 0))
-        middle = self._left.keys[block] + steps * self._band_length
+        middle = self._left.keys[block] + (steps + ahead * self._bands_in_group) * self._band_length
         first = np.searchsorted(self._right.keys, middle - half)
         count = np.searchsorted(self._right.keys, middle + half) - first
-        if self.within:
+        if once:
             count[0] -= sites + 1 - first[0]
             first[0] = sites + 1
         return np.stack(np.broadcast_arrays(sites, first, count), axis=-1)[count > 0]

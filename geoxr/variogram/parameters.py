@@ -2,9 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from geoxr.errors import InputError, listing
 from geoxr.models.model import Structure
@@ -80,6 +80,9 @@ class Parameter:
         return self.low > 0 and self.name not in _ANGLES
 
 
+AnyParameter = TypeVar("AnyParameter", bound=Parameter)
+
+
 @dataclass(frozen=True)
 class Constraints:
     """A user's ``fixed`` and ``limits``; `keep_given` fixes every parameter that has a value."""
@@ -108,7 +111,10 @@ class Constraints:
 
     def check_names(self, models: Sequence[Sequence[Structure]]) -> None:
         """Refuse names that mean nothing in any of the models that a fit chooses among."""
-        every = [p for structures in models for p in _parameters(structures, (1.0, 2.0))]
+        self.check([p for structures in models for p in parameters_of(structures, (1.0, 2.0))])
+
+    def check(self, every: Sequence[Parameter]) -> None:
+        """Refuse names that none of these parameters answers to."""
         known = sorted({name for parameter in every for name in parameter.names})
         for argument, names in (("fixed", self.fixed), ("limits", self.limits)):
             if unknown := [name for name in names if name not in known]:
@@ -132,15 +138,19 @@ class Constraints:
 
     def free(self, structures: Sequence[Structure], ranges: tuple[float, float]) -> list[Parameter]:
         """The parameters to fit. `ranges` is where to look for a range that has no limits."""
-        return [self._limited(p) for p in _parameters(structures, ranges) if not self._holds(p)]
+        return self.among(parameters_of(structures, ranges))
+
+    def among(self, parameters: Iterable[AnyParameter]) -> list[AnyParameter]:
+        """Those that are to be fitted, within their limits."""
+        return [self._limited(p) for p in parameters if not self._holds(p)]
 
     def _holds(self, parameter: Parameter) -> bool:
         named = self.keep_given or not parameter.names.isdisjoint(self.fixed)
         return named and parameter.given is not None
 
-    def _limited(self, parameter: Parameter) -> Parameter:
+    def _limited(self, parameter: AnyParameter) -> AnyParameter:
         # The name for one structure comes last, and so overrules that for all.
-        for name in sorted(parameter.names & set(self.limits), key=lambda name: "." in name):
+        for name in sorted(parameter.names & set(self.limits), key=lambda name: name.count(".")):
             low, high = (
                 _limit(name, end, default, parameter.valid)
                 for end, default in zip(
@@ -170,7 +180,7 @@ def with_values(
     return tuple(changed)
 
 
-def _parameters(
+def parameters_of(
     structures: Sequence[Structure], ranges: tuple[float, float]
 ) -> Iterator[Parameter]:
     for position, structure in enumerate(structures):

@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from geoxr.errors import listing
-from geoxr.models import Coregionalization, Model
+from geoxr.models import Coregionalization, Model, SpaceTimeModel
 
 
 @dataclass(frozen=True, repr=False)
 class VariogramFit:
     """A model fitted to a variogram by least squares, and how the fit went.
 
-    Parameters are named after their structure's position, as in ``"1.range"``.
+    Parameters are named after their structure's position, as in ``"1.range"``, and in a
+    space-time model after their part too, as in ``"joint.1.range"``.
 
     Attributes
     ----------
@@ -39,12 +40,12 @@ class VariogramFit:
     (True, ('0.psill',), 30.0)
     """
 
-    model: Model | Coregionalization
+    model: Model | Coregionalization | SpaceTimeModel
     objective: float
     converged: bool
     at_bound: tuple[str, ...]
     std_errors: Mapping[str, float]
-    scores: Mapping[Model | Coregionalization, float] = field(default_factory=dict)
+    scores: Mapping[Model | Coregionalization | SpaceTimeModel, float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         errors = ", ".join(f"{name} {error:.3g}" for name, error in self.std_errors.items())

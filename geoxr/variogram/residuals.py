@@ -1,33 +1,64 @@
 """The values that a variogram is taken of: what is left after the trend."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import linalg
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
-from geoxr.models import Model
+from geoxr.models import Model, SpaceTimeModel
 from geoxr.models.covariance import Covariance
-from geoxr.models.parameters import check_complete
+from geoxr.models.parameters import check_complete, is_timed
 from geoxr.models.validity import check_valid
 from geoxr.samples import Samples
+from geoxr.variogram.instants import by_instant
 
 _MOST_GLS_SAMPLES = 10_000
 
 
-def residuals(samples: Samples, gls_model: Model | None = None) -> FloatArray:
-    """Residuals of least squares: ordinary, or generalised with the covariances of a model."""
-    if not isinstance(gls_model, Model | None):
+def residuals(
+    samples: Samples, gls_model: Model | SpaceTimeModel | None = None, across_time: bool = False
+) -> FloatArray:
+    """Residuals of least squares: ordinary, or generalised with the covariances of a model.
+
+    Each instant has a trend of its own, unless there is one `across_time` or the model is of time.
+    """
+    if not isinstance(gls_model, Model | SpaceTimeModel | None):
         raise InputError(
             f"gls_model must be a model with all of its parameters, not {gls_model!r}. "
             "Fit one to the variogram without gls_model first."
         )
+    if across_time and isinstance(gls_model, Model):
+        raise InputError(
+            "gls_model is a spatial model, but this trend is one for all instants. "
+            "Pass a space-time model, or leave it out."
+        )
+    if samples.sites.time is None or across_time or is_timed(gls_model):
+        return _residuals(samples, gls_model)
+    left = np.empty(len(samples))
+    for rows in by_instant(samples):
+        left[rows] = _residuals(estimable(samples.take(rows)), gls_model)
+    return left
+
+
+def estimable(samples: Samples) -> Samples:
+    """With as many trend columns as these samples tell apart; one instant may show fewer."""
+    trend = samples.sites.trend
+    if not trend.size or (trend.shape[1] == 1 and trend.any()):
+        return samples
+    basis = linalg.orth(trend / np.maximum(np.linalg.norm(trend, axis=0), 1e-300), 1e-10)
+    return replace(samples, sites=replace(samples.sites, trend=basis))
+
+
+def _residuals(samples: Samples, gls_model: Model | SpaceTimeModel | None) -> FloatArray:
     left = samples.residuals()
     if np.abs(left).max() <= 1e-13 * np.abs(samples.values).max():
         return np.zeros(len(left))  # Only rounding is left, which has no structure to find.
     return left if gls_model is None else left - _gls_trend(samples, left, gls_model)
 
 
-def _gls_trend(samples: Samples, values: FloatArray, model: Model) -> FloatArray:
+def _gls_trend(samples: Samples, values: FloatArray, model: Model | SpaceTimeModel) -> FloatArray:
     count, name = len(samples), samples.name
     if not samples.sites.trend.shape[1]:
         raise InputError(

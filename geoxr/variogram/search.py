@@ -22,11 +22,12 @@ def minimize_squares(
     start: FloatArray,
     periodic: BoolArray,
     explore: bool = True,
+    rough: bool = False,
 ) -> Optimum:
     """Search the unit cube, which the `periodic` coordinates may leave.
 
     The best of many evenly spread trials are improved, and with them `start`, where it is not
-    NaN. Without `explore`, only `start` is.
+    NaN. Without `explore`, only `start` is. A `rough` search improves fewer, and not as far.
     """
     if not (size := len(start)):
         return Optimum(start, True)
@@ -39,11 +40,14 @@ def minimize_squares(
     if explore:
         trials = _spread(_TRIALS_PER_PARAMETER * size, size)
         trials = trials[np.argsort([np.sum(residuals(trial) ** 2) for trial in trials])]
-        starts = list(trials[: size + 1])
+        starts = list(trials[: 2 if rough else size + 1])
         if not np.isnan(start).all():
             starts.insert(0, np.where(np.isnan(start), trials[0], start))
-        start = min((improve(each, 1e-5, "2-point") for each in starts), key=lambda r: r.cost).x
-    result = improve(start, 1e-13, "3-point")
+        start = min(
+            (improve(each, 1e-3 if rough else 1e-5, "2-point") for each in starts),
+            key=lambda r: r.cost,
+        ).x
+    result = improve(start, 1e-4, "2-point") if rough else improve(start, 1e-13, "3-point")
     if not result.success:  # Along a ridge of equally good fits, that tolerance is never met.
         result = improve(result.x, 1e-5, "2-point")
     nearest = np.round(result.x)

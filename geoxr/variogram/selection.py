@@ -10,7 +10,7 @@ import pandas as pd
 from geoxr.arrays import IndexArray
 from geoxr.errors import InputError, listing, warn
 from geoxr.models import Coregionalization, Model, Nugget, from_dict
-from geoxr.models.choices import candidates
+from geoxr.models.choices import candidates, is_automatic, names_a_kind
 from geoxr.models.model import Structure
 from geoxr.models.parameters import is_nugget
 from geoxr.models.validity import check_valid
@@ -48,7 +48,7 @@ def fit_variogram(
     models = read_models(spec, samples, constraints)
     constraints.check_names(models)
     evidence = Evidence(fittable_rows(rows, models), samples)
-    loss, automatic = weighted_loss(evidence, weights), _is_automatic(spec)
+    loss, automatic = weighted_loss(evidence, weights), is_automatic(spec)
     structured = any(has_structure(each, evidence.distance.max(), groups) for each in samples)
     finding = f"No spatial structure was found in {listing(each.name for each in samples)}"
     if automatic and not structured:
@@ -98,6 +98,11 @@ def read_models(
     spec: object, samples: tuple[Samples, ...], constraints: Constraints
 ) -> list[Structures]:
     """The structures of each candidate; for several variables, with sills in their order."""
+    if any(map(names_a_kind, spec if isinstance(spec, list | tuple) else [spec])):
+        raise InputError(
+            "The model is one of space and time, but this variogram has no time lags. "
+            "Take one with variogram(time=...), or pass a spatial model."
+        )
     if len(samples) == 1:
         return [model.structures for model in candidates(spec)]
     names = [each.name for each in samples]
@@ -122,10 +127,6 @@ def read_models(
         return replace(structure, psill=None) if mere_start else structure
 
     return [Coregionalization(names, list(map(usable, m.structures))).structures for m in models]
-
-
-def _is_automatic(spec: object) -> bool:
-    return isinstance(spec, str) and spec == "auto"
 
 
 def _warn_of_doubts(fit: VariogramFit, automatic: bool) -> None:

@@ -1,0 +1,228 @@
+"""The variogram over distance and time lag."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any, NoReturn, cast
+
+import numpy as np
+import pandas as pd
+
+from geoxr.errors import InputError, check_choice
+from geoxr.models import Metric, SpaceTimeModel
+from geoxr.models.choices import candidates, is_automatic
+from geoxr.models.parameters import missing
+from geoxr.plots.spacetime import STYLES, spacetime_panels
+from geoxr.results.variogram import EmpiricalVariogram
+from geoxr.variogram.bins import TimedBins
+from geoxr.variogram.parameters import Constraints, Limits
+from geoxr.variogram.report import VariogramFit
+from geoxr.variogram.spacetime.scales import curve_scale, linear_scale, margin, range_scale
+from geoxr.variogram.spacetime.selection import fit_surface, timed_models
+
+
+class SpaceTimeVariogram(EmpiricalVariogram):
+    """Semivariances by distance and time lag, as ``.geostat.variogram`` returns them with a time.
+
+    `fit` takes a space-time model or a kind's name, such as ``"sum_metric"``; ``"auto"`` is the
+    kind that fits best. A spatial model is fitted to `pooled`. Parameters are named as in
+    ``"joint.1.range"``, ``"time.nugget"``, ``"space"``, ``"range"`` or ``"time_scale"``. Beside
+    the usual `weights`, whose distance takes in time by the linear `time_scale`, there are
+    ``"pairs/space2"``, ``"pairs/time2"``, ``"1/distance2"``, ``"1/space2"``, ``"1/time2"`` and
+    ``"1/semivariance2"``.
+
+    Examples
+    --------
+    >>> import geoxr
+    >>> stations = geoxr.datasets.pm10()
+    >>> variogram = stations.geostat.variogram("pm10", time="date", lags=[0, 1e5], time_lags=1)
+    >>> variogram.table.round({"distance": 1, "semivariance": 1})
+       distance  semivariance  pairs time_lag
+    0   66766.5          30.4  45227   0 days
+    1       0.0          33.4  22766   1 days
+    2   66771.6          54.6  89904   1 days
+    """
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each bin that has pairs, by time lag and then by distance.
+
+        Beside the columns of a spatial variogram there is ``time_lag``, and the pairs'
+        ``mean_time_lag`` if instants are irregular. Both are timedeltas if the times are dates.
+        """
+        return self._shown(self._estimate.filled)
+
+    def marginal(self, axis: str) -> pd.DataFrame:
+        """The rows of `table` along ``"space"`` (time lag 0) or along ``"time"`` (distance 0).
+
+        If no site has two readings, the nearest bin of each time lag stands in for distance 0.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> variogram = geoxr.datasets.pm10().geostat.variogram("pm10", time="date", time_lags=2)
+        >>> variogram.marginal("time")["semivariance"].round().tolist()
+        [33.0, 65.0]
+        """
+        return self._shown(margin(self._rows(), check_choice("axis", axis, ("space", "time"))))
+
+    def pooled(self) -> EmpiricalVariogram:
+        """The spatial variogram of all instants together, each less its own mean or trend.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> variogram = geoxr.datasets.pm10().geostat.variogram("pm10", time="date")
+        >>> list(variogram.pooled().table)
+        ['distance', 'semivariance', 'pairs']
+        """
+        return EmpiricalVariogram(self._samples, replace(self._recipe, bins=self._bins.space))
+
+    def time_scale(self, method: str = "linear", model: Any = None) -> float:
+        """The distance over which the variable changes as much as in one day, or unit of time.
+
+        Parameters
+        ----------
+        method
+            ``"linear"`` stretches the temporal margin to lie on a straight line through the
+            spatial one, and ``"vgm"`` on a model fitted to that. ``"range"`` divides the ranges
+            of models fitted to the two. ``"metric"`` is the scale of an unweighted `Metric` fit.
+        model
+            The spatial model or family of the last three; by default ``"exponential"``.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> variogram = geoxr.datasets.pm10().geostat.variogram("pm10", time="date")
+        >>> round(variogram.time_scale(), -4)
+        120000.0
+        """
+        check_choice("method", method, ("linear", "vgm", "range", "metric"))
+        if method == "linear" and model is not None:
+            raise InputError("method='linear' uses a straight line, so leave model out.")
+        self._check_one_variable("A time scale")
+        rows, spec = self._rows(), "exponential" if model is None else model
+        if method == "metric":
+            fitted = self.fit([Metric(each) for each in candidates(spec)], "equal")
+            return cast(float, cast(Metric, fitted).time_scale)
+        if margin(rows, "time").empty or not margin(rows, "space")["distance"].any():
+            raise InputError(
+                f"method={method!r} compares pairs of one instant with pairs across time, and the "
+                "variogram lacks one sort. Use time_lags with 0 and more, and several sites."
+            )
+        scales = {"vgm": curve_scale, "range": range_scale}
+        scale = (
+            scales[method](rows, self._samples, spec) if method in scales else linear_scale(rows)
+        )
+        if np.isnan(scale):
+            raise InputError(
+                f"method={method!r} finds no time scale, as the margins do not rise alike. "
+                "Use more lags, or method='metric'."
+            )
+        return scale
+
+    def fit_report(
+        self,
+        model: Any = "auto",
+        weights: str = "pairs/distance2",
+        fixed: Collection[str] = (),
+        *,
+        limits: Limits | None = None,
+    ) -> VariogramFit:
+        """`fit`, returning the model with its convergence, bounds and standard errors.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> variogram = geoxr.datasets.pm10().geostat.variogram("pm10", time="date")
+        >>> report = variogram.fit_report(["metric", "separable"])
+        >>> report.model.kind, len(report.scores)
+        ('separable', 2)
+        """
+        rows, models = self._rows(), timed_models(model, self._samples)
+        spans_time = len(self.variables) == 1 and rows["time_lag"].any()
+        if not models and not (spans_time and is_automatic(model)):
+            return self.pooled().fit_report(model, weights, fixed, limits=limits)
+        constraints = Constraints.read(fixed, limits)
+        return fit_surface(rows, self._samples, models or None, constraints, weights)
+
+    def plot(self, model: Any = None, *, style: str = "lines", ax: Any = None) -> Any:  # type: ignore[override]
+        """Draw the bins, with a row of panels for each direction.
+
+        Parameters
+        ----------
+        model
+            A space-time model, a fit, or a kind's name to fit; or several in a list, or in a dict
+            by label. Each gets a panel. A spatial model is drawn on the `pooled` variogram.
+        style
+            ``"lines"`` has a line for each time lag, ``"image"`` a cell for each bin, and
+            ``"surface"`` is in perspective. In the last two, models stand beside the data.
+        ax
+            Axes for each panel; three-dimensional ones for ``"surface"``.
+
+        Returns
+        -------
+        Axes or ndarray of Axes
+            The latter for several panels, row by row.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> variogram = geoxr.datasets.pm10().geostat.variogram("pm10", time="date")
+        >>> [panel.get_title() for panel in variogram.plot("metric", style="image")]
+        ['pm10', 'metric']
+        """
+        check_choice("style", style, STYLES)
+        labelled = isinstance(model, Mapping) and "format" not in model
+        specs = list(
+            model.values() if labelled else model if isinstance(model, list | tuple) else [model]
+        )
+        specs = [getattr(each, "model", each) for each in specs if each is not None]
+        automatic = any(map(is_automatic, specs))
+        if specs and not automatic and not timed_models(specs, self._samples) and style == "lines":
+            return self.pooled().plot(model, ax=ax)
+        self._check_one_variable("A plot over time lags")
+        models = [self._completed(each) for each in specs]
+        names = list(map(str, model)) if labelled else [each.kind for each in models]
+        shown = list(zip(names, models, strict=True))
+        return spacetime_panels(self._rows(), self._samples[0], self._bins, shown, style, ax)
+
+    def _only_in_space(self, *args: Any, **options: Any) -> NoReturn:
+        """For spatial variograms only: use that of `pooled`."""
+        raise InputError(
+            "smooth, envelope, bootstrap and eyefit are for spatial variograms, and this one has "
+            "time lags. Call them on variogram.pooled()."
+        )
+
+    smooth = envelope = bootstrap = eyefit = _only_in_space
+
+    @property
+    def _bins(self) -> TimedBins:
+        return cast(TimedBins, self._recipe.bins)
+
+    def _completed(self, spec: Any) -> SpaceTimeModel:
+        models = timed_models(spec, self._samples)
+        if not models and not is_automatic(spec):
+            raise InputError(
+                "A spatial model has no values at time lags. Draw it with style='lines'."
+            )
+        if len(models) == 1 and not missing(models[0]):
+            return models[0]
+        given = Constraints(keep_given=True)
+        fit = fit_surface(self._rows(), self._samples, models or None, given, "pairs/distance2")
+        return cast(SpaceTimeModel, fit.model)
+
+    def _check_one_variable(self, what: str) -> None:
+        if len(self.variables) > 1:
+            raise InputError(
+                f"{what} is of one variable, and this variogram has {len(self.variables)}. "
+                "Take the variogram of one formula, or use pooled()."
+            )
+
+    def _shown(self, rows: pd.DataFrame) -> pd.DataFrame:
+        lags = ["time_lag", *(["mean_time_lag"] if any(self._bins.tolerances) else [])]
+        columns = ["distance", "semivariance", "pairs", *self._bins.space.labels(), *lags]
+        table = self._labelled(rows, columns)
+        if self._samples[0].metric.dated:
+            for name in lags:
+                table[name] = pd.to_timedelta((table[name] * 86400e6).round(), unit="us")
+        return table

@@ -1,0 +1,143 @@
+"""Fitting the space-time models that ``model=`` names, and choosing the best."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from geoxr.errors import InputError, check_choice, listing, warn
+from geoxr.models import SpaceTimeModel
+from geoxr.models.choices import candidates, names_a_kind
+from geoxr.models.spacetime import KINDS
+from geoxr.models.validity import check_valid
+from geoxr.samples import Samples
+from geoxr.variogram.evidence import Evidence
+from geoxr.variogram.losses import WEIGHTS, Loss, Relative, Weighted
+from geoxr.variogram.parameters import Constraints
+from geoxr.variogram.report import VariogramFit
+from geoxr.variogram.spacetime.parameters import Spans, numbers_of
+from geoxr.variogram.spacetime.problem import SpaceTimeProblem
+from geoxr.variogram.spacetime.scales import linear_scale
+
+_WEIGHTS = (
+    *WEIGHTS,
+    *("pairs/space2", "pairs/time2", "1/semivariance2", "1/distance2", "1/space2", "1/time2"),
+)
+# Limits at which a kind turns into a simpler one, or a shape into a familiar one.
+_ORDINARY_ENDS = (
+    "psill",
+    "sill",
+    "nugget",
+    "k",
+    "interaction",
+    "exponent",
+    "time_exponent",
+    "ratio",
+)
+
+
+def timed_models(spec: object, samples: Sequence[Samples]) -> list[SpaceTimeModel]:
+    """The space-time models that `spec` names; none if it names spatial ones."""
+    items = spec if isinstance(spec, list | tuple) else [spec]
+    timed = [each for each in items if names_a_kind(each)]
+    if not timed:
+        return []
+    if len(timed) < len(items):
+        raise InputError(
+            "model lists spatial and space-time models, which are fitted to different variograms. "
+            "List one sort, or choose between them with compare() or model='auto'."
+        )
+    if samples[0].sites.time is None:
+        raise InputError(
+            "The model is one of space and time, but the data have no instants. "
+            "Name their column in time=, or pass a spatial model."
+        )
+    if len(samples) > 1:
+        raise InputError(
+            f"A space-time model is of one variable, but there are {len(samples)} formulas. "
+            "Give one at a time, or a spatial model, which takes each instant on its own."
+        )
+    return candidates(spec)
+
+
+def fit_surface(
+    rows: pd.DataFrame,
+    samples: tuple[Samples, ...],
+    models: list[SpaceTimeModel] | None,
+    constraints: Constraints,
+    weights: str,
+) -> VariogramFit:
+    """The best fit of `models`, or of every kind; it warns at most once."""
+    fits = fit_each(rows, samples, models, constraints, weights)
+    best = min(fits, key=lambda fit: fit.objective)
+    stuck = [name for name in best.at_bound if name.rpartition(".")[2] not in _ORDINARY_ENDS]
+    if stuck and models is not None:
+        warn(
+            f"The fit left {listing(stuck)} at a limit. Try a trend, longer lags, or another kind "
+            "or family; limits= moves the limits."
+        )
+    elif not best.converged:
+        warn("The fit did not converge. Use fewer structures, or hold parameters with fixed=.")
+    return replace(best, scores={fit.model: fit.objective for fit in fits})
+
+
+def fit_each(
+    rows: pd.DataFrame,
+    samples: tuple[Samples, ...],
+    models: list[SpaceTimeModel] | None,
+    constraints: Constraints,
+    weights: str,
+) -> list[VariogramFit]:
+    """Fit each model, without warnings. Given none, fit roughly every kind that can be fitted."""
+    chosen = models or [kind() for kind in KINDS.values()]
+    anywhere = Spans((1.0, 2.0), (1.0, 2.0), 1.0, 2)
+    constraints.check([p for model in chosen for p in numbers_of(model, anywhere)])
+    evidence = Evidence(_fittable(rows, chosen), samples)
+    loss, fits, refusals = _loss(evidence, weights), [], []
+    for model in chosen:
+        try:
+            check_valid(model, samples[0].metric, samples[0].sites.coordinates)
+            fits.append(SpaceTimeProblem(evidence, model, constraints).fit(loss, rough=not models))
+        except InputError as refusal:
+            if models:
+                raise
+            refusals.append(refusal)
+    if not fits:
+        raise refusals[0]
+    return fits
+
+
+def _fittable(rows: pd.DataFrame, models: list[SpaceTimeModel]) -> pd.DataFrame:
+    """The rows, less those of replicates unless a model has a measurement error to learn there."""
+    for column, what in (("distance", "one site"), ("mean_time_lag", "one instant")):
+        if not (rows[column] > 0).any():
+            raise InputError(
+                f"Every pair of the variogram lies within {what}, which is too little for a "
+                "space-time model. Use longer lags or more data, or a spatial model."
+            )
+    if any(s.family == "measurement_error" for model in models for s in model._structures()):
+        return rows
+    apart = (rows["distance"] > 0) | (rows["mean_time_lag"] > 0)
+    return rows[apart | (rows["form"] != "semivariance")]
+
+
+def _loss(evidence: Evidence, weights: str) -> Loss:
+    """In ``distance2``, time counts by the linear estimate of its scale, whatever the model."""
+    check_choice("weights", weights, _WEIGHTS)
+    rows, h = evidence.rows, evidence.distance
+    above, _, below = {"cressie": "pairs/semivariance2"}.get(weights, weights).partition("/")
+    roots = np.sqrt(rows["pairs"].to_numpy()) if above == "pairs" else np.ones(len(rows))
+    if below == "semivariance2":
+        if (rows["form"] != "semivariance").any():
+            raise InputError(
+                f"weights={weights!r} divides by the model's value, which a covariance may bring "
+                "to 0. Use weights='pairs/distance2'."
+            )
+        return (Relative if evidence.observed.any() else Weighted)(evidence.observed, roots)
+    if below:
+        u, scale = rows["mean_time_lag"].to_numpy(), linear_scale(rows)
+        scale = h.max() / u.max() if np.isnan(scale) else scale
+        lags = {"space2": h, "time2": u, "distance2": np.hypot(h, scale * u)}[below]
+        roots = roots / np.maximum(lags, lags[lags > 0].min())
+    return Weighted(evidence.observed, roots)
