@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,17 @@ from geoxr.samples import Samples
 _MOST_CLASSES = 100
 
 
+class IndicatorPlans(NamedTuple):
+    """The thresholds or classes, their indicators and known means, and a plan for each model."""
+
+    data: Observations
+    target: RasterTarget | RowTarget
+    labels: list[Any]
+    indicators: list[Samples]
+    means: FloatArray | None
+    plans: list[tuple[list[int], Plan]]
+
+
 @dataclass(frozen=True, eq=False)
 class IndicatorArguments:
     """`how` holds the options of kriging, with the model and the mean of the indicators."""
@@ -44,14 +55,8 @@ class IndicatorArguments:
     def predict(
         self, source: Any, formula: Any, where: Where, chunks: Any, progress: Progress
     ) -> Any:
-        data, labels, indicators = self._read(source, formula, where)
-        target, means = where.read(data), self._means(data.samples[0], labels)
+        data, target, labels, indicators, means, plans = self.plan(source, formula, where)
         shares = np.array([each.values.mean() for each in indicators])
-        indicators = [
-            replace(each, sites=with_mean(each.sites, means, i))
-            for i, each in enumerate(indicators)
-        ]
-        plans = self._plans(data, target, indicators, labels)
         groups = [(members, _predictor(plan, indicators, members)) for members, plan in plans]
         kriged = Indicators(groups, shares, means)
         predictor: Predictor = ClassProbabilities(kriged, tuple(labels))
@@ -59,14 +64,20 @@ class IndicatorArguments:
             levels = Report.of(data.names, [None], quantiles=self.quantiles).quantiles
             values = np.sort(data.samples[0].values)
             predictor = ThresholdProbabilities(kriged, tuple(labels), values, levels)
-        models = {str(labels[i]): plan.model.to_dict() for members, plan in plans for i in members}
-        attrs = plans[0][1].attrs | {"models": json.dumps(models)}
-        if len(plans) > 1:
-            del attrs["model"]
-        result = predict(predictor, target, attrs, chunks, progress)
+        result = predict(predictor, target, describe_plans(plans, labels), chunks, progress)
         if self.thresholds is None:
             name_classes(result, "prediction", labels)
         return result
+
+    def plan(self, source: Any, formula: Any, where: Where) -> IndicatorPlans:
+        data, labels, indicators = self._read(source, formula, where)
+        target, means = where.read(data), self._means(data.samples[0], labels)
+        indicators = [
+            replace(each, sites=with_mean(each.sites, means, i))
+            for i, each in enumerate(indicators)
+        ]
+        plans = self._plans(data, target, indicators, labels)
+        return IndicatorPlans(data, target, labels, indicators, means, plans)
 
     def _read(
         self, source: Any, formula: Any, where: Where
@@ -83,7 +94,7 @@ class IndicatorArguments:
             covariates=lambda table: reader(where.covariates(table)),
         )
         if len(data.samples) > 1 or data.samples[0].sites.offset.any():
-            raise InputError("indicator_krige takes one formula, and no offset in its trend.")
+            raise InputError("Indicators take one formula, and no offset in its trend.")
         samples = data.samples[0]
         labels = self._labels(samples, reader.classes.get(samples.name))
         cuts = range(len(labels)) if self.thresholds is None else labels
@@ -175,6 +186,17 @@ class IndicatorArguments:
             own = plan(i)
             groups.setdefault(own.model, ([], own))[0].append(i)
         return list(groups.values())
+
+
+def describe_plans(
+    plans: Sequence[tuple[list[int], Plan]], labels: Sequence[Any]
+) -> dict[str, str]:
+    """A result's attributes."""
+    models = {str(labels[i]): plan.model.to_dict() for members, plan in plans for i in members}
+    attrs = plans[0][1].attrs | {"models": json.dumps(models)}
+    if len(plans) > 1:
+        del attrs["model"]
+    return attrs
 
 
 def _predictor(plan: Plan, indicators: Sequence[Samples], members: list[int]) -> Predictor:

@@ -16,34 +16,50 @@ from geoxr.kriging.conditioning import RIDGES, WORST_CONDITION, regularised
 _PANEL = 128
 
 
-class Factor:
-    """The factorisation of `matrix`, which is overwritten, under a trend.
-
-    `intrinsic` says that the matrix is positive definite only for weights that filter the trend.
+class TrendBasis:
+    """Trend columns X, made orthonormal: first as they are, and again once they are whitened.
 
     Attributes
     ----------
-    whitener
-        L⁻¹, lower triangular.
+    columns
+        Orthonormal columns that span X.
     basis
         Orthonormal columns that span L⁻¹X.
     to_basis
-        (p, rank): ``whitener @ X @ to_basis`` is `basis`.
+        (p, rank): L⁻¹X times this is `basis`; before `whiten`, X times this is `columns`.
     """
 
-    def __init__(self, matrix: FloatArray, trend: FloatArray, intrinsic: bool = False) -> None:
+    def __init__(self, trend: FloatArray) -> None:
         lengths = np.linalg.norm(trend, axis=0)
         lengths[lengths == 0] = 1
         padding = np.zeros((max(trend.shape[1] - len(trend), 0), trend.shape[1]))
         left, singular, right = np.linalg.svd(np.vstack([trend / lengths, padding]), False)
         kept = singular > RANK_TOLERANCE
-        columns = left[: len(trend), kept]
-        to_columns = right[kept].T / singular[kept] / lengths[:, None]
+        self.columns = left[: len(trend), kept]
+        self.to_basis = right[kept].T / singular[kept] / lengths[:, None]
         self._blind = right[~kept].T / lengths[:, None]
-        self._shift = _make_definite(matrix, columns) @ to_columns.T if intrinsic else None
+
+    def whiten(self, whitened_columns: FloatArray) -> None:
+        self.basis, upper = np.linalg.qr(whitened_columns)
+        self.to_basis = self.to_basis @ np.linalg.inv(upper)
+
+    def out_of_reach(self, trend: FloatArray) -> BoolArray:
+        """Whether rows of trend need a coefficient that the samples say nothing about."""
+        return (np.abs(trend @ self._blind) > REACH_TOLERANCE).any(axis=-1)
+
+
+class Factor(TrendBasis):
+    """The factorisation of `matrix`, which is overwritten, under a trend.
+
+    `intrinsic` says that the matrix is positive definite only for weights that filter the trend.
+    `whitener` is L⁻¹, lower triangular.
+    """
+
+    def __init__(self, matrix: FloatArray, trend: FloatArray, intrinsic: bool = False) -> None:
+        super().__init__(trend)
+        self._shift = make_definite(matrix, self.columns) @ self.to_basis.T if intrinsic else None
         self.whitener = _whitener(matrix)
-        self.basis, upper = np.linalg.qr(self.whitener @ columns)
-        self.to_basis = to_columns @ np.linalg.inv(upper)
+        self.whiten(self.whitener @ self.columns)
 
     def project(self, cross: FloatArray, trend: FloatArray) -> tuple[FloatArray, FloatArray]:
         """w and d for rows of covariances (m, n) and of trend (m, p)."""
@@ -62,6 +78,14 @@ class Factor:
         whitened, rest = self.project(cross, trend)
         return (whitened + rest @ self.basis.T) @ self.whitener
 
+    def dual(self, responses: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """What a target's covariances and its trend multiply, to predict (n, q) responses."""
+        whitened = self.whitener @ responses
+        along = self.basis.T @ whitened
+        of_cross = self.whitener.T @ (whitened - self.basis @ along)
+        shifted = 0 if self._shift is None else self._shift.T @ of_cross
+        return of_cross, self.to_basis @ along - shifted
+
     @property
     def estimator(self) -> FloatArray:
         """The (p, n) weights that give the trend's generalised least-squares coefficients."""
@@ -75,12 +99,8 @@ class Factor:
         shifted = self.estimator @ self._shift
         return covariance + shifted + shifted.T
 
-    def out_of_reach(self, trend: FloatArray) -> BoolArray:
-        """Whether rows of trend need a coefficient that the samples say nothing about."""
-        return (np.abs(trend @ self._blind) > REACH_TOLERANCE).any(axis=-1)
 
-
-def _make_definite(matrix: FloatArray, columns: FloatArray) -> FloatArray:
+def make_definite(matrix: FloatArray, columns: FloatArray) -> FloatArray:
     """Subtract Q Wᵀ + W Qᵀ, which unbiased weights cannot see, to make Q eigenvectors; give W."""
     shift = matrix @ columns
     size = np.abs(matrix).mean() * np.sqrt(len(matrix)) or 1.0

@@ -98,10 +98,7 @@ class ThresholdProbabilities:
 
     @cached_property
     def _bands(self) -> list[FloatArray]:
-        """The values up to each threshold, and above the last; an empty band has its limits."""
-        bands = np.split(self.values, self.values.searchsorted(self.thresholds, side="right"))
-        limits = np.pad(self.thresholds, 1, mode="edge")
-        return [band if len(band) else limits[i : i + 2] for i, band in enumerate(bands)]
+        return bands_of(self.values, self.thresholds)
 
     def _quantile(self, below: FloatArray, level: float) -> FloatArray:
         result = np.full(below.shape[1], np.nan)
@@ -110,6 +107,13 @@ class ThresholdProbabilities:
             within = (level - lower[inside]) / (upper - lower)[inside]
             result[inside] = np.interp(within, np.linspace(0, 1, len(band)), band)
         return result
+
+
+def bands_of(values: FloatArray, thresholds: Sequence[float]) -> list[FloatArray]:
+    """The sorted values up to each threshold, and above the last; an empty band has its limits."""
+    bands = np.split(values, values.searchsorted(thresholds, side="right"))
+    limits = np.pad(thresholds, 1, mode="edge")
+    return [band if len(band) else limits[i : i + 2] for i, band in enumerate(bands)]
 
 
 def falling(chances: FloatArray) -> FloatArray:

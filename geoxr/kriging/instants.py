@@ -16,7 +16,7 @@ from geoxr.sites import Query
 Labels = Sequence[IndexArray] | None
 Build = Callable[[Sequence[Samples], Labels], Predictor]
 
-_NO_READINGS = (
+NO_READINGS = (
     "{count} targets are NaN: there are no readings at their instant. "
     "Only a space-time model predicts between instants."
 )
@@ -48,7 +48,7 @@ class EachInstant:
         order = np.argsort(times, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(times[order])) + 1):
             if (found := self._at(times[rows[0]])) is None:
-                tally[_NO_READINGS] += len(rows)
+                tally[NO_READINGS] += len(rows)
                 continue
             for name, values in self.build(*found)(query.take(rows), tally).items():
                 results[name][..., rows] = values
@@ -88,7 +88,7 @@ class EachInstantKriged(EachInstant):
     def cube(self, query: Query, instants: FloatArray, tally: Tally) -> dict[str, FloatArray]:
         results = {layer.name: layer.blank(len(instants), len(query)) for layer in self.layers}
         found = {i: each[0][0] for i, instant in enumerate(instants) if (each := self._at(instant))}
-        tally[_NO_READINGS] += (len(instants) - len(found)) * len(query)
+        tally[NO_READINGS] += (len(instants) - len(found)) * len(query)
         if found:
             mapper = self.build_many(list(found.values()))
             places = {

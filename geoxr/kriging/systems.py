@@ -1,7 +1,9 @@
 """The kriging equations, solved for all samples at once or in a moving neighbourhood."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -22,7 +24,7 @@ NO_NEIGHBORS = (
     "{count} targets are NaN: they have too few samples within the radius. "
     "Widen it, or use min_points with force=True."
 )
-_NO_TREND = (
+NO_TREND = (
     "{count} targets are NaN: their neighbours cannot estimate the trend. "
     "Use more neighbours, or Neighbors(..., trend='global')."
 )
@@ -64,7 +66,17 @@ class SharedSystem:
         self.known = known
         self.width = len(known)
         self.factor = factorise(known, np.arange(len(known)))
-        self._whitened = self.factor.whitener @ known.responses
+        self._whitened = self._whiten(known.responses)
+
+    def for_responses(self, responses: FloatArray) -> Self:
+        """The same system for other (n, q) values at the samples, without factorising again."""
+        other = copy.copy(self)
+        other.known = replace(self.known, responses=responses)
+        other._whitened = self._whiten(responses)
+        return other
+
+    def _whiten(self, columns: FloatArray) -> FloatArray:
+        return self.factor.whitener @ columns
 
     def solve(self, wanted: Wanted, tally: Tally, excluded: IndexArray | None = None) -> Solution:
         assert excluded is None, "Samples can be left out of a moving neighbourhood only."
@@ -75,10 +87,10 @@ class SharedSystem:
             flat = self.factor.project(_flat(cross), _flat(wanted.trend))
             prediction = flat[0] @ self._whitened + flat[1] @ (self.factor.basis.T @ self._whitened)
             whitened, rest = (part.reshape(count, outputs, part.shape[1]) for part in flat)
-            covariance = wanted.prior - _gram(whitened) + _gram(rest)
+            covariance = wanted.prior - gram(whitened) + gram(rest)
         solution = Solution(prediction.reshape(count, outputs, -1), covariance)
         solution.honour_data(self.known, wanted, rows, cross)
-        _discard(solution, self.factor.out_of_reach(wanted.trend), _NO_TREND, tally)
+        discard(solution, self.factor.out_of_reach(wanted.trend), NO_TREND, tally)
         return solution
 
     def weights(self, wanted: Wanted, tally: Tally) -> FloatArray:
@@ -96,6 +108,9 @@ class LocalSystems:
     def __init__(self, known: Known, searches: Sequence[Search], kept: int | None = None) -> None:
         self.known, self.searches, self.kept = known, searches, kept
         self.width = sum(search.typical_width for search in searches)
+
+    def for_responses(self, responses: FloatArray) -> Self:
+        return type(self)(replace(self.known, responses=responses), self.searches, self.kept)
 
     def solve(self, wanted: Wanted, tally: Tally, excluded: IndexArray | None = None) -> Solution:
         rows, _, solution, cross = self._solve(wanted, tally, excluded)
@@ -133,12 +148,12 @@ class LocalSystems:
         solution = Solution(weighted_sums(weights, rows, self.known.responses), covariance)
         lost = np.zeros(shortfall.shape, dtype=bool)
         lost[ill] = True
-        _discard(solution, lost, _INVALID, tally)
+        discard(solution, lost, _INVALID, tally)
         lonely = np.zeros_like(lost)
         if rows[:, 0].min() < 0:
             lonely |= rows.max(axis=1, keepdims=True) < 0
-        _discard(solution, lonely, NO_NEIGHBORS, tally)
-        _discard(solution, (shortfall > 0) & ~lonely, _NO_TREND, tally)
+        discard(solution, lonely, NO_NEIGHBORS, tally)
+        discard(solution, (shortfall > 0) & ~lonely, NO_TREND, tally)
         return rows, weights, solution, cross
 
     def _neighbors(
@@ -209,20 +224,28 @@ class GlobalTrend:
         self.known = known
         self._rows = trend_rows(known.trend)
         self._factor = factorise(known, self._rows)
-        self._coefficients = self._factor.estimator @ known.responses[self._rows]
-        residuals = known.responses - known.trend @ self._coefficients
-        responses = np.hstack([residuals, known.trend])
-        simple = replace(known, trend=known.trend[:, :0], responses=responses)
-        self._local = LocalSystems(simple, searches, kept)
+        self._local = LocalSystems(replace(known, trend=known.trend[:, :0]), searches, kept)
         self.width = self._local.width
+        self._take(known.responses)
+
+    def for_responses(self, responses: FloatArray) -> Self:
+        other = copy.copy(self)
+        other._take(responses)
+        return other
+
+    def _take(self, responses: FloatArray) -> None:
+        self.known = known = replace(self.known, responses=responses)
+        self._coefficients = self._factor.estimator @ responses[self._rows]
+        residuals = responses - known.trend @ self._coefficients
+        self._local = self._local.for_responses(np.hstack([residuals, known.trend]))
 
     def solve(self, wanted: Wanted, tally: Tally, excluded: IndexArray | None = None) -> Solution:
         local = self._local.solve(replace(wanted, trend=wanted.trend[:, :, :0]), tally, excluded)
         residuals, columns = np.split(local.prediction, [self._coefficients.shape[1]], axis=2)
         left_over = np.einsum("trp,pk->trk", wanted.trend - columns, self._factor.to_basis)
         prediction = residuals + np.einsum("trp,pq->trq", wanted.trend, self._coefficients)
-        solution = Solution(prediction, local.covariance + _gram(left_over))
-        _discard(solution, self._factor.out_of_reach(wanted.trend), _NO_TREND, tally)
+        solution = Solution(prediction, local.covariance + gram(left_over))
+        discard(solution, self._factor.out_of_reach(wanted.trend), NO_TREND, tally)
         return solution
 
     def weights(self, wanted: Wanted, tally: Tally) -> FloatArray:
@@ -246,7 +269,7 @@ def trend_rows(trend: FloatArray) -> IndexArray:
     return np.union1d(spread, telling[leverage[telling] > 2 * np.median(leverage)])
 
 
-def _discard(solution: Solution, lost: BoolArray, message: str, tally: Tally) -> None:
+def discard(solution: Solution, lost: BoolArray, message: str, tally: Tally) -> None:
     if lost.any():
         solution.discard(lost)
         tally[message] += int(lost.any(axis=1).sum())
@@ -256,7 +279,7 @@ def _flat(array: FloatArray) -> FloatArray:
     return array.reshape(array.shape[0] * array.shape[1], array.shape[2])
 
 
-def _gram(rows: FloatArray) -> FloatArray:
+def gram(rows: FloatArray) -> FloatArray:
     """(t, r, r) from (t, r, m)."""
     if rows.shape[1] == 1:
         return np.einsum("tam,tbm->tab", rows, rows)
