@@ -6,6 +6,7 @@ from geoxr.errors import GeoxrWarning, InputError
 from geoxr.inputs.areas import grid
 from geoxr.inputs.files import read_points
 from geoxr.jobs.planning import sampling_error
+from geoxr.jobs.simulation.unconditional import simulate
 from geoxr.kriging.matrices import MatrixKriging, krige_matrices
 from geoxr.kriging.neighbors import Neighbors
 from geoxr.results.cross_validation import CrossValidation
@@ -13,7 +14,10 @@ from geoxr.results.fit import Fit
 from geoxr.results.scores import Scores, scores
 from geoxr.results.trend_surface import TrendSurface
 from geoxr.results.variogram import EmpiricalVariogram
+from geoxr.results.variogram_cloud import VariogramCloud
+from geoxr.results.variogram_map import VariogramMap
 from geoxr.transforms import BoxCox
+from geoxr.variogram.report import VariogramFit
 
 __all__ = [
     "BoxCox",
@@ -26,6 +30,9 @@ __all__ = [
     "Neighbors",
     "Scores",
     "TrendSurface",
+    "VariogramCloud",
+    "VariogramFit",
+    "VariogramMap",
     "__version__",
     "datasets",
     "grid",
@@ -34,4 +41,5 @@ __all__ = [
     "read_points",
     "sampling_error",
     "scores",
+    "simulate",
 ]

@@ -65,12 +65,16 @@ class NormalScore:
     scores: tuple[float, ...]
 
     @classmethod
-    def of(cls, values: FloatArray) -> Self:
-        """Equal values share the score of their middle rank."""
-        distinct, counts = np.unique(values, return_counts=True)
+    def of(cls, values: FloatArray, weights: FloatArray | None = None) -> Self:
+        """Equal values share the score of their middle rank.
+
+        With positive `weights`, such as those of declustering, each value counts that many times.
+        """
+        distinct, which = np.unique(values, return_inverse=True)
+        counts = np.bincount(which, weights)
         if len(distinct) < 2:
             raise InputError("transform='normal_score' needs at least two different values.")
-        scores = special.ndtri((np.cumsum(counts) - counts / 2) / len(values))
+        scores = special.ndtri((np.cumsum(counts) - counts / 2) / counts.sum())
         if len(scores) > _MOST_KNOTS:
             knots = np.unique(scores.searchsorted(np.linspace(scores[0], scores[-1], _MOST_KNOTS)))
             distinct, scores = distinct[knots], scores[knots]

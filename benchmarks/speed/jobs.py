@@ -11,7 +11,7 @@ import pandas as pd
 import geoxr
 from benchmarks.speed import peers
 from benchmarks.speed.measure import Run, timed
-from geoxr.models import Nugget, Spherical
+from geoxr.models import Exponential, Nugget, Spherical
 
 SIDE = 100_000
 CRS = "EPSG:32632"
@@ -63,7 +63,43 @@ def local_kriging(count: int, cells: int) -> Job:
     )
 
 
+def conditional_simulation() -> Job:
+    """The answer is the mean of all realisations over each of 100 squares."""
+    (table, points), count = samples(500), 20
+    model = Nugget(0.1) + Exponential(1, 10_000)
+    grid, squares = (geoxr.grid((0, 0, SIDE, SIDE), SIDE / cells, CRS) for cells in (250, 10))
+    x, y = np.meshgrid(grid.x, grid.y)
+
+    def simulate() -> np.ndarray:
+        fields = points.geostat.simulate(
+            "value", grid, model=model, n=count, seed=1, progress=False
+        )
+        return fields.values.reshape(count, 10, 25, 10, 25).mean(axis=(0, 2, 4)).ravel()
+
+    gstat = partial(
+        peers.gstat,
+        "coordinates(points) <- ~x + y; coordinates(targets) <- ~x + y; set.seed(1)",
+        'krige(value ~ 1, points, targets, vgm(1, "Exp", 10000, 0.1), nmax = 32, '
+        f"nsim = {count}, debug.level = 0)",
+        "apply(array(rowMeans(result@data), c(25, 10, 25, 10)), c(2, 4), mean)",
+        1,
+        points=table,
+        targets=pd.DataFrame({"x": x.ravel(), "y": y.ravel()}),
+    )
+    # A square's mean varies among realisations by its block kriging variance. Four standard errors
+    # of the difference, for the least certain square, are passed by chance once in a thousand runs.
+    kriged = points.geostat.krige("value", squares, model=model, block="cell")
+    error = np.sqrt(2 * kriged["variance"].max() / count)
+    return Job(
+        f"{count} conditional simulations, 500 points to 250 × 250 cells",
+        partial(timed, simulate),
+        {"gstat": gstat},
+        float(4 * error / np.abs(kriged["prediction"]).max()),
+    )
+
+
 JOBS: dict[str, Callable[[], Job]] = {
     "A": partial(local_kriging, 10_000, 500),
     "B": partial(local_kriging, 100_000, 300),
+    "G": conditional_simulation,
 }

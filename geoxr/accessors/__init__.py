@@ -9,6 +9,7 @@ from geoxr.accessors.fitting import FittingVerbs
 from geoxr.accessors.gaps import GapVerbs
 from geoxr.accessors.interpolation import InterpolationVerbs
 from geoxr.accessors.kriging import KrigingVerbs
+from geoxr.accessors.simulation import RealizationVerbs, SimulationVerbs
 from geoxr.accessors.validation import ValidationVerbs
 from geoxr.accessors.variograms import VariogramVerbs
 
@@ -18,6 +19,7 @@ class _Verbs(
     VariogramVerbs,
     FittingVerbs,
     KrigingVerbs,
+    SimulationVerbs,
     InterpolationVerbs,
     ValidationVerbs,
 ):
@@ -31,5 +33,5 @@ class PointAccessor(_Verbs):
 
 @xr.register_dataarray_accessor("geostat")
 @xr.register_dataset_accessor("geostat")
-class ArrayAccessor(_Verbs, FileVerbs, GapVerbs):
+class ArrayAccessor(_Verbs, RealizationVerbs, FileVerbs, GapVerbs):
     """Geostatistics on a raster or a set of stations, held in a DataArray or Dataset."""

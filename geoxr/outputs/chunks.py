@@ -7,12 +7,15 @@ from typing import Any
 from dask.system import CPU_COUNT
 
 from geoxr.errors import InputError, check_count, listing
-from geoxr.inputs.targets import RasterTarget
+from geoxr.inputs.targets import RasterTarget, RowTarget
 from geoxr.memory import check_fits
 from geoxr.outputs.streaming import Chunks
+from geoxr.simulation.ensemble import REALIZATION
 
 _DEFAULT_EDGE = 512
 _CELLS_IN_CUBE_TILE = 1 << 20
+# Realisations share the kriging of their tile, so more values than that go together.
+_VALUES_IN_DRAW = 1 << 22
 # dask spends about a kilobyte and 0.1 ms on each task.
 _MOST_TILES = 1_000_000
 
@@ -41,7 +44,7 @@ def lazy_chunks(target: RasterTarget, chunks: Any, layers: int) -> Chunks | None
     return tuple(map(split, sizes.values(), edges))
 
 
-def eager_chunks(target: RasterTarget, layers: int) -> Chunks:
+def eager_chunks(target: RasterTarget, layers: int, per_core: int = 8) -> Chunks:
     """Enough tiles to keep every core busy to the end, but none tiny."""
     sizes = {dim: target.template.sizes[dim] for dim in target.dims}
     cells = math.prod(sizes.values())
@@ -52,7 +55,8 @@ def eager_chunks(target: RasterTarget, layers: int) -> Chunks:
         1.2,
     )
     *levels, rows, columns = sizes.values()
-    share = min(max(cells // (8 * CPU_COUNT), 32**2), 256**2 if not levels else _CELLS_IN_CUBE_TILE)
+    share = max(cells // (per_core * CPU_COUNT), 32**2)
+    share = min(share, 256**2 if not levels else _CELLS_IN_CUBE_TILE)
     # Instants may share their work, so a cube is cut in space before it is in time.
     area = min(max(share // math.prod(levels), 64**2 if levels else 1), 256**2)
     height = min(rows, max(math.isqrt(area), area // columns))
@@ -60,6 +64,24 @@ def eager_chunks(target: RasterTarget, layers: int) -> Chunks:
     return tuple(
         map(_even, sizes.values(), [*_depths(levels, share // (height * width)), height, width])
     )
+
+
+def draw_chunks(chunks: Any, count: int, values: int) -> tuple[int, ...]:
+    """How `count` realisations are split, if a task holds that many `values` of each."""
+    edge = chunks.get(REALIZATION, "auto") if isinstance(chunks, Mapping) else "auto"
+    if edge == "auto":
+        return _even(count, max(_VALUES_IN_DRAW // values, 1))
+    edge = min(check_count("chunks", count if edge == -1 else edge), count)
+    check_fits(8 * edge * values, f"A chunk of {edge:,} realisations", "Use smaller chunks.", 3)
+    return split(count, edge)
+
+
+def row_chunks(target: RowTarget, edge: Any = "auto") -> Chunks:
+    count = len(target.table)
+    if edge != "auto":
+        return (split(count, check_count("chunks", count if edge == -1 else edge)),)
+    least, most = (1024, 1 << 16) if target.table.shapes is None else (8, 256)
+    return (split(count, min(max(count // (4 * CPU_COUNT) + 1, least), most)),)
 
 
 def _depths(sizes: list[int], room: int) -> list[int]:

@@ -7,7 +7,6 @@ import dask.array as da
 import geopandas as gpd
 import numpy as np
 import xarray as xr
-from dask.system import CPU_COUNT
 
 from geoxr._version import __version__
 from geoxr.arrays import FloatArray
@@ -16,10 +15,11 @@ from geoxr.inputs.grids import georeference
 from geoxr.inputs.sources import without_nodata
 from geoxr.inputs.targets import RasterTarget, RowTarget
 from geoxr.kriging.predictor import Layer, Predictor
-from geoxr.outputs.chunks import eager_chunks, lazy_chunks, split
+from geoxr.outputs.chunks import eager_chunks, lazy_chunks, row_chunks
 from geoxr.outputs.streaming import Chunks, Window, stream, windows_of
 from geoxr.outputs.tiles import Cells, Job, Places, lazy_layers
 from geoxr.parallel import Progress, check_progress
+from geoxr.simulation.ensemble import Ensemble
 
 
 def predict(
@@ -47,21 +47,41 @@ def predict(
 def _raster(
     predictor: Predictor, target: RasterTarget, chunks: Any, progress: Progress
 ) -> xr.Dataset:
-    template, dims = target.template, target.dims
     depth = sum(len(layer.labels) or 1 for layer in predictor.layers)
     lazy = lazy_chunks(target, chunks, depth)
     tiles = lazy or eager_chunks(target, depth)
-    axes = [template[dim].values.astype(float) for dim in target.spatial_dims]
-    timed = target.instants is not None
-    cells = Cells(tuple(axes if target.instants is None else [target.instants, *axes]), timed)
-    covariates = {name: _tiled(variable, tiles) for name, variable in target.columns.items()}
-    job = Job(predictor, target.locator, cells)
-    arrays: Mapping[Layer, Any] = lazy_layers(
-        job, tiles, covariates, _outside(target, cells, tiles)
-    )
-    if lazy is None:
-        arrays = _computed(arrays, progress)
+    arrays = tiled_layers(predictor, target, tiles)
+    return label_raster(arrays if lazy else computed(arrays, progress), target)
 
+
+def tiled_layers(
+    predictor: Predictor | Ensemble,
+    target: RasterTarget | RowTarget,
+    tiles: Chunks,
+    draws: tuple[int, ...] = (),
+) -> dict[Layer, da.Array]:
+    places = places_of(target)
+    job = Job(predictor, target.locator, places)
+    if isinstance(target, RowTarget):
+        _check_rows(target)
+        covariates = {
+            name: da.from_array(column.to_numpy(), tiles, name=False)
+            for name, column in target.columns.items()
+        }
+        return lazy_layers(job, tiles, covariates, set(), draws)
+    covariates = {name: _tiled(variable, tiles) for name, variable in target.columns.items()}
+    return lazy_layers(job, tiles, covariates, _outside(target, tiles), draws)
+
+
+def places_of(target: RasterTarget | RowTarget) -> Cells | Places:
+    if isinstance(target, RowTarget):
+        return Places(target.table.coordinates, target.table.shapes, target.table.times)
+    axes = tuple(target.template[dim].values.astype(float) for dim in target.spatial_dims)
+    return Cells(axes) if target.instants is None else Cells((target.instants, *axes), True)
+
+
+def label_raster(arrays: Mapping[Layer, Any], target: RasterTarget) -> xr.Dataset:
+    template, dims = target.template, target.dims
     layers = {
         layer.name: xr.Variable((layer.dim, *dims) if layer.dim else dims, array)
         for layer, array in arrays.items()
@@ -89,12 +109,12 @@ def _own_order(target: RasterTarget) -> list[Hashable]:
     return list(target.spatial_dims)
 
 
-def _outside(target: RasterTarget, cells: Cells, tiles: Chunks) -> set[tuple[int, ...]]:
+def _outside(target: RasterTarget, tiles: Chunks) -> set[tuple[int, ...]]:
     """The tiles that the border surely misses. It is an error if it misses every cell."""
     border, grid = target.locator.border, target.grid
     if border is None:
         return set()
-    plane = Cells(cells.axes[-2:])
+    plane = Cells((grid.y, grid.x))
     touched = {
         index: window
         for index, window in windows_of(tiles[-2:]).items()
@@ -112,7 +132,7 @@ def _outside(target: RasterTarget, cells: Cells, tiles: Chunks) -> set[tuple[int
     return {index for index in np.ndindex(*map(len, tiles)) if index[-2:] not in touched}
 
 
-def _frame(predictor: Predictor, target: RowTarget, progress: Progress) -> gpd.GeoDataFrame:
+def _check_rows(target: RowTarget) -> None:
     table, locator = target.table, target.locator
     if not len(table):
         raise InputError("The target has no rows.")
@@ -121,15 +141,12 @@ def _frame(predictor: Predictor, target: RowTarget, progress: Progress) -> gpd.G
         and not locator.border.contains(table.coordinates, locator.crs).any()
     ):
         raise InputError(f"The border holds none of the {len(table):,} targets. Check its CRS.")
-    least, most = (1024, 1 << 16) if table.shapes is None else (8, 256)
-    tiles = (split(len(table), int(np.clip(len(table) // (4 * CPU_COUNT) + 1, least, most))),)
-    covariates = {
-        name: da.from_array(column.to_numpy(), tiles, name=False)
-        for name, column in target.columns.items()
-    }
-    job = Job(predictor, locator, Places(table.coordinates, table.shapes, table.times))
+
+
+def _frame(predictor: Predictor, target: RowTarget, progress: Progress) -> gpd.GeoDataFrame:
+    locator, arrays = target.locator, tiled_layers(predictor, target, row_chunks(target))
     columns: dict[Hashable, Any] = {}
-    for layer, values in _computed(lazy_layers(job, tiles, covariates, set()), progress).items():
+    for layer, values in computed(arrays, progress).items():
         names = [f"{layer.prefix}_{_spell(label)}" for label in layer.labels] or [layer.name]
         columns |= dict(zip(names, np.atleast_2d(values), strict=True))
     kept = target.frame
@@ -142,7 +159,9 @@ def _spell(label: float | str) -> str:
     return label if isinstance(label, str) else f"{label:g}"
 
 
-def _computed(arrays: Mapping[Layer, da.Array], progress: Progress) -> dict[Layer, FloatArray]:
+def computed(
+    arrays: Mapping[Layer, da.Array], progress: Progress, label: str = "Predicting"
+) -> dict[Layer, FloatArray]:
     """Each tile goes straight to its place, so the result is never in memory twice."""
     results = {layer: np.empty(array.shape) for layer, array in arrays.items()}
 
@@ -150,5 +169,5 @@ def _computed(arrays: Mapping[Layer, da.Array], progress: Progress) -> dict[Laye
         results[layer][window] = values
 
     variables = {layer: xr.DataArray(array).variable for layer, array in arrays.items()}
-    stream(variables, place, progress, "Predicting")  # type: ignore[arg-type]
+    stream(variables, place, progress, label)  # type: ignore[arg-type]
     return results

@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from geoxr.inputs.sources import tidy
 from geoxr.kriging.predictor import CubePredictor, Layer, Predictor
 from geoxr.outputs.streaming import Chunks, Window, windows_of
 from geoxr.outputs.tallies import add_report
+from geoxr.simulation.ensemble import Ensemble
 from geoxr.sites import Query
 
 Tile = tuple[dict[str, FloatArray], Tally]
@@ -55,34 +56,48 @@ class Cells:
 class Job:
     """All that the tiles share."""
 
-    predictor: Predictor
+    predictor: Predictor | Ensemble
     locator: Locator
     places: Cells | Places
 
 
 def lazy_layers(
-    job: Job, chunks: Chunks, covariates: Mapping[Hashable, Any], skipped: set[tuple[int, ...]]
+    job: Job,
+    chunks: Chunks,
+    covariates: Mapping[Hashable, Any],
+    skipped: set[tuple[int, ...]],
+    draws: tuple[int, ...] = (),
 ) -> dict[Layer, da.Array]:
-    """One array for each layer. The `skipped` tiles are NaN, and read no covariates."""
+    """One array for each layer. The `skipped` tiles are NaN, and read no covariates.
+
+    An ensemble's realisations come in chunks of the sizes in `draws`. One task draws each chunk,
+    and its tiles share what was drawn.
+    """
     token = uuid.uuid4().hex
     shared, tiles, reported = f"samples-{token}", f"predict-{token}", {}
     windows = windows_of(chunks)
     tasks: dict[Any, Any] = {shared: job}
-    for index, window in windows.items():
-        if index not in skipped:
-            blocks = [_block(array, index) for array in covariates.values()]
-            predict = partial(_predict_tile, window, tuple(covariates))
-            tasks[tiles, *index] = (predict, shared, *blocks)
-            reported[index] = add_report(tasks, (tiles, *index))
+    sources: list[Hashable] = [(f"draw-{token}", batch) for batch in range(len(draws))]
+    for source, (numbers,) in zip(sources, windows_of((draws,)).values(), strict=True):
+        tasks[source] = (partial(_draw, range(numbers.start, numbers.stop)), shared)
+    for batch, source in enumerate(sources or [shared]):
+        for index, window in windows.items():
+            if index not in skipped:
+                blocks = [_block(array, index) for array in covariates.values()]
+                predict = partial(_predict_tile, window, tuple(covariates))
+                tasks[tiles, batch, *index] = (predict, source, *blocks)
+                reported[batch, index] = add_report(tasks, (tiles, batch, *index))
     common = HighLevelGraph.from_collections(tiles, tasks, dependencies=list(covariates.values()))
 
     arrays = {}
     for number, layer in enumerate(job.predictor.layers):
-        name, lead = f"layer-{number}-{token}", ((len(layer.labels),),) if layer.dim else ()
+        name = f"layer-{number}-{token}"
+        lead = (draws or (len(layer.labels),),) if layer.dim else ()
         picks: dict[Any, Any] = {
-            (name, *[0] * len(lead), *index): (partial(layer.blank, *_shape(window)),)
+            (name, *batch, *index): (partial(np.full, _shape((*part, *window)), np.nan),)
             if index in skipped
-            else (partial(_pick, layer.name), reported[index])
+            else (partial(_pick, layer.name), reported[sum(batch), index])
+            for batch, part in windows_of(lead).items()
             for index, window in windows.items()
         }
         graph = HighLevelGraph(
@@ -93,6 +108,11 @@ def lazy_layers(
     return arrays
 
 
+def _draw(numbers: range, job: Job) -> Job:
+    assert isinstance(job.predictor, Ensemble)
+    return replace(job, predictor=job.predictor.draw(numbers))
+
+
 def _block(array: da.Array, index: tuple[int, ...]) -> tuple[Any, ...]:
     """The key of a covariate's chunk; the one chunk serves all along a constant dimension."""
     return (array.name, *(at % count for at, count in zip(index, array.numblocks, strict=True)))
@@ -100,6 +120,7 @@ def _block(array: da.Array, index: tuple[int, ...]) -> tuple[Any, ...]:
 
 def _predict_tile(window: Window, names: Sequence[Hashable], job: Job, *blocks: np.ndarray) -> Tile:
     shape, tally, predictor = _shape(window), Tally(), job.predictor
+    assert not isinstance(predictor, Ensemble)
     predict: Callable[[Query, Tally], dict[str, FloatArray]] = predictor
     lead: tuple[int, ...] = ()
     if isinstance(predictor, CubePredictor) and _only_values_change(job, blocks):

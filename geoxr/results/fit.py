@@ -9,13 +9,15 @@ from geoxr.inference.models import AnyModel
 from geoxr.jobs import weights
 from geoxr.jobs.fitting import stored
 from geoxr.jobs.fitting.prediction import check_options, plan_for
+from geoxr.jobs.fitting.robust import RobustPlan
 from geoxr.jobs.fitting.validation import candidate_of
 from geoxr.jobs.folds import Holdout
+from geoxr.jobs.simulation.request import Request
 from geoxr.jobs.validation import validate
 from geoxr.outputs.predictions import predict
 from geoxr.parallel import Progress
 from geoxr.results.cross_validation import CrossValidation
-from geoxr.results.fit_residuals import Diagnostics
+from geoxr.results.fit_methods import OfOneMethod
 from geoxr.results.fit_statistics import Statistics
 from geoxr.results.fit_summary import summarise
 from geoxr.transforms import Transform
@@ -24,10 +26,14 @@ _LINEAR_OPTIONS = (
     *("block", "neighbors", "mean", "signal", "include_error", "trend_only"),
     *("variance_function", "merge"),
 )
+_SIMULATION_OPTIONS = (
+    *("resolution", "crs", "border", "times"),
+    *(name for name in _LINEAR_OPTIONS if name != "trend_only"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Statistics, Diagnostics):
+class Fit(Statistics, OfOneMethod):
     """What ``.geostat.fit`` returns, whatever the method. It keeps its own copy of the data.
 
     Examples
@@ -76,6 +82,24 @@ class Fit(Statistics, Diagnostics):
         plan, targets = plan_for(self._fitted, "krige", target, options)
         return predict(plan.predictor(), targets, plan.attrs, chunks, progress)
 
+    def simulate(
+        self,
+        target: Any = None,
+        *,
+        n: int = 1,
+        seed: Any = None,
+        method: str = "auto",
+        chunks: Any = None,
+        progress: Progress = "auto",
+        **options: Any,
+    ) -> Any:
+        """As the accessor's ``simulate``, with this fit's data, formula, transform and model."""
+        check_options("simulate", options, _SIMULATION_OPTIONS)
+        request = Request.of(n, seed, method, chunks, progress)
+        plan, targets = plan_for(self._fitted, "simulate", target, options)
+        parameters = self._fitted.parameters(request.count, request.stream.branch("parameters"))
+        return request.gaussian(plan, targets, parameters)
+
     def cross_validate(
         self, *, refit: bool = False, progress: Progress = "auto", **options: Any
     ) -> CrossValidation:
@@ -89,7 +113,9 @@ class Fit(Statistics, Diagnostics):
     def kriging_weights(self, target: Any, **options: Any) -> FloatArray:
         """As the accessor's ``kriging_weights``."""
         check_options("kriging_weights", options, _LINEAR_OPTIONS)
-        return weights.kriging_weights(*plan_for(self._fitted, "kriging_weights", target, options))
+        plan, targets = plan_for(self._fitted, "kriging_weights", target, options)
+        linear = plan.for_weights() if isinstance(plan, RobustPlan) else plan
+        return weights.kriging_weights(linear, targets)
 
     def prediction_covariance(self, target: Any, **options: Any) -> FloatArray:
         """As the accessor's ``prediction_covariance``."""

@@ -1,7 +1,7 @@
 """What a method of fitting supplies to the one public `Fit`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
@@ -21,8 +21,10 @@ from geoxr.inputs.trends import check_rank
 from geoxr.jobs.fitting.request import Request
 from geoxr.jobs.kriging import Plan
 from geoxr.jobs.methods import _kriged
+from geoxr.jobs.simulation.request import Parameters
 from geoxr.models.covariance import Covariance
 from geoxr.samples import Samples
+from geoxr.simulation.noise import Stream
 from geoxr.validation.methods import Method
 
 
@@ -113,6 +115,13 @@ class Fitted(ABC):
     def plan(self, plan: Plan) -> Plan:
         """Kriging as this method does it: return a subclass of `Plan` for another predictor."""
         return plan
+
+    def parameters(self, count: int, stream: Stream) -> Sequence[Parameters]:
+        """Those of each of `count` realisations; none if all follow the plan.
+
+        Realisation i must get the same whatever `count`, so draw its from ``stream.branch(i)``.
+        """
+        return ()
 
     def validation(self, plan: Plan) -> Method:
         """How held-out samples are forecast under this model."""

@@ -1,0 +1,144 @@
+"""The verbs that draw realisations, and check them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from geoxr.accessors.base import Accessor, verb
+from geoxr.inputs.targets import Where, open_target
+from geoxr.jobs.kriging import KrigingArguments
+from geoxr.jobs.simulation.checks import on_model_scale
+from geoxr.jobs.simulation.conditional import SimulationArguments
+from geoxr.jobs.simulation.request import Request
+from geoxr.parallel import Progress
+
+
+class SimulationVerbs(Accessor):
+    @verb
+    def simulate(
+        self,
+        formula: Any,
+        target: Any = None,
+        *,
+        n: int = 1,
+        seed: int | np.random.Generator | None = None,
+        method: str = "auto",
+        model: Any = "auto",
+        resolution: float | Sequence[float] | None = None,
+        crs: Any = None,
+        border: Any = None,
+        neighbors: Any = "auto",
+        mean: Any = None,
+        block: Any = None,
+        transform: Any = None,
+        declustering: str | float | None = None,
+        thresholds: float | Sequence[float] | None = None,
+        error_variance: Any = None,
+        signal: bool = False,
+        include_error: bool = False,
+        variance_function: str | None = None,
+        merge: Any = None,
+        time: Any = None,
+        times: Any = None,
+        chunks: Any = None,
+        metric: str = "auto",
+        duplicates: str = "auto",
+        progress: Progress = "auto",
+    ) -> Any:
+        """Draw realisations that honour the data and vary as the model says.
+
+        Those of a Gaussian field have the mean and the variance of `krige` with the same
+        arguments, so the uncertainty of the trend is in them unless `mean` is given.
+
+        Parameters
+        ----------
+        n
+            The number of realisations.
+        seed
+            A whole number or a NumPy Generator. With one seed, realisation i is the same whatever
+            `n`, the chunks and the scheduler. Without one, a fresh seed is made and recorded.
+        method
+            ``"cholesky"`` (exact, a few thousand points), ``"circulant"`` (exact, grids),
+            ``"spectral"`` (anywhere, tile by tile), ``"sequential"`` (a random path) or
+            ``"indicator"`` (classes and thresholds). ``"auto"`` goes by the size and the model.
+        declustering
+            A column of weights, or the side of the cells whose samples share one weight. It
+            weights the distribution behind ``transform="normal_score"``, or behind indicators.
+        thresholds
+            Simulate the indicators of these, in place of a Gaussian field. `model` and `mean`
+            are then as in `indicator_krige`, as they are for a response that holds classes.
+        chunks
+            A tile's edge, or a dict by dimension that may name ``"realization"``. The result is
+            then lazy.
+        formula, target, model, resolution, crs, border, neighbors, mean, block, transform
+            As in `krige`.
+        error_variance, signal, include_error, variance_function, merge, time, times
+            As in `krige`.
+        metric, duplicates, progress
+            As in `krige`.
+
+        Returns
+        -------
+        xarray.DataArray or xarray.Dataset
+            Values in the data's units along ``realization`` and the grid's dimensions, or ``site``
+            for the rows of a GeoDataFrame; a Dataset for several responses. Classes are positions
+            in ``attrs["classes"]``. The method and the seed are in ``attrs``.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> points = geoxr.datasets.meuse()
+        >>> zinc = points.geostat.simulate("zinc", transform="log", resolution=100, n=5, seed=1)
+        >>> zinc.dims, zinc.attrs["method"]
+        (('realization', 'y', 'x'), 'cholesky')
+        """
+        how = KrigingArguments(
+            model=model,
+            neighbors=neighbors,
+            mean=mean,
+            transform=transform,
+            error_variance=error_variance,
+            signal=signal,
+            include_error=include_error,
+            variance_function=variance_function,
+            merge=merge,
+            time=time,
+            metric=metric,
+            duplicates=duplicates,
+        )
+        request = Request.of(n, seed, method, chunks, progress)
+        where = Where(open_target(target), resolution, crs, border, block, times)
+        arguments = SimulationArguments(how, request, thresholds, declustering)
+        return arguments.simulate(self._source, formula, where)
+
+
+class RealizationVerbs(Accessor):
+    def plot_variograms(
+        self, model: Any = None, *, limit: int = 50, ax: Any = None, **options: Any
+    ) -> Any:
+        """Plot each realisation's variogram, and their mean, against the model.
+
+        Parameters
+        ----------
+        model
+            By default the one in ``attrs``. A transform recorded there is applied to the values.
+        limit
+            Use at most this many realisations. They are computed one chunk at a time.
+        ax
+            The axes to draw on: one for each direction.
+        **options
+            Those of `variogram`, such as `max_distance`, `directions` or ``formula="~ x + y"``.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> model = geoxr.models.Spherical(1, 10)
+        >>> fields = geoxr.simulate(model, (0, 0, 40, 40), resolution=1, n=3, seed=1)
+        >>> fields.geostat.plot_variograms().get_ylabel()
+        'semivariance'
+        """
+        from geoxr.plots.simulation import variograms
+
+        model, fields = on_model_scale(self._source, model, limit)
+        return variograms([each.geostat.variogram(**options).table for each in fields], model, ax)

@@ -1,0 +1,67 @@
+"""What the methods need to know of the samples' and the targets' places."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from geoxr.arrays import FloatArray
+from geoxr.errors import Tally
+from geoxr.inputs.crs import same_crs
+from geoxr.inputs.targets import RasterTarget, RowTarget
+from geoxr.inputs.trends import Trend
+from geoxr.kriging.problem import join_sites
+from geoxr.outputs.predictions import places_of
+from geoxr.outputs.tiles import Cells
+from geoxr.samples import Samples
+from geoxr.simulation.fields import Layout
+from geoxr.sites import Sites
+
+
+def layout_of(samples: Sequence[Samples], target: RasterTarget | RowTarget, timed: bool) -> Layout:
+    """Unless the model is `timed`, all instants have the same places."""
+    locator, places = target.locator, places_of(target)
+    known = join_sites([each.sites for each in samples]).points() if samples else None
+    axes: tuple[FloatArray, ...] | None = None
+    if isinstance(places, Cells):
+        axes = places.axes[places.timed and not timed :][::-1]
+        count, times = math.prod(map(len, axes)), places.axes[0]
+        plain = same_crs(locator.crs, locator.space.crs) and not locator.space.metric.geographic
+        if not plain or target.extended or len(axes) != locator.space.metric.dimension + timed:
+            axes = None
+    else:
+        count, times = len(places.coordinates), places.times  # type: ignore[assignment]
+        count *= 1 if places.shapes is None else locator.points_per_area
+    count *= 1 if locator.block is None else len(locator.block.weights)
+    instants = None
+    if timed:
+        times = np.concatenate([times, [] if known is None else known.time])  # type: ignore[arg-type]
+        instants = float(np.nanmin(times)), float(np.nanmax(times))
+    elif known is not None:
+        known = replace(known, time=None)
+    size, everywhere = count + len(known or ()), partial(target_points, target, timed)
+    return Layout(locator.space.metric, known, _outline(target), instants, size, everywhere, axes)
+
+
+def target_points(target: RasterTarget | RowTarget, timed: bool) -> Sites:
+    """The points of all targets inside the border, whether or not they have their covariates."""
+    places = places_of(target)
+    if isinstance(places, Cells):
+        window = [slice(None)] * len(places.axes)
+        window[0] = slice(1) if places.timed and not timed else window[0]
+        places = places.within(tuple(window))
+    constant = Trend(replace(target.locator.trends[0].expression, names={}))
+    locator = replace(target.locator, trends=(constant,))
+    times = places.times if timed else None
+    query = locator.locate(places.coordinates, {}, Tally(), places.shapes, times=times)[1]
+    return query.sites[0].points()
+
+
+def _outline(target: RasterTarget | RowTarget) -> FloatArray:
+    outline, block = target.outline(), target.locator.block
+    if block is None or block.cell:
+        return outline
+    corners = np.array([block.offsets.min(axis=0), block.offsets.max(axis=0)])
+    return np.vstack([outline, *target.locator.space.metric.shifted(outline[:1], corners)])

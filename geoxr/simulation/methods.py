@@ -1,0 +1,94 @@
+"""The methods of Gaussian simulation, and the choice among them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from geoxr.arrays import FloatArray
+from geoxr.errors import InputError
+from geoxr.models.covariance import Covariance
+from geoxr.simulation.cholesky import CholeskyField
+from geoxr.simulation.circulant import CirculantField
+from geoxr.simulation.fields import Field, Layout, Surfaces, UnservedError
+from geoxr.simulation.noise import Stream
+from geoxr.simulation.sequential import SequentialField
+from geoxr.simulation.spectral import SpectralField
+from geoxr.simulation.terms import Simulated, Term, terms_of
+from geoxr.sites import Sites
+
+GAUSSIAN_METHODS = ("cholesky", "circulant", "spectral", "sequential")
+# Up to this many points, the exact method is about as quick as any.
+_FEW_POINTS = 2500
+
+
+@dataclass(frozen=True, eq=False)
+class Unconditional:
+    """A model's field without its nugget, for all its variables."""
+
+    method: str
+    model: Simulated
+    covariance: Covariance
+    terms: Sequence[Term]
+    fields: Sequence[Field]
+
+    @classmethod
+    def of(cls, model: Simulated, layout: Layout, method: str, stream: Stream) -> Self:
+        """By the method named, or for ``"auto"`` by the first that serves."""
+        preferred = ["spectral", "circulant", "cholesky", "sequential"]
+        if layout.size <= _FEW_POINTS:
+            preferred.insert(0, "cholesky")
+        terms, reasons = terms_of(model, layout.metric), {}
+        for name in dict.fromkeys(preferred if method == "auto" else [method, *preferred]):
+            try:
+                fields = [
+                    _field(name, term, layout, stream.branch("path", i))
+                    for i, term in enumerate(terms)
+                ]
+            except UnservedError as error:
+                reasons[name] = str(error)
+                continue
+            if method in ("auto", name):
+                return cls(name, model, Covariance(model, layout.metric), terms, fields)
+            raise InputError(
+                f"method={method!r} cannot simulate this model at these targets: "
+                f"{reasons[method]}. Use method={name!r}."
+            )
+        found = "; ".join(f"for {name!r}, {reason}" for name, reason in reasons.items())
+        raise InputError(
+            f"No method can simulate this model at these targets: {found}. Use method='cholesky' "
+            "with fewer targets, or a family such as 'matern'."
+        )
+
+    def draw(self, streams: Sequence[Stream]) -> "Drawn":
+        parts = [
+            (loading, field.draw([stream.branch("field", i, copy) for stream in streams]))
+            for i, (term, field) in enumerate(zip(self.terms, self.fields, strict=True))
+            for copy, loading in enumerate(term.loadings.T)
+        ]
+        return Drawn(parts, (len(self.covariance.nugget), len(streams)))
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """Some realisations of all variables: from t points to (variables, realisations, t) values."""
+
+    parts: Sequence[tuple[FloatArray, Surfaces]]
+    shape: tuple[int, int]
+
+    def __call__(self, points: Sites) -> FloatArray:
+        values = np.zeros((*self.shape, len(points)))
+        for loading, surfaces in self.parts:
+            values += loading[:, None, None] * surfaces(points)
+        return values
+
+
+def _field(method: str, term: Term, layout: Layout, stream: Stream) -> Field:
+    if method == "cholesky":
+        return CholeskyField(term, layout)
+    if any(unit.family == "spline" for unit, _ in term.covariance.structures):
+        raise UnservedError("the spline family has no variogram")
+    if method == "sequential":
+        return SequentialField(term, layout, stream)
+    return (SpectralField if method == "spectral" else CirculantField)(term, layout)

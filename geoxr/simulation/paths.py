@@ -1,0 +1,112 @@
+"""A path through points, and the weights with which each is kriged from those before it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geoxr.arrays import FloatArray, IndexArray
+from geoxr.errors import Tally
+from geoxr.kriging.problem import Known, Wanted
+from geoxr.kriging.systems import LocalSystems
+from geoxr.memory import check_fits
+from geoxr.models.covariance import Covariance
+from geoxr.parallel import map_threads
+from geoxr.sites import Sites
+
+NEIGHBORS = 32
+_PLACES_AT_ONCE = 1024
+
+
+def check_path_fits(places: int, numbers: int) -> None:
+    """Refuse a path on which each place keeps more numbers than memory holds."""
+    check_fits(
+        8 * places * numbers,
+        f"A path through {places:,} points",
+        "Use a coarser resolution or, for a Gaussian field, method='spectral'.",
+        copies=2,
+    )
+
+
+def search_space(covariance: Covariance, sites: Sites, stretched: bool) -> FloatArray:
+    """Points among which the nearest are the most alike; by anisotropy too if `stretched`."""
+    metric, places = covariance.metric, covariance.metric.cartesian(sites.coordinates)
+    largest = max(covariance.structures, key=lambda each: np.trace(each[1]), default=None)
+    if stretched and largest and largest[0].anisotropy:
+        places = metric.stretched(sites.coordinates, largest[0].anisotropy.matrix())
+    if sites.time is None or not (scale := covariance.time_scale):
+        return places
+    return np.column_stack([places, scale * sites.time])
+
+
+def earlier_neighbors(
+    positions: FloatArray, given: int, k: int, radius: float = np.inf
+) -> IndexArray:
+    """For each point after the `given` ones, the k nearest before it; rising, then −1 for none.
+
+    The path is cut into stretches that double. A point's candidates are the k nearest before its
+    stretch, and those before it among the k nearest in its stretch.
+    """
+    from scipy.spatial import KDTree
+
+    found = np.full((len(positions) - given, k), -1, dtype=np.intp)
+    start = given
+    while start < len(positions):
+        stop = min(max(2 * start, start + k), len(positions))
+        trees = [(a, KDTree(positions[a:b])) for a, b in ((0, start), (start, stop)) if b > a]
+
+        def fill(first: int, stop: int = stop, trees: list = trees) -> None:  # type: ignore[type-arg]
+            own = np.arange(first, min(first + 8 * _PLACES_AT_ONCE, stop))
+            ranks = np.arange(1, k + 1)
+            near = [(a, *tree.query(positions[own], ranks, 0, 2, radius)) for a, tree in trees]
+            rows = np.hstack([a + rows for a, _, rows in near])
+            apart = np.hstack([apart for _, apart, _ in near])
+            apart[rows >= own[:, None]] = np.inf
+            best = np.argsort(apart, axis=1, kind="stable")[:, :k]
+            rows = np.take_along_axis(np.where(np.isinf(apart), -1, rows), best, axis=1)
+            found[own - given] = np.sort(rows.view(np.uintp), axis=1).view(np.intp)
+
+        map_threads(fill, range(start, stop, 8 * _PLACES_AT_ONCE))
+        start = stop
+    return found
+
+
+def path_weights(
+    covariance: Covariance, sites: Sites, neighbors: IndexArray, errors: FloatArray, nugget: bool
+) -> tuple[FloatArray, FloatArray]:
+    """The kriging weights and standard deviations of the last sites, given their `neighbors`.
+
+    The mean is known, unless the model is unbounded; a point without neighbours is then 0.
+    """
+    count, given = len(sites), len(sites) - len(neighbors)
+    sites = replace(sites, trend=np.ones((count, int(not covariance.bounded))))
+    numbers, zeros = np.arange(count), np.zeros(count, dtype=np.intp)
+    placed = covariance.place(sites, nugget)
+    known = Known(covariance, placed, zeros, sites.trend, np.zeros((count, 1)), errors, numbers)
+    systems = _GivenNeighbors(known, ())
+    weights, variances = np.zeros(neighbors.shape), np.zeros(len(neighbors))
+
+    def solve(start: int) -> None:
+        part = slice(start, start + _PLACES_AT_ONCE)
+        targets = sites.take(numbers[given:][part])
+        its_places = covariance.place(targets, nugget)
+        wanted = Wanted(covariance, targets, its_places, 1, targets.trend[:, None])
+        weights[part], variances[part] = systems.weights_of(wanted, neighbors[part])
+
+    map_threads(solve, range(0, len(neighbors), _PLACES_AT_ONCE))
+    return weights, np.sqrt(np.maximum(variances, 0))
+
+
+class _GivenNeighbors(LocalSystems):
+    """Local kriging in which the neighbours are handed in, rather than searched for."""
+
+    def weights_of(self, wanted: Wanted, rows: IndexArray) -> tuple[FloatArray, FloatArray]:
+        # Smooth fields on a fine grid need a ridge as a rule, so that is nothing to warn of.
+        _, weights, solution, _ = self._solve(wanted, Tally(), rows)
+        variance = solution.covariance[:, 0, 0]
+        alone = np.isnan(variance)
+        weights[alone] = 0
+        return weights[:, 0], np.where(alone, wanted.prior[:, 0, 0], variance)
+
+    def _neighbors(self, wanted: Wanted, rows: IndexArray | None) -> tuple[IndexArray, FloatArray]:
+        assert rows is not None
+        return rows, np.empty((0, 0))

@@ -1,0 +1,121 @@
+"""Simulation at any place, and so on any tile, as a sum of random waves (Shinozuka and Jan 1972).
+
+Each realisation has waves of its own, so their covariance is the spectrum's without any error
+from their number, and no direction is ever favoured.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from geoxr.arrays import FloatArray, IndexArray
+from geoxr.kernels.waves import wave_sums, wave_table
+from geoxr.parallel import single_threaded_blas
+from geoxr.simulation.components import Component, components_of
+from geoxr.simulation.fields import Layout, Surfaces
+from geoxr.simulation.noise import Stream, keys_of, place_keys, white_noise
+from geoxr.simulation.terms import Term
+from geoxr.sites import Sites
+
+WAVES = 2048
+# A matrix product gives this many values in the time that the kernel takes for one.
+_PRODUCT_GAIN = 8
+_LINES_AT_ONCE = 1024
+
+
+class _Waves(NamedTuple):
+    frequencies: FloatArray
+    phases: FloatArray
+    amplitudes: FloatArray
+
+
+class SpectralField:
+    def __init__(self, term: Term, layout: Layout) -> None:
+        self.metric, self.bounded = layout.metric, term.covariance.bounded
+        self.components = components_of(term.model, layout)
+        self.anchor = Sites.at(
+            layout.outline[:1], time=layout.instants and np.array(layout.instants[:1])
+        )
+
+    def draw(self, streams: Sequence[Stream]) -> Surfaces:
+        waves = [
+            [_waves(component, stream.branch(i).generator()) for stream in streams]
+            for i, component in enumerate(self.components)
+        ]
+        surfaces = _WaveSums(self, streams, waves, np.zeros((len(streams), 1)))
+        # An unbounded field has no level, and its longest waves would give it an arbitrary one.
+        return surfaces if self.bounded else _WaveSums(self, streams, waves, surfaces(self.anchor))
+
+
+def _waves(component: Component, generator: np.random.Generator) -> _Waves:
+    """The product of two covariances is that of waves whose frequencies are sums."""
+    frequencies = np.zeros((component.factors[0].stretch.shape[1], WAVES))
+    variances = np.full(WAVES, component.sill / WAVES)
+    for stretch, spectrum in component.factors:
+        own, shares = spectrum.sample(WAVES, generator)
+        order = generator.permutation(WAVES)
+        frequencies += np.einsum("ap,aw->pw", stretch, own[:, order])
+        variances *= WAVES * shares[order]
+    return _Waves(frequencies, generator.random(WAVES), np.sqrt(2 * variances))
+
+
+@dataclass(frozen=True, eq=False)
+class _WaveSums:
+    field: SpectralField
+    streams: Sequence[Stream]
+    waves: Sequence[Sequence[_Waves]]
+    levels: FloatArray
+
+    def __call__(self, sites: Sites) -> FloatArray:
+        values, components = np.zeros((len(self.streams), len(sites))), self.field.components
+        for component, waves in zip(components, self.waves, strict=True):
+            positions = component.positions(sites, self.field.metric)
+            grid = _Grid.of(positions)
+            with single_threaded_blas():
+                for row, each in zip(values, waves, strict=True):
+                    row += grid.sums(each) if grid else wave_sums(positions, *each)
+        if unresolved := sum(component.unresolved for component in components):
+            keys = place_keys(sites, self.field.metric)
+            values += np.sqrt(unresolved) * white_noise(self.streams, keys)
+        return values - self.levels
+
+
+@dataclass(frozen=True, eq=False)
+class _Grid:
+    """Points that share few x's and few lines along x, where a sum of waves is a matrix product.
+
+    That is because cos(a + b) = cos a cos b − sin a sin b.
+    """
+
+    columns: FloatArray
+    lines: FloatArray
+    column: IndexArray
+    line: IndexArray
+
+    @classmethod
+    def of(cls, positions: FloatArray) -> "_Grid | None":
+        columns, column = np.unique(positions[0], return_inverse=True)
+        _, first, line = np.unique(keys_of(*positions[1:]), return_index=True, return_inverse=True)
+        cost = len(columns) * len(first) / _PRODUCT_GAIN + 3 * (len(columns) + len(first))
+        if cost > positions.shape[1]:
+            return None
+        return cls(columns[None], positions[1:, first], column, line)
+
+    def sums(self, waves: _Waves) -> FloatArray:
+        frequencies, phases, amplitudes = waves
+        values = np.empty((self.lines.shape[1], self.columns.shape[1]))
+        backwards = -frequencies[:1], np.zeros(len(phases)), np.ones(len(phases))
+        for across, columns in _pieces(self.columns):
+            right = wave_table(columns, *backwards)
+            for down, lines in _pieces(self.lines):
+                left = wave_table(lines, frequencies[1:], phases, amplitudes)
+                values[down, across] = left.T @ right
+        return values[self.line, self.column]
+
+
+def _pieces(positions: FloatArray) -> list[tuple[slice, FloatArray]]:
+    starts = range(0, positions.shape[1], _LINES_AT_ONCE)
+    parts = [slice(start, start + _LINES_AT_ONCE) for start in starts]
+    return [(part, np.ascontiguousarray(positions[:, part])) for part in parts]
