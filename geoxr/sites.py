@@ -113,8 +113,9 @@ class Query:
         return len(self.sites[0])
 
     def take(self, rows: Rows) -> Self:
+        taken = {sites: sites.take(rows) for sites in set(self.sites)}
         return type(self)(
-            tuple(sites.take(rows) for sites in self.sites),
+            tuple(taken[sites] for sites in self.sites),
             None if self.collocated is None else self.collocated[rows],
             None if self.excluded is None else self.excluded[rows],
         )

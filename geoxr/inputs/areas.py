@@ -111,7 +111,8 @@ def _steps(resolution: Any, extent: FloatArray) -> FloatArray:
         if not spans[0]:
             raise InputError("The area to cover is a single point. Give a resolution or a border.")
         return np.array([_round_down(span / _DEFAULT_CELLS[len(extent)]) for span in spans])
-    several = isinstance(resolution, tuple | list | np.ndarray)
+    resolution = resolution.tolist() if isinstance(resolution, np.ndarray) else resolution
+    several = isinstance(resolution, tuple | list)
     steps = list(resolution) if several else [resolution] * len(extent)
     if len(steps) != len(extent):
         raise InputError(f"resolution must be one number or {len(extent)}, not {resolution!r}.")

@@ -1,6 +1,8 @@
 """The study area, which stays in its own CRS and is asked about a tile at a time."""
 
+import copy
 import os
+import threading
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +16,7 @@ from geoxr.errors import InputError
 from geoxr.inputs.crs import reproject, same_crs
 
 _PROBES = 17
+_LAST = threading.local()
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +34,9 @@ class Border:
             return inside
         if self._geographic:
             x = x - 360 * np.floor((x - self.shape.bounds[0]) / 360)
-        # The clipped copy is small, and is this thread's own: prepared shapes cannot be shared.
-        margin = 0.01 * max(np.ptp(x), np.ptp(y)) or 1.0
-        window = x.min() - margin, y.min() - margin, x.max() + margin, y.max() + margin
-        part = shapely.clip_by_rect(self.shape, *window)
-        if shapely.get_num_coordinates(part) != 5 or not part.equals(shapely.box(*window)):
-            shapely.prepare(part)
-            inside[inside] = not part.is_empty and shapely.intersects_xy(part, x, y)
+        shape, window = self._prepared, _box(x.min(), y.min(), x.max(), y.max())
+        if not shape.covers(window):
+            inside[inside] = shape.intersects(window) and shapely.intersects_xy(shape, x, y)
         return inside
 
     def may_touch(self, x: FloatArray, y: FloatArray, crs: CRS | None) -> bool:
@@ -52,11 +51,7 @@ class Border:
             window = np.array([probes.min(axis=(0, 1)) - step, probes.max(axis=(0, 1)) + step])
         (west, south), (east, north) = window
         turns = np.arange(-720, 721, 360) if self._geographic else np.zeros(1)
-        boxes = shapely.envelope(
-            shapely.linestrings([[(west + t, south), (east + t, north)] for t in turns])
-        )
-        shapely.prepare(self.shape)
-        return bool(shapely.intersects(self.shape, boxes).any())
+        return any(self._prepared.intersects(_box(west + t, south, east + t, north)) for t in turns)
 
     def outline(self, crs: CRS | None) -> FloatArray:
         """Points along the edge in `crs`, dense enough to follow its bends; and any pole inside."""
@@ -69,8 +64,23 @@ class Border:
         return points
 
     @property
+    def _prepared(self) -> shapely.Geometry:
+        """This thread's own copy: a prepared shape builds its index on first use, unguarded."""
+        if getattr(_LAST, "source", None) is not self.shape:
+            _LAST.source, _LAST.prepared = self.shape, copy.copy(self.shape)
+            shapely.prepare(_LAST.prepared)
+        return _LAST.prepared
+
+    @property
     def _geographic(self) -> bool:
         return self.crs is not None and self.crs.is_geographic
+
+
+def _box(west: float, south: float, east: float, north: float) -> shapely.Geometry:
+    """A valid geometry also without width or height."""
+    return shapely.multipoints(
+        [(west, south), (east, south), (east, north), (west, north)]
+    ).convex_hull
 
 
 def read_shapes(shapes: Any, argument: str) -> gpd.GeoSeries:
@@ -79,6 +89,8 @@ def read_shapes(shapes: Any, argument: str) -> gpd.GeoSeries:
         shapes = read_vector_file(shapes, argument)
     if isinstance(shapes, shapely.Geometry):
         return gpd.GeoSeries([shapes])
+    if isinstance(shapes, gpd.GeoDataFrame) and shapes.active_geometry_name not in shapes.columns:
+        raise InputError(f"{argument} has no active geometry column. Choose one with set_geometry.")
     if isinstance(shapes, gpd.GeoSeries | gpd.GeoDataFrame):
         return shapes.geometry
     raise InputError(

@@ -1,7 +1,7 @@
 """From a tile of targets, in their own CRS, to the sites that a predictor takes."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -13,12 +13,14 @@ from geoxr.errors import InputError, Tally, listing
 from geoxr.inputs.borders import Border
 from geoxr.inputs.formulas import Expression
 from geoxr.inputs.observations import Observations
+from geoxr.inputs.shapes import POINTS_PER_AREA
 from geoxr.inputs.space import Space
-from geoxr.inputs.supports import POINTS_PER_AREA, Block, area_support, points_per_area
+from geoxr.inputs.supports import Block, area_support, points_per_area, trend_at
 from geoxr.inputs.trends import Columns, Trend
 from geoxr.sites import Query, Sites
 from geoxr.transforms import Transform
 
+_NOT_COLLOCATED = "{count} targets lack a usable collocated value, and were cokriged without."
 _NO_PLACE = "{count} targets are NaN: they lack an instant, or a place in the data's CRS."
 
 
@@ -52,7 +54,15 @@ class Locator:
         # An area that is both a datum and a target gets the same points, and so its own value.
         points = POINTS_PER_AREA if data.table.shapes is None else points_per_area(len(data.table))
         clock = data.table.clock and data.table.clock.name
-        return cls(data.space, data.trends, data.axes, border, known, points, clock)
+        used = {name for trend in data.trends for name in trend.variables}
+        axes = {name: axis for name, axis in data.axes.items() if name in used}
+        return cls(data.space, data.trends, axes, border, known, points, clock)
+
+    def offered(self, names: Collection[Hashable]) -> Self:
+        """In the plane, the heights of a trend may come from a target's variable named z."""
+        if self.space.metric.dimension == 3 or "z" not in names:
+            return self
+        return replace(self, axes={name: axis for name, axis in self.axes.items() if axis < 2})
 
     @property
     def covariates(self) -> list[Hashable]:
@@ -109,10 +119,18 @@ class Locator:
         elif self.block is not None:
             support = self.block.around(coordinates[rows], self.crs, centres, self.space)
         sites = [
-            Sites(centres, *trend.at(values, len(rows), tally), support, time)
+            Sites(
+                centres,
+                *trend_at(trend, values, len(rows), self.axes, support, self.space, tally),
+                support,
+                time,
+            )
             for trend in self.trends
         ]
         query = Query(tuple(sites), self._known_at(values, len(rows)))
+        if query.collocated is not None:
+            lacking = ~np.isfinite(query.collocated[:, list(self.collocated)]).all(axis=1)
+            tally[_NOT_COLLOCATED] += int(lacking.sum())
         usable = np.logical_and.reduce([np.isfinite(each.offset) for each in sites])
         return (rows, query) if usable.all() else (rows[usable], query.take(usable))
 

@@ -1,5 +1,6 @@
 """From a user's object and formulas to samples."""
 
+import numbers
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +17,7 @@ from geoxr.inputs.duplicates import POLICIES, treat_duplicates
 from geoxr.inputs.formulas import AXES, Expression, Formula, parse_formula
 from geoxr.inputs.sources import Table, read_table
 from geoxr.inputs.space import Space, read_space
-from geoxr.inputs.supports import area_support, points_per_area
+from geoxr.inputs.supports import area_support, points_per_area, trend_at
 from geoxr.inputs.transforms import apply_transform, learn_transform
 from geoxr.inputs.trends import Trend, check_rank, learn_trend
 from geoxr.samples import Samples
@@ -165,10 +166,10 @@ def _check_areas(shapes: np.ndarray, allowed: bool, transform: Any) -> None:
 
 
 def _formulas(formula: Any, table: Table) -> list[Formula]:
-    several = isinstance(formula, list | pd.Index) or (
+    several = isinstance(formula, list | pd.Index | np.ndarray) or (
         isinstance(formula, tuple) and formula not in table.readers
     )
-    texts = formula if several else [formula]
+    texts = pd.Index(formula, tupleize_cols=False).tolist() if several else [formula]
     formulas = [parse_formula(text, table.readers, table.response) for text in texts]
     names = [each.name for each in formulas]
     if not names or len(set(names)) < len(names):
@@ -212,14 +213,16 @@ class _Reader:
         columns = {name: column.iloc[rows] for name, column in columns.items()}
 
         trend = learn_trend(formula.trend, columns, len(rows), mean)
-        design, offset = trend.at(columns, len(rows), Tally())
         values = _response(formula, columns, len(rows))
         _check_finite(values, formula.name, rows)
-        _check_finite(offset, f"The trend of {formula.text!r}", rows)
         support = None
         if self.table.shapes is not None:
             points = points_per_area(len(self.table))
             support = area_support(self.table.shapes[rows], self.table.crs, self.space, points)
+        design, offset = trend_at(
+            trend, columns, len(rows), self.axes, support, self.space, Tally()
+        )
+        _check_finite(offset, f"The trend of {formula.text!r}", rows)
         times = None if self.table.times is None else self.table.times[rows]
         sites = Sites(self.space.measured(self._native[rows]), design, offset, support, times)
         return Samples(formula.name, sites, values, errors[rows], rows, self.space.metric), trend
@@ -251,10 +254,15 @@ class _Reader:
         return pd.Series(self._native[:, axis])
 
     def _error_variance(self, given: Any) -> FloatArray:
-        if isinstance(given, int | float) and given not in self.table.readers:
+        if isinstance(given, numbers.Real) and given not in self.table.readers:
             errors = pd.Series(np.full(len(self.table), check_number("error_variance", given)))
         elif given is None:
             return np.zeros(len(self.table))
+        elif not isinstance(given, Hashable):
+            raise InputError(
+                f"error_variance must be a column's name or a number, not a {type(given).__name__}. "
+                "Add the values to the data with assign, and name that column."
+            )
         else:
             errors = self.table.column(given, "error_variance")
         if errors.dtype != float or (errors < 0).any():

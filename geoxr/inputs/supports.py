@@ -1,23 +1,23 @@
 """Blocks and areas, as the weighted points that stand for them."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 from pyproj import CRS
 
 from geoxr.arrays import FloatArray
-from geoxr.errors import InputError
-from geoxr.inputs.crs import same_crs
+from geoxr.errors import InputError, Tally
+from geoxr.inputs.crs import reproject, same_crs
+from geoxr.inputs.shapes import POINTS_PER_AREA, spread_over
 from geoxr.inputs.space import Space
+from geoxr.inputs.trends import Columns, Trend
 from geoxr.sites import Support
 
-# Between 250 and 2,000 points, the variance of a polygon's mean moves by 3 % at most.
-POINTS_PER_AREA = 400
-
 _NODES_PER_SIDE = 4
-_MOST_LATTICE_POINTS = 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +32,21 @@ class Block:
         self, targets: FloatArray, crs: CRS | None, centres: FloatArray, space: Space
     ) -> Support:
         """The support of `targets`, in `crs`, that the metric sees at `centres`."""
+        weights = np.broadcast_to(self.weights, (len(centres), len(self.weights)))
         if self.cell:
             points = targets[:, None, : self.offsets.shape[1]] + self.offsets
-            flat = space.measured(space.native(points.reshape(-1, points.shape[2]), crs))
+            with np.errstate(invalid="ignore"):
+                flat = space.measured(space.native(points.reshape(-1, points.shape[2]), crs))
             points = flat.reshape(points.shape)
+            # A cell at the edge of a world map is the part of it that is on the globe.
+            weights = weights * np.isfinite(points).all(axis=2)
+            weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+            weights[~weights.any(axis=1), 0] = 1
+            points = np.where(
+                np.isfinite(points).all(axis=2, keepdims=True), points, centres[:, None]
+            )
         else:
             points = space.metric.shifted(centres, self.offsets)
-        weights = np.broadcast_to(self.weights, points.shape[:2])
         congruent = not self.cell or same_crs(crs, space.crs)
         return Support(points, weights, np.ones(len(points), dtype=bool), congruent)
 
@@ -76,21 +84,40 @@ def area_support(shapes: np.ndarray, crs: CRS | None, space: Space, count: int) 
     """About `count` points for each polygon or line; points and multipoints are their own."""
     if space.metric.dimension == 3:
         raise InputError("metric='3d' takes points and blocks, but no polygons or lines.")
-    spread = [_points_of(shape, count) for shape in shapes]
-    sizes = np.array([len(points) for points in spread])
+    spread = [spread_over(shape, count, crs is not None and crs.is_geographic) for shape in shapes]
+    size = max(len(weights) for _, weights in spread)
     # A short row is filled up with its last point, at weight 0.
-    slots = np.arange(sizes.max())
-    points = np.stack([each[np.minimum(slots, len(each) - 1)] for each in spread])
-    weights = (slots < sizes[:, None]).astype(float)
-    if crs is not None and crs.is_geographic:  # Cells of a lattice in degrees shrink polewards.
-        polygons = shapely.area(shapes) > 0
-        weights[polygons] *= np.cos(np.radians(points[polygons, :, 1]))
+    points = np.stack([each[np.minimum(np.arange(size), len(each) - 1)] for each, _ in spread])
+    weights = np.stack([np.pad(each, (0, size - len(each))) for _, each in spread])
     flat = space.measured(space.native(points.reshape(-1, 2), crs))
     if not np.isfinite(flat).all():
         raise InputError("Some areas lie outside the region that the data's CRS can show.")
-    weights /= weights.sum(axis=1, keepdims=True)
     extended = shapely.get_num_coordinates(shapes) > 1
     return Support(flat.reshape(points.shape), weights, extended, areas=True)
+
+
+def trend_at(
+    trend: Trend,
+    columns: Columns,
+    count: int,
+    axes: Mapping[Hashable, int],
+    support: Support | None,
+    space: Space,
+    tally: Tally,
+) -> tuple[FloatArray, FloatArray]:
+    """As `Trend.at`, but an area's terms in x and y are their means over it."""
+    design, offset = trend.at(columns, count, tally)
+    used = {name: axis for name, axis in axes.items() if name in trend.variables and axis < 2}
+    if support is None or not support.areas or not used:
+        return design, offset
+    size, points = support.weights.shape[1], support.points.reshape(-1, 2)
+    if space.metric.geographic and space.crs is not None and not space.crs.is_geographic:
+        points = reproject(points, space.crs.geodetic_crs, space.crs)
+    everywhere = {name: columns[name].repeat(size) for name in trend.variables}
+    everywhere |= {name: pd.Series(points[:, axis]) for name, axis in used.items()}
+    design, offset = trend.at(everywhere, count * size, Tally())
+    design = np.einsum("nm,nmp->np", support.weights, design.reshape(count, size, design.shape[1]))
+    return design, (support.weights * offset.reshape(count, size)).sum(axis=1)
 
 
 def _rectangle(sides: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -101,31 +128,3 @@ def _rectangle(sides: FloatArray) -> tuple[FloatArray, FloatArray]:
         for each in zip(*rules, strict=True)
     )
     return nodes * sides / 2, (weights / 2).prod(axis=1)
-
-
-def _points_of(shape: shapely.Geometry, count: int) -> FloatArray:
-    shape = shape if shape.is_valid else shapely.make_valid(shape)
-    if shape.area > 0:
-        points = _lattice_in(shape, np.sqrt(shape.area / count))
-        if len(points) >= count // 4:
-            return points
-        shape = shapely.multilinestrings(shapely.get_rings(shapely.get_parts(shape)))  # A sliver.
-    if shape.length > 0:
-        along = (np.arange(count) + 0.5) / count
-        return shapely.get_coordinates(
-            shapely.line_interpolate_point(shape, along, normalized=True)
-        )
-    return shapely.get_coordinates(shape)
-
-
-def _lattice_in(shape: shapely.Geometry, side: float) -> FloatArray:
-    """The centres, inside `shape`, of square cells that start at its lower left bound."""
-    corner, found = np.array(shape.bounds[:2]), []
-    for part in shapely.get_parts(shape):
-        first, last = np.floor((np.reshape(part.bounds, (2, 2)) - corner) / side)
-        if np.prod(last - first + 1) > _MOST_LATTICE_POINTS:
-            return np.empty((0, 2))
-        cells = np.meshgrid(*(np.arange(a, b + 1) for a, b in zip(first, last, strict=True)))
-        points = corner + side * (np.stack(cells, axis=-1).reshape(-1, 2) + 0.5)
-        found.append(points[shapely.contains_xy(part, *points.T)])
-    return np.concatenate(found)

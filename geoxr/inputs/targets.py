@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 import shapely
 import xarray as xr
+from pyproj.crs import ProjectedCRS
+from pyproj.crs.coordinate_operation import AzimuthalEquidistantConversion
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing, warn
@@ -19,6 +21,7 @@ from geoxr.inputs.areas import bounds_of, grid_within
 from geoxr.inputs.borders import Border, polygons_of, read_shapes, read_vector_file
 from geoxr.inputs.crs import read_crs, reproject, shared_crs
 from geoxr.inputs.cubes import timed_raster, timed_rows
+from geoxr.inputs.formulas import AXES
 from geoxr.inputs.grids import Grid, find_axis
 from geoxr.inputs.locator import Locator
 from geoxr.inputs.observations import Observations
@@ -107,7 +110,8 @@ class Where:
         raster = self.target
         readers: dict[Hashable, Callable[[], pd.Series]] = {
             name: partial(sample_raster, raster[name], Grid.of(raster), table)
-            for name in raster.data_vars
+            for name in _variables(raster)
+            if raster[name].ndim and name not in AXES
         }
         return table.with_columns(readers)
 
@@ -132,6 +136,10 @@ class Where:
             outline = bounds_of(locator.border.outline(crs), crs)
             _warn_if_apart(outline, corners[:, :2], crs is not None and crs.is_geographic)
             corners[:, :2] = outline
+        elif crs is not None and crs.is_geographic and (hull := _hull(data)).shape.area:
+            outline = hull.outline(crs)
+            if np.abs(outline[:, 1]).max() == 90:  # The samples surround a pole.
+                corners[:, :2] = bounds_of(outline, crs)
         template = grid_within(corners, self.resolution, crs).to_dataset(name="grid")
         return _cells(template.drop_vars("grid"), locator, self, data.table)
 
@@ -157,10 +165,24 @@ def _read_border(border: Any, data: Observations) -> Border | None:
     if border is None:
         return None
     if isinstance(border, str) and border == "convex_hull":
-        hull = shapely.convex_hull(shapely.linestrings(np.repeat(_covered(data)[:, :2], 2, axis=0)))
-        return Border(polygons_of(gpd.GeoSeries([hull]), "The samples' convex hull"), data.crs)
+        hull = _hull(data)
+        return replace(
+            hull, shape=polygons_of(gpd.GeoSeries([hull.shape]), "The samples' convex hull")
+        )
     shapes = read_shapes(border, "border")
     return Border(polygons_of(shapes, "border"), shared_crs(shapes.crs, data.crs, "border"))
+
+
+def _hull(data: Observations) -> Border:
+    """Degrees say nothing of what lies between samples around a pole, so a plane there is used."""
+    places, crs = _covered(data)[:, :2], data.crs
+    if crs is not None and crs.is_geographic and np.ptp(places[:, 0]) > 180:
+        for pole in (90, -90):
+            if (np.abs(places[:, 1] - pole) < 45).all():
+                crs = ProjectedCRS(AzimuthalEquidistantConversion(pole, 0), geodetic_crs=data.crs)
+                places = reproject(places, data.crs, crs)
+                break
+    return Border(shapely.convex_hull(shapely.linestrings(np.repeat(places, 2, axis=0))), crs)
 
 
 def _covered(data: Observations) -> np.ndarray:
@@ -194,7 +216,10 @@ def _rows(frame: gpd.GeoDataFrame, locator: Locator, where: Where, data: Table) 
         table, kept = replace(read_table(frame), times=times), [data.clock.name, *kept]
     if block is not None and table.shapes is not None:
         raise InputError("block cannot go with polygons or lines, which are their own support.")
-    crs = shared_crs(table.crs, locator.space.crs, "target")
+    crs, locator = (
+        shared_crs(table.crs, locator.space.crs, "target"),
+        locator.offered(table.readers),
+    )
     dimension = locator.space.metric.dimension
     if len(table) and np.isnan(table.coordinates[:, 2]).all() and locator.needs_heights:
         raise InputError("z is in use, so the target needs points with a z value.")
@@ -207,7 +232,9 @@ def _rows(frame: gpd.GeoDataFrame, locator: Locator, where: Where, data: Table) 
 
 
 def _cells(template: xr.Dataset, locator: Locator, where: Where, data: Table) -> RasterTarget:
-    grid = Grid.of(template)
+    grid, locator = Grid.of(template), locator.offered(_variables(template))
+    if locator.needs_heights and "z" in template.coords and not template["z"].ndim:
+        template = template.expand_dims("z")
     grid = replace(grid, crs=shared_crs(grid.crs, locator.space.crs, "target"))
     if grid.geographic:
         check_degrees(np.array([[0, np.abs(grid.y).max() - 1e-9]]), "target")
@@ -221,7 +248,7 @@ def _cells(template: xr.Dataset, locator: Locator, where: Where, data: Table) ->
         dims.insert(0, z)
         steps = np.diff(template[z].values)
         cell.append(steps[0] if len(steps) and np.allclose(steps, steps[0]) else np.nan)
-    _check_covariates(locator, {*template.data_vars} | {*template.coords} - {*template.dims})
+    _check_covariates(locator, _variables(template))
     instants = None
     if data.clock is not None:
         template, time, instants = timed_raster(template, data, where.times, locator.covariates)
@@ -233,9 +260,14 @@ def _cells(template: xr.Dataset, locator: Locator, where: Where, data: Table) ->
     return RasterTarget(template, grid, tuple(dims), columns, locator, instants)
 
 
+def _variables(raster: xr.Dataset) -> list[Hashable]:
+    """What a raster offers as covariates."""
+    return [name for name in raster.variables if name not in raster.dims and name != "spatial_ref"]
+
+
 def _check_covariates(locator: Locator, offered: Any) -> None:
     if lacking := [name for name in locator.covariates if name not in offered]:
-        names = sorted(map(str, set(offered) - {"spatial_ref"}))
+        names = sorted(map(str, offered))
         has = f"only {listing(names)}" if names else "no variables"
         raise InputError(
             f"The prediction needs {listing(lacking)} at every target, but the target has {has}. "

@@ -9,9 +9,10 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.inputs.borders import read_shapes
 from geoxr.inputs.crs import shared_crs
+from geoxr.inputs.shapes import POINTS_PER_AREA
 from geoxr.inputs.sources import read_table
 from geoxr.inputs.space import Space, read_space
-from geoxr.inputs.supports import POINTS_PER_AREA, area_support
+from geoxr.inputs.supports import area_support
 from geoxr.memory import check_fits
 from geoxr.models import Model
 from geoxr.models.covariance import Covariance, is_timed

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -74,7 +75,7 @@ class Report:
             thresholds=self.thresholds * count,
         )
 
-    @property
+    @cached_property
     def transformed(self) -> bool:
         return any(each is not None for each in self.transforms)
 

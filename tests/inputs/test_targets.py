@@ -249,3 +249,72 @@ def test_a_grid_in_three_dimensions():
     np.testing.assert_allclose(both(found.isel(z=1, y=0, x=1)), both(expected))
     with pytest.raises(InputError, match="z dimension"):
         points.geostat.krige("value", geoxr.grid((0, 0, 9, 9)), **options)
+
+
+@pytest.mark.parametrize("chunks", [2, 3, 7, None])
+def test_centres_on_a_slanted_edge_are_inside_whatever_the_chunks(chunks):
+    triangle = shapely.Polygon([(5, 5), (305, 5), (5, 105)])
+    found = scattered(9).geostat.krige(
+        "value", model=MODEL, border=triangle, resolution=10, chunks=chunks
+    )
+    assert int(found["prediction"].count()) == 176
+
+
+def test_an_area_that_the_date_line_cuts_is_one_area():
+    points = frame(
+        scattered(60).get_coordinates() / 10 + [175, -22], 4326, value=scattered(60)["value"]
+    )
+    cut = shapely.MultiPolygon([shapely.box(179, -18, 180, -17), shapely.box(-180, -18, -179, -17)])
+    areas = gpd.GeoSeries([cut, shapely.box(179, -18, 181, -17)])
+    options = {"model": FAR, "neighbors": 20, "border": shapely.box(170, -25, 190, -10)}
+    found = both(points.geostat.krige("value ~ x + y", areas, **options))
+    np.testing.assert_allclose(found[:, 0], found[:, 1], rtol=0.02)
+
+
+def test_samples_around_a_pole_enclose_it():
+    points = frame([[0, 82], [120, 81], [-120, 83]], 4326, value=[1, 2, 3])
+    pole = points.geostat.krige("value", frame([[0, 90]]), model=FAR, border="convex_hull")
+    assert 1 < pole["prediction"][0] < 3
+    assert (
+        points.to_crs(3413).geostat.krige("value", model=FAR, crs=4326, resolution=1).y[0] == 89.5
+    )
+
+
+def test_force_finds_its_samples_on_the_ellipsoid():
+    points, targets = (
+        frame(scattered(n, n).get_coordinates() / 100 + [5, 50], 4326, value=np.arange(n))
+        for n in (80, 200)
+    )
+    forced = geoxr.Neighbors(radius=1, min_points=3, force=True)
+    found, expected = (
+        both(points.geostat.krige("value", targets, model=FAR, neighbors=each))
+        for each in (forced, 3)
+    )
+    np.testing.assert_allclose(found, expected)
+
+
+def test_heights_serve_as_the_response_or_as_a_covariate():
+    points = scattered(30, dimension=3)
+    heights = points.geostat.krige("z", model=MODEL, resolution=25)["prediction"].rename("z")
+    drift = points.assign(value=2 * points.geometry.z).geostat.krige(
+        "value ~ z", heights, model=MODEL
+    )
+    np.testing.assert_allclose(drift["prediction"], 2 * heights)
+
+
+def test_the_trend_of_an_area_is_its_mean_over_it():
+    points = scattered(40).assign(value=lambda t: t.geometry.x**2)
+    mixed = shapely.GeometryCollection([shapely.Point(1, 1), shapely.LineString([(0, 5), (60, 5)])])
+    areas = gpd.GeoSeries([shapely.box(0, 0, 60, 60), mixed])
+    found = points.geostat.krige("value ~ x + I(x^2)", areas, model=MODEL)
+    np.testing.assert_allclose(found["prediction"], 1200, rtol=1e-3)
+
+
+def test_cells_at_the_edge_of_a_world_map_are_their_part_on_the_globe():
+    points = frame([[0, 0], [50, 20], [-100, -30]], 4326, value=[1, 2, 3])
+    world = geoxr.grid((-18e6, -9e6, 18e6, 9e6), 2e6, "ESRI:54009")
+    with pytest.warns(GeoxrWarning, match="place in the data's CRS"):
+        cells, centres = (
+            points.geostat.krige("value", world, model=FAR, block=each) for each in ("cell", None)
+        )
+    xr.testing.assert_equal(cells.isnull(), centres.isnull())
