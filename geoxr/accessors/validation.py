@@ -47,7 +47,8 @@ class ValidationVerbs(Accessor):
         folds
             ``"loo"`` leaves out one site at a time; a count makes that many random folds, and
             ``"spatial"`` compact blocks. These keep the samples of a site together. A column's
-            name, or a label for each row, gives folds of your own.
+            name, or a label for each row, gives folds of your own. Data with instants can also
+            do without each ``"station"`` (as for ``"loo"``), ``"instant"`` or single ``"reading"``.
         clusters
             The number of spatial blocks; 10 by default.
         seed

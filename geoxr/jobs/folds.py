@@ -15,6 +15,11 @@ from geoxr.samples import Samples
 from geoxr.validation import folds as automatic
 
 _CLUSTERS = 10
+_IN_TIME = {
+    "station": automatic.by_site,
+    "instant": automatic.by_instant,
+    "reading": automatic.by_reading,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +52,8 @@ class Holdout:
     def assign(self, samples: Sequence[Samples], table: Table) -> Folds:
         if self._is("loo"):
             codes = automatic.by_site(samples)
+        elif any(map(self._is, _IN_TIME)) and self.folds not in table.readers:
+            codes = _IN_TIME[self.folds](samples)
         elif self._is("spatial"):
             count = _CLUSTERS if self.clusters is None else self.clusters
             codes = automatic.in_clusters(samples, check_count("clusters", count, 2), self.seed)
@@ -71,8 +78,9 @@ class Holdout:
         if np.ndim(given) != 1 or len(given) != len(table):
             found = f"{np.size(given):,} labels" if np.ndim(given) else repr(given)
             raise InputError(
-                f"folds must be 'loo', 'spatial', a count, a column ({listing(table.readers)}) or "
-                f"a label for each of the {len(table):,} rows, not {found}."
+                f"folds must be 'loo', 'spatial', {listing(_IN_TIME)}, a count, a column "
+                f"({listing(table.readers)}) or a label for each of the {len(table):,} rows, "
+                f"not {found}."
             )
         codes, labels = pd.factorize(pd.Series(given))
         return Folds([codes[each.rows] for each in samples], labels)

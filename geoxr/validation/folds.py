@@ -1,4 +1,4 @@
-"""Automatic folds. Samples at one site always share a fold, whatever their variable."""
+"""Automatic folds. Samples at one site and instant always share one, whatever their variable."""
 
 from collections.abc import Sequence
 
@@ -20,6 +20,18 @@ def by_site(samples: Sequence[Samples]) -> list[IndexArray]:
     first_row = np.full(len(sites), np.iinfo(np.intp).max)
     np.minimum.at(first_row, site, np.concatenate([each.rows for each in samples]))
     return _split(np.argsort(np.argsort(first_row))[site], samples)
+
+
+def by_instant(samples: Sequence[Samples]) -> list[IndexArray]:
+    """A fold for each instant, in their order."""
+    return _split(np.unique(_instants(samples), return_inverse=True)[1], samples)
+
+
+def by_reading(samples: Sequence[Samples]) -> list[IndexArray]:
+    """A fold for each site at each of its instants."""
+    sites, site = _sites(samples)
+    instant = np.concatenate(by_instant(samples))
+    return _split(np.unique(instant * len(sites) + site, return_inverse=True)[1], samples)
 
 
 def at_random(samples: Sequence[Samples], count: int, seed: int | None) -> list[IndexArray]:
@@ -54,6 +66,15 @@ def _sites(samples: Sequence[Samples]) -> tuple[FloatArray, IndexArray]:
         coordinates = canonical_degrees(coordinates)
     sites, site = np.unique(coordinates + 0.0, axis=0, return_inverse=True)
     return sites, site.ravel()
+
+
+def _instants(samples: Sequence[Samples]) -> FloatArray:
+    times = [each.sites.time for each in samples if each.sites.time is not None]
+    if not times:
+        raise InputError(
+            "Folds by instant or by reading need data with instants. Name their column in time=."
+        )
+    return np.concatenate(times)
 
 
 def _split(folds: IndexArray, samples: Sequence[Samples]) -> list[IndexArray]:
