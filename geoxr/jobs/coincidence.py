@@ -59,7 +59,9 @@ def jitter(
     if space.metric.geographic:
         degrees = space.crs and space.crs.geodetic_crs
         start = reproject(np.column_stack([x, y]), space.crs, degrees)
-        moved = np.column_stack(space.metric.geod.fwd(*start.T, azimuth, length)[:2])
+        moved = np.column_stack(
+            space.metric.geod.fwd(start[:, 0], start[:, 1], azimuth, length)[:2]
+        )
         moved[:, 0] -= 360 * np.round((moved[:, 0] - start[:, 0]) / 360)
         x, y = reproject(moved, degrees, space.crs).T
     else:

@@ -72,7 +72,7 @@ def refits(
     return pd.DataFrame(found).rename_axis("replicate")
 
 
-def _values(parameter: Parameter, model: Model | Coregionalization) -> Iterator[tuple[str, float]]:
+def _values(parameter: Parameter, model: Any) -> Iterator[tuple[str, float]]:
     structure = model.structures[parameter.position]
     value: Any = getattr(
         structure.anisotropy if parameter.of_anisotropy else structure, parameter.name

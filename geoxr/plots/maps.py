@@ -84,7 +84,8 @@ def coloured_points(
         order = order[np.argsort(rank[order])]
     few = len(values) <= MANY_DOTS
     return ax.scatter(
-        *points[order, :2].T,
+        points[order, 0],
+        points[order, 1],
         s=np.clip(24_000 / len(order), 2, 24),
         c=values[order],
         edgecolors="0.5",
@@ -99,7 +100,8 @@ def colour_bar(ax: Axes, colours: ScalarMappable, text: str = "", **options: Any
     from matplotlib.ticker import LogLocator, NullFormatter
 
     bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=text, **options)
-    if bar.ax.get_yscale() == "log" and bar.vmax < 1000 * bar.vmin:
+    low, high = bar.ax.get_ylim()
+    if bar.ax.get_yscale() == "log" and high < 1000 * low:
         bar.ax.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
         bar.ax.yaxis.set_major_formatter("{x:g}")
 
@@ -129,8 +131,10 @@ class Overlay:
             ax.margins(0.02)
             ax.autoscale()
         if count := len(self.sites):
+            x, y = self.sites[thinned(ax, count)].T
             ax.scatter(
-                *self.sites[thinned(ax, count)].T,
+                x,
+                y,
                 s=np.clip(2000 / count, 0.2, 9),
                 color="white" if count <= 1000 else "black",
                 edgecolors="black",

@@ -106,7 +106,7 @@ class EyeFit:
             max=high,
             step=(high - low) / _STEPS,
             description=structure.family if is_nugget(structure) else parameter.name,
-            readout_format=".4~g",
+            readout_format=".5g",
             continuous_update=False,
         )
         slider.observe(
@@ -150,7 +150,7 @@ class EyeFit:
         ax.set_ylim(top=1.3 * self._rows["semivariance"].max() or None)  # The dots stay put.
         figure.savefig(png, format="png", dpi=130)
         self.model, self._image.value = model, png.getvalue()
-        self._status.value = model._repr_html_()
+        self._status.value = f"<pre style='line-height: 1.4'>{html.escape(repr(model))}</pre>"
 
 
 def _ipywidgets() -> Any:

@@ -16,7 +16,7 @@ from geoxr.models.shapes import Interval
 from geoxr.parallel import Progress
 from geoxr.plots.variograms import Picture, variogram_panels, with_envelope
 from geoxr.results.eyefit import EyeFit
-from geoxr.results.shown_models import complete_model, named_models
+from geoxr.results.shown_models import AnyModel, complete_model, named_models
 from geoxr.samples import Samples
 from geoxr.variogram.bins import LagBins
 from geoxr.variogram.empirical import Recipe, check_filled
@@ -118,7 +118,7 @@ class BinnedVariogram(Tabular):
         >>> variogram.fit(Nugget(0.1) + Spherical(), fixed="nugget").nugget
         0.1
         """
-        return self.fit_report(model, weights, fixed, limits=limits).model
+        return cast(AnyModel, self.fit_report(model, weights, fixed, limits=limits).model)
 
     def fit_report(
         self,
@@ -146,7 +146,8 @@ class BinnedVariogram(Tabular):
         self, model: Any, constraints: Constraints, weights: str = "pairs/distance2"
     ) -> Model | Coregionalization:
         rows, groups = self._rows(), self._recipe.groups
-        return fit_variogram(rows, self._samples, model, constraints, weights, groups).model
+        fit = fit_variogram(rows, self._samples, model, constraints, weights, groups)
+        return cast(AnyModel, fit.model)
 
     def _rows(self) -> pd.DataFrame:
         """The bins that a fit sees."""

@@ -141,7 +141,7 @@ class VariogramCloud(Tabular):
         >>> cloud = geoxr.datasets.meuse().geostat.variogram_cloud("log(zinc)")
         >>> print(cloud.plot_lagged([0, 100, 400])[0].get_title())
         0 to 100 m
-        52 pairs, r = 0.7...
+        52 pairs, r = 0.67
         """
         return self._plots.lagged(self._edges(lags), ax)
 
