@@ -15,7 +15,7 @@ import geopandas as gpd
 import geoxr
 from geoxr.errors import GeoxrWarning, InputError, listing
 from geoxr.inputs.crs import read_crs
-from geoxr.inputs.files.for_formula import read_for_formula
+from geoxr.inputs.files.for_formula import read_for_formulas
 from geoxr.inputs.files.options import ReadOptions, as_words
 from geoxr.metric import METRICS
 from geoxr.outputs.drafts import check_destination
@@ -208,7 +208,7 @@ def krige(
     progress: Progress = False if quiet else "auto"
     with _shell_messages(list(_READER_OPTIONS), quiet):
         reading = _read_options({name: options.pop(name) for name in _READER_OPTIONS})
-        points = read_for_formula(value, source, reading)
+        points = read_for_formulas([value], source, reading)
     with _shell_messages([*_KRIGE_KEYWORDS, "duplicates", "chunks"], quiet, crs="--to-crs"):
         arguments = _krige_arguments(**options, progress=progress)
         if output.suffix.lower() in POINT_SUFFIXES:
@@ -307,8 +307,8 @@ def _krige_to_points(
 def _read_target(formula: str, path: Path, like_input: ReadOptions) -> gpd.GeoDataFrame:
     """A target may be laid out as INPUT is, or in a way that needs no options."""
     with suppress(InputError):
-        return read_for_formula(formula, path, replace(like_input, layer=None, skip_lines=None))
+        return read_for_formulas([formula], path, replace(like_input, layer=None, skip_lines=None))
     try:
-        return read_for_formula(formula, path, ReadOptions(crs=like_input.crs))
+        return read_for_formulas([formula], path, ReadOptions(crs=like_input.crs))
     except InputError as error:
         raise InputError(f"--target '{path}': {error}") from error

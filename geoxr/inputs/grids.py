@@ -14,13 +14,18 @@ from geoxr.errors import InputError, listing
 from geoxr.inputs.crs import crs_of
 
 _AXIS_NAMES = {
-    "x": ("x", "lon", "longitude", "long", "easting"),
-    "y": ("y", "lat", "latitude", "northing"),
+    "x": ("x", "lon", "longitude", "long", "lng", "easting", "xc"),
+    "y": ("y", "lat", "latitude", "northing", "yc"),
     "z": ("z",),
 }
 _STANDARD_NAMES = {
     "x": ("projection_x_coordinate", "longitude"),
     "y": ("projection_y_coordinate", "latitude"),
+    "z": (),
+}
+_UNITS = {
+    "x": ("degrees_east", "degree_east", "degrees_E", "degree_E"),
+    "y": ("degrees_north", "degree_north", "degrees_N", "degree_N"),
     "z": (),
 }
 
@@ -103,8 +108,16 @@ def find_axis(source: xr.DataArray | xr.Dataset, axis: str) -> Hashable | None:
         if str(name).lower() in _AXIS_NAMES[axis]
         or variable.attrs.get("standard_name") in _STANDARD_NAMES[axis]
         or str(variable.attrs.get("axis")).lower() == axis
+        or str(variable.attrs.get("units")) in _UNITS[axis]
     ]
-    return min(names, key=lambda name: (name not in source.dims, name != axis), default=None)
+
+    # CF's geometries list their nodes apart from the one place that stands for each.
+    nodes = " ".join(str(each.attrs.get("node_coordinates")) for each in variables.values()).split()
+
+    def rank(name: Hashable) -> tuple[bool, ...]:
+        return name not in source.dims, name in nodes, name not in source.coords, name != axis
+
+    return min(names, key=rank, default=None)
 
 
 def is_gridded(source: xr.DataArray | xr.Dataset) -> bool:
@@ -114,8 +127,9 @@ def is_gridded(source: xr.DataArray | xr.Dataset) -> bool:
 
 def implied_crs(x: xr.DataArray) -> CRS | None:
     """WGS 84 for a coordinate that calls itself a longitude."""
-    named = str(x.name).lower() in ("lon", "long", "longitude")
-    return CRS("EPSG:4326") if named or x.attrs.get("units") == "degrees_east" else None
+    names = {str(x.name).lower(), str(x.attrs.get("standard_name"))}
+    named = not names.isdisjoint(("lon", "long", "lng", "longitude"))
+    return CRS("EPSG:4326") if named or str(x.attrs.get("units")) in _UNITS["x"] else None
 
 
 def _axis_values(axis: xr.DataArray) -> FloatArray:

@@ -1,25 +1,28 @@
 """GeoDataFrames, rasters and stations, all seen as one table of located rows."""
 
+import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import partial
 from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 import xarray as xr
 from pyproj import CRS
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
-from geoxr.inputs.crs import crs_of
-from geoxr.inputs.grids import find_axis, implied_crs
+from geoxr.inputs.grids import find_axis
+from geoxr.inputs.nodata import without_nodata
+from geoxr.inputs.stations import centres_of, locations_of, unragged
 from geoxr.inputs.times import Clock
+from geoxr.memory import check_fits
 
-_NODATA = ("_FillValue", "missing_value", "nodata")
-PACKING = (*_NODATA, "scale_factor", "add_offset")
+# The coordinates, the values, the trend and their working copies.
+_BYTES_FOR_A_ROW = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,18 +91,26 @@ def read_table(source: Any, time: Hashable | None = None) -> Table:
 
 def find_time(source: xr.DataArray | xr.Dataset) -> Hashable | None:
     """The coordinate that holds several instants, preferring one that is a dimension."""
-    names = [
-        name
-        for name, coordinate in source.coords.items()
-        if coordinate.size > 1
-        and (
-            str(name).lower() == "time"
-            or coordinate.attrs.get("axis") == "T"
-            or (name in source.dims and coordinate.dtype.kind == "M")
-            or isinstance(source.indexes.get(name), xr.CFTimeIndex)
-        )
-    ]
+    variables = source.variables if isinstance(source, xr.Dataset) else source.coords.variables
+    x = find_axis(source, "x")
+    spatial = () if x is None else variables[x].dims
+
+    def tells_time(name: Hashable, variable: xr.Variable) -> bool:
+        attrs = variable.attrs
+        if attrs.get("axis") == "T" or "time" in (str(name).lower(), attrs.get("standard_name")):
+            return True
+        # Other dates may be just a property of the stations.
+        own_axis = name in source.coords and variable.ndim == 1 and variable.dims[0] not in spatial
+        return own_axis and (name in source.dims or x is not None) and _holds_dates(variable)
+
+    names = [name for name, each in variables.items() if each.size > 1 and tells_time(name, each)]
     return min(names, key=lambda name: name not in source.dims, default=None)
+
+
+def _holds_dates(variable: xr.Variable) -> bool:
+    kind = variable.dtype.kind
+    first = variable.values[0] if kind == "O" else None
+    return kind == "M" or isinstance(first, date | pd.Period) or hasattr(first, "calendar")
 
 
 def _untimed(source: Any, time: Hashable | None) -> Table:
@@ -130,38 +141,11 @@ def tidy(column: pd.Series) -> pd.Series:
     return pd.Series(np.where(np.isfinite(values), values, np.nan))
 
 
-def without_nodata(raster: xr.DataArray) -> xr.DataArray:
-    """NaN in place of a declared nodata value, with any declared scaling applied."""
-    attrs = raster.attrs
-    if raster.dtype.kind not in "iuf":
-        return raster
-    for key in _NODATA:
-        for nodata in np.atleast_1d(np.array(attrs.get(key, []), dtype=float)):
-            if not np.isnan(nodata):
-                marker = raster.dtype.type(nodata) if raster.dtype.kind == "f" else nodata
-                raster = raster.where(raster != marker)
-    scale, offset = attrs.get("scale_factor", 1), attrs.get("add_offset", 0)
-    if (scale, offset) != (1, 0):
-        raster = raster * float(scale) + float(offset)
-    raster = raster.copy(deep=False)
-    raster.attrs = {key: value for key, value in attrs.items() if key not in PACKING}
-    return raster
-
-
 def as_dataset(source: xr.DataArray | xr.Dataset) -> xr.Dataset:
     if isinstance(source, xr.Dataset):
         return source
-    return source.to_dataset(name="value" if source.name is None else source.name)
-
-
-def _locations(geometry: np.ndarray) -> tuple[FloatArray, np.ndarray | None]:
-    """Each geometry's centre, and the geometries too unless all are single points."""
-    counts = shapely.get_num_coordinates(geometry)
-    centres = geometry.copy()
-    centres[counts > 1] = shapely.centroid(geometry[counts > 1])
-    coordinates = np.full((len(geometry), 3), np.nan)
-    coordinates[counts > 0] = shapely.get_coordinates(centres[counts > 0], include_z=True)
-    return coordinates, geometry if (counts > 1).any() else None
+    unnamed = source.name is None or source.name in source.coords
+    return source.to_dataset(name="value" if unnamed else source.name)
 
 
 def _from_frame(frame: gpd.GeoDataFrame) -> Table:
@@ -173,65 +157,49 @@ def _from_frame(frame: gpd.GeoDataFrame) -> Table:
 
     names = [name for name in frame.columns if name != frame.active_geometry_name]
     readers = {name: partial(read, name) for name in names}
-    coordinates, shapes = _locations(np.asarray(frame.geometry.array))
+    coordinates, shapes = centres_of(np.asarray(frame.geometry.array))
     return Table(coordinates, frame.crs, readers, frame.index, shapes=shapes)
 
 
 def _from_xarray(source: xr.DataArray | xr.Dataset, time: Hashable | None) -> Table:
-    dataset = as_dataset(source)
-    axes, crs = locations_of(dataset)
+    dataset = unragged(as_dataset(source))
+    axes, crs, shapes = locations_of(dataset)
     spanning = [*([dataset[time].variable] if time in dataset.variables else []), *axes[::-1]]
     sizes = {dim: dataset.sizes[dim] for axis in spanning for dim in axis.dims}
+    count = math.prod(sizes.values())
+    check_fits(
+        _BYTES_FOR_A_ROW * count,
+        f"A source of {count:,} cells",
+        "Select a part with sel, or thin it with coarsen.",
+    )
 
     def flatten(variable: xr.Variable, name: Hashable = None) -> np.ndarray:
         others = [dim for dim in variable.dims if dim not in sizes]
         if extra := [dim for dim in others if variable.sizes[dim] != 1]:
             raise InputError(
-                f"{name!r} varies along {listing(extra)} as well as in space. "
-                "Choose one layer with sel or isel."
+                f"{name!r} varies along {listing(extra)} as well as in space. Choose one layer "
+                "with sel or isel, or name a coordinate of instants in time=."
             )
         return variable.squeeze(others).set_dims(sizes).values.ravel()
 
     def read(name: Hashable) -> pd.Series:
-        if name in dataset.indexes and dataset[name].dims == (name,):  # This keeps a time zone.
-            positions = flatten(xr.Variable([name], np.arange(dataset.sizes[name])), name)
-            return pd.Series(dataset.indexes[name].take(positions))
-        return pd.Series(flatten(without_nodata(dataset[name]).variable, name))
+        array = dataset[name]
+        if array.ndim == 1 and not isinstance(array.dtype, np.dtype):  # Zones and categories.
+            positions = flatten(xr.Variable(array.dims, np.arange(array.size)), name)
+            return pd.Series(array.variable.to_index().take(positions))
+        return pd.Series(flatten(without_nodata(array).variable, name))
 
-    coordinates = np.full((int(np.prod(list(sizes.values()))), 3), np.nan)
+    coordinates = np.full((count, 3), np.nan)
     for position, axis in enumerate(axes):
         coordinates[:, position] = flatten(axis)
+    names = [name for name in dataset.variables if dataset[name].ndim or name == time]
     return Table(
         coordinates,
         crs,
-        {
-            name: partial(read, name)
-            for name in dataset.variables
-            if dataset[name].ndim or name == time
-        },
-        pd.RangeIndex(len(coordinates)),
+        {name: partial(read, name) for name in names},
+        pd.RangeIndex(count),
         response=next(iter(dataset.data_vars)) if isinstance(source, xr.DataArray) else None,
         gaps_expected=len(sizes) > 1,
+        shapes=None if shapes is None else flatten(shapes),
         sizes=sizes,
-    )
-
-
-def locations_of(dataset: xr.Dataset) -> tuple[list[xr.Variable], CRS | None]:
-    """The x, y and maybe z of a raster or of stations, and their CRS."""
-    x, y, z = (find_axis(dataset, axis) for axis in "xyz")
-    if x is not None and y is not None:
-        axes = [dataset[name].variable for name in (x, y, z) if name is not None]
-        return axes, crs_of(dataset) or implied_crs(dataset[x])
-    for coordinate in dataset.coords.values():
-        if coordinate.ndim == 1 and coordinate.dtype.kind == "O":
-            shapes = np.asarray(coordinate.values)
-            if shapely.is_geometry(shapes).any():
-                points, areas = _locations(shapes)
-                if areas is not None:
-                    raise InputError("Stations must be points. Pass areas as a GeoDataFrame.")
-                axes = [xr.Variable(coordinate.dims, axis) for axis in points.T]
-                return axes, crs_of(dataset) or getattr(coordinate.data, "crs", None)
-    raise InputError(
-        f"No locations were found among the coordinates {listing(dataset.coords)}. "
-        "Name them x and y, or lon and lat, or give a coordinate of points."
     )

@@ -1,6 +1,5 @@
 """Instants of any kind, as plain numbers: days from an origin, or the user's own numbers."""
 
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from datetime import timedelta, tzinfo
@@ -12,6 +11,7 @@ import xarray as xr
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
+from geoxr.inputs.dates import parse_dates
 
 _DAY = pd.Timedelta(days=1)
 _MOST_INSTANTS = 10_000_000
@@ -156,31 +156,14 @@ def _parse(values: Any, what: str) -> pd.Index:
 
 
 def _dates(texts: pd.Index, what: str) -> pd.DatetimeIndex:
-    """ISO 8601, or one other format that fits every text and leaves no doubt about the day."""
-    zoned = bool(texts.str.contains(r":\d\d(?:\.\d+)?\s*(?:Z|[+-]\d\d:?\d*)$").any())
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        guess = pd.tseries.api.guess_datetime_format
-        formats = {guess(text, dayfirst=day) for text in texts[:20] for day in (False, True)}
-    # Nobody writes the year first and then the day.
-    formats = {each for each in formats - {None} if not each.startswith(("%Y-%d", "%Y/%d", "%Y%d"))}
-    readings = [
-        pd.to_datetime(texts, format=each, errors="coerce", utc=zoned)
-        for each in ("ISO8601", *sorted(formats))
-    ]
-    whole = [dates for dates in readings if not dates[texts != ""].hasnans]
-    if not whole:
-        best = min(readings, key=lambda dates: dates.isna().sum())
+    choose = "Convert it with pandas.to_datetime(..., dayfirst=True or False)."
+    dates = parse_dates(texts, what, None, choose)
+    if len(odd := texts[dates.isna() & (texts != "")]):
         raise InputError(
-            f"{what} has {texts[best.isna() & (texts != '')][0]!r}, which is no date like the "
-            "others. Write dates as 2005-04-30, or convert them with pandas.to_datetime."
+            f"{what} has {odd[0]!r}, which is no date. Write dates as 2005-04-30, or convert "
+            "them with pandas.to_datetime."
         )
-    if whole[0] is not readings[0] and not all(whole[0].equals(other) for other in whole):
-        doubtful = texts[np.any([other != whole[0] for other in whole], axis=0)][0]
-        raise InputError(
-            f"{what} has {doubtful!r}, where either the day or the month may come first. "
-            "Convert it with pandas.to_datetime(..., dayfirst=True or False)."
-        )
-    return whole[0]
+    return dates
 
 
 def _localised(instants: pd.DatetimeIndex, zone: tzinfo, what: str) -> pd.DatetimeIndex:

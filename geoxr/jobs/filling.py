@@ -12,10 +12,11 @@ import xarray as xr
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, Tally, listing
-from geoxr.inputs.grids import is_gridded
+from geoxr.inputs.grids import find_axis, is_gridded
 from geoxr.inputs.locator import Locator
 from geoxr.inputs.observations import Observations
-from geoxr.inputs.sources import as_dataset
+from geoxr.inputs.sources import Table, as_dataset
+from geoxr.inputs.stations import find_geometry, unragged
 from geoxr.inputs.targets import RasterTarget, Where
 from geoxr.inputs.trends import Columns
 from geoxr.jobs.kriging import KrigingArguments, Plan
@@ -48,7 +49,7 @@ def fill(
     chunks: Any,
     progress: Progress,
 ) -> xr.Dataset:
-    dataset = as_dataset(source)
+    dataset = unragged(as_dataset(source))
     data = how.read(source, formula, where)
     known = [data.table.unflatten(response_in(data.table, data, i)) for i in range(len(data.names))]
     if is_gridded(dataset):
@@ -127,8 +128,7 @@ def _at_stations(
     everywhere = replace(target, locator=replace(target.locator, border=None))
     frame: gpd.GeoDataFrame = predict(predictor, everywhere, plan.attrs, None, progress)
 
-    coords = {name: each for name, each in dataset.coords.items() if {*each.dims} - {*table.sizes}}
-    result = dataset.coords.to_dataset().drop_vars(coords).assign_attrs(frame.attrs)
+    result = _coordinates_of(dataset, table).assign_attrs(frame.attrs)
     predicted = iter(frame.columns)
     for layer in predictor.layers:
         values = layer.blank(len(table))
@@ -141,6 +141,14 @@ def _at_stations(
     if (border := target.locator.border) is not None:
         result = result.where(xr.DataArray(inside(result, border, data.crs)))
     return plan, result, border
+
+
+def _coordinates_of(dataset: xr.Dataset, table: Table) -> xr.Dataset:
+    """What places the rows, also where a file has that among its variables."""
+    placing = [find_axis(dataset, "x"), find_axis(dataset, "y"), find_geometry(dataset)]
+    placing.append(table.clock and table.clock.name)
+    coords = dataset.set_coords([name for name in placing if name is not None]).coords.to_dataset()
+    return coords.drop_dims([dim for dim in coords.dims if dim not in table.sizes])
 
 
 def _certainties(

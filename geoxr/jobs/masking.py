@@ -1,7 +1,7 @@
 """Blanking what lies outside a border, a tile at a time."""
 
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import dask
 import dask.array as da
@@ -13,19 +13,20 @@ from geoxr.arrays import BoolArray, FloatArray
 from geoxr.errors import InputError
 from geoxr.inputs.borders import Border, polygons_of, read_shapes
 from geoxr.inputs.crs import shared_crs
-from geoxr.inputs.grids import Grid, is_gridded
-from geoxr.inputs.sources import PACKING, as_dataset, locations_of, without_nodata
-
-Source = TypeVar("Source", xr.DataArray, xr.Dataset)
+from geoxr.inputs.grids import Grid, find_axis, is_gridded
+from geoxr.inputs.nodata import PACKING, without_nodata
+from geoxr.inputs.sources import as_dataset
+from geoxr.inputs.stations import locations_of, unragged
 
 _EDGE_IN_MEMORY = 512
 # How the source was stored no longer suits floats with gaps.
 _STALE_ENCODING = (*PACKING, "dtype", "rasterio_dtype")
 
 
-def mask(source: Source, border: Any) -> Source:
+def mask(source: xr.DataArray | xr.Dataset, border: Any) -> xr.DataArray | xr.Dataset:
+    source = unragged(source) if isinstance(source, xr.Dataset) else source
     dataset = as_dataset(source)
-    axes, crs = locations_of(dataset)
+    axes, crs, _ = locations_of(dataset)
     shapes = read_shapes(border, "border")
     area = Border(polygons_of(shapes, "border"), shared_crs(shapes.crs, crs, "border"))
     x, y = (axis.values[np.isfinite(axis.values)] for axis in axes[:2])
@@ -35,7 +36,13 @@ def mask(source: Source, border: Any) -> Source:
     if isinstance(source, xr.DataArray):
         return _masked(source, inside(dataset, area, crs))
     plane = {*axes[0].dims, *axes[1].dims}
-    located = {name: array for name, array in source.items() if plane <= {*array.dims}}
+    # Stations may have their places and instants among the variables, and those stay.
+    places = {find_axis(source, "x"), find_axis(source, "y")}
+    located = {
+        name: array
+        for name, array in source.items()
+        if plane <= {*array.dims} and name not in places and array.dtype.kind in "biuf"
+    }
     masks: dict[Any, xr.Variable] = {}
     masked = {}
     for name, array in located.items():
@@ -51,7 +58,7 @@ def inside(
 ) -> xr.Variable:
     """Whether each cell or station is inside; lazy, in the source's chunks, if it has any."""
     if not is_gridded(source):
-        x, y = (xr.DataArray(axis.to_base_variable()) for axis in locations_of(source)[0][:2])
+        x, y = (xr.DataArray(axis) for axis in locations_of(source).axes[:2])
         x, y = xr.broadcast(x, y)
         places = np.column_stack([x.values.ravel(), y.values.ravel()]).astype(float)
         return xr.Variable(x.dims, border.contains(places, crs).reshape(x.shape))

@@ -8,9 +8,10 @@ from typing import Self
 import pandas as pd
 
 from geoxr.errors import InputError
+from geoxr.inputs.files.code_pages import UNDECODED
 from geoxr.inputs.files.names import find_column
 from geoxr.inputs.files.numbers import MARKS, fitting_marks, is_number, plain, to_numbers
-from geoxr.inputs.files.options import ReadOptions
+from geoxr.inputs.files.options import CENSORED_SHARES, ReadOptions
 
 # Among words, "none" or "-" can be a class of its own; among numbers it cannot.
 _MISSING_TEXT = frozenset(["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"])
@@ -18,8 +19,8 @@ _MISSING_NUMBER = re.compile(
     r"|[-–—.?*]+|<?n[./]?a\.?>?|-?nan|<?null>?|nil|none|missing|no ?data|\\N|#[^\W\d][^ ]*[!?]|#NV",
     re.IGNORECASE,
 )
-_CENSORED = re.compile(r"[<>≤≥].+|n\.?d\.?|b\.?d\.?l\.?|lo[dq]", re.IGNORECASE)
-_UNDECODED = "\ufffd"
+_LIMIT = re.compile(r"^(?:[<>]=?|[≤≥]) ?(?=[-+.,\d])")
+_NOT_DETECTED = re.compile(r"n\.?d\.?|b\.?d\.?l?\.?|<? ?(lo[dq]|m?dl)|<", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,10 @@ class _Column:
         numbers, marks = words, fitting_marks(words.tolist(), allowed)
         if not marks:
             numbers = words[[not _MISSING_NUMBER.fullmatch(word) for word in words]].map(plain)
+            if options.censored == "missing":
+                numbers = numbers[[not _NOT_DETECTED.fullmatch(word) for word in numbers]]
+            if options.censored is not None:
+                numbers = numbers.map(lambda word: _LIMIT.sub("", word))
             marks = fitting_marks(numbers.tolist(), allowed)
         return cls(str(cells.name), words, numbers, marks)
 
@@ -76,19 +81,43 @@ def _values(
 ) -> pd.Series:
     if column.marks:
         mark = _decimal_mark(column, shown, delimiter)
-        return pd.Series(to_numbers(column.numbers.tolist(), mark), column.numbers.index)
+        numbers = pd.Series(to_numbers(column.numbers.tolist(), mark), column.numbers.index)
+        return numbers if options.censored is None else _replaced(numbers, column, options.censored)
     numeric = column.numbers.map(is_number).astype(bool)
-    censored = column.numbers.map(_CENSORED.fullmatch).notna()
-    if not coordinate and (not numeric.any() or (numeric | censored).mean() < 0.5):
+    censored = column.numbers.map(_is_censored).astype(bool)
+    limits = column.numbers.map(_LIMIT.match).notna()
+    if not coordinate and (not (numeric | limits).any() or (numeric | censored).mean() < 0.5):
         return column.words
     if numeric.all():
         raise _mixed_marks(column, options)
     line, word = next(iter(column.words[numeric.index[~numeric]].items()))
+    if not coordinate and options.censored is None and _LIMIT.match(word):
+        raise InputError(
+            f"Column {column.name!r} has {word!r} on line {line}, a limit and not a value "
+            f"({limits.sum():,} of {len(limits):,} are). Pass censored='half' for half the limit, "
+            "'limit', 'zero', or 'missing' to leave them out."
+        )
     as_text = "" if coordinate else f", or text_columns={column.name!r} if these are labels"
     raise InputError(
         f"Column {column.name!r} has {word!r} on line {line}, which is not a number "
         f"({(~numeric).sum():,} of its {len(numeric):,} values are not). Correct it, or pass "
         f"missing={word!r} to leave it out{as_text}."
+    )
+
+
+def _is_censored(word: str) -> bool:
+    return bool(_LIMIT.match(word) or _NOT_DETECTED.fullmatch(word))
+
+
+def _replaced(numbers: pd.Series, column: _Column, censored: str) -> pd.Series:
+    """A value above its limit has no share of it to take, so it keeps the limit or is missing."""
+    signs = column.words[numbers.index].map(lambda word: plain(word)[0])
+    below, above = signs.isin(["<", "≤"]), signs.isin([">", "≥"])
+    if not (below | above).any():
+        return numbers
+    numbers = numbers.astype(float)
+    return numbers.mask(below, numbers * CENSORED_SHARES[censored]).mask(
+        above & (censored == "missing")
     )
 
 
@@ -120,12 +149,13 @@ def _mixed_marks(column: _Column, options: ReadOptions) -> InputError:
 
 
 def _check_decoded(column: _Column, options: ReadOptions) -> None:
-    """Code pages cannot be told apart from a few words, and a wrong guess would go unnoticed."""
-    cell = None if column.marks and len(column.numbers) else column.first(_UNDECODED)
-    if cell is None and _UNDECODED not in column.name:
+    """Where the code page is in doubt, a wrong guess would go unnoticed."""
+    cell = None if column.marks and len(column.numbers) else column.first(UNDECODED)
+    if cell is None and UNDECODED not in column.name:
         return
     place = f"The name {column.name!r}" if cell is None else f"{cell[1]!r} on line {cell[0]}"
     raise InputError(
         f"{place} is not valid {options.encoding or 'UTF-8'}. Name the file's code page, such as "
-        "encoding='cp1252' for Windows in Western Europe and the Americas."
+        "encoding='cp1252' for Western Europe and the Americas, 'cp1250' for Central Europe, "
+        "'cp1251' for Cyrillic or 'cp932' for Japanese."
     )

@@ -1,8 +1,9 @@
-"""Reading a file for the sake of one formula, as the command does."""
+"""Reading a file for the sake of some formulas, as the command does."""
 
-import functools
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import geopandas as gpd
@@ -13,10 +14,13 @@ from geoxr.inputs.files.points import read_file
 _VARIABLE = r"\b[^\W\d][\w.]*+(?!\s*\()"
 
 
-def read_for_formula(formula: str, path: Path, options: ReadOptions) -> gpd.GeoDataFrame:
-    """Mind only the columns that `formula` names, and give them the letter case that it has."""
-    points = read_file(path, replace(options, needed=functools.partial(_mentions, formula)))
-    for word in sorted({formula, *re.findall(_VARIABLE, formula)} - {"x", "y", *points}):
+def read_for_formulas(
+    formulas: Sequence[str], path: Path, options: ReadOptions
+) -> gpd.GeoDataFrame:
+    """Mind only the columns that the formulas name, and give them the letter case that those have."""
+    text = "\n".join(formulas)
+    points = read_file(path, replace(options, known=text, needed=partial(_mentions, text)))
+    for word in sorted({*formulas, *re.findall(_VARIABLE, text)} - {"x", "y", *points}):
         matches = [column for column in points if column.casefold() == word.casefold()]
         if len(matches) == 1 and matches[0] != points.geometry.name:
             points = points.rename(columns={matches[0]: word})

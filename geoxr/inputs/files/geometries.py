@@ -8,6 +8,7 @@ from pyproj import CRS
 
 from geoxr.errors import InputError, listing
 from geoxr.inputs.crs import read_crs, same_crs
+from geoxr.inputs.files.axis_order import ordered
 from geoxr.inputs.files.names import are_degrees, find_column
 from geoxr.inputs.files.options import ReadOptions
 
@@ -24,7 +25,7 @@ def locate(table: pd.DataFrame, position: list[str], options: ReadOptions) -> gp
     if options.z is not None:
         height = find_column(options.z, [*table], "z")
         points, position = _lifted(points, _numeric(table[height])), [*position, height]
-    _check_latitudes(points, position)
+    points = ordered(points, position, options.swap_xy)
     rest = pd.DataFrame(table.drop(columns=position)).rename(columns={"geometry": "geometry_1"})
     return gpd.GeoDataFrame(rest, geometry=points).reset_index(drop=True)
 
@@ -86,20 +87,3 @@ def _from_wkt(column: pd.Series) -> gpd.GeoSeries:
 def _lifted(points: gpd.GeoSeries, z: pd.Series) -> gpd.GeoSeries:
     lifted = shapely.points(points.x, points.y, z)
     return gpd.GeoSeries(np.where(points.x.notna(), lifted, np.array(None)), z.index, points.crs)
-
-
-def _check_latitudes(points: gpd.GeoSeries, position: list[str]) -> None:
-    if points.crs is None or not points.crs.is_geographic:
-        return
-    impossible = points.y[points.y.abs() > 90]
-    if len(impossible):
-        swapped = points.x.abs().max() <= 90 and impossible.abs().max() <= 360
-        way_out = (
-            "Longitude and latitude may be swapped: correct the file, or x= and y=."
-            if swapped
-            else "Correct the file, or declare its true CRS with crs=."
-        )
-        raise InputError(
-            f"The coordinates in {listing(position)} are taken as degrees, but "
-            f"{impossible.iloc[0]:g} is no latitude. {way_out}"
-        )

@@ -6,7 +6,10 @@ from pathlib import Path
 
 from pyproj import CRS
 
-from geoxr.errors import InputError, check_choice, check_count
+from geoxr.errors import InputError, check_choice, check_count, check_flag
+
+# The share of its limit that a value such as "<0.5" is given.
+CENSORED_SHARES = {"half": 0.5, "limit": 1.0, "zero": 0.0, "missing": float("nan")}
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,8 @@ class ReadOptions:
 
     Attributes
     ----------
+    known
+        Text with names that the caller expects in the file, which may tell its code page.
     needed
         Whether the caller uses a column. Doubt about any other is no reason to refuse the file.
     """
@@ -31,6 +36,10 @@ class ReadOptions:
     skip_lines: int | None = None
     missing: tuple[str, ...] | None = None
     text_columns: tuple[str, ...] | None = None
+    dayfirst: bool | None = None
+    censored: str | None = None
+    swap_xy: bool | None = None
+    known: str = ""
     needed: Callable[[str], bool] = lambda column: True
 
     def __post_init__(self) -> None:
@@ -45,6 +54,11 @@ class ReadOptions:
             raise InputError(f"delimiter={self.delimiter!r} must be one character, such as ';'.")
         if self.decimal is not None:
             check_choice("decimal", self.decimal, (".", ","))
+        if self.censored is not None:
+            check_choice("censored", self.censored, CENSORED_SHARES)
+        for name in ("dayfirst", "swap_xy"):
+            if getattr(self, name) is not None:
+                check_flag(name, getattr(self, name))
         if self.skip_lines is not None:
             check_count("skip_lines", self.skip_lines, least=0)
         if self.encoding is not None:

@@ -8,21 +8,23 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from geoxr.errors import InputError
+from geoxr.errors import InputError, warn
 from geoxr.inputs.crs import read_crs
 from geoxr.inputs.files.cells import parse_cells
+from geoxr.inputs.files.date_columns import with_dates
 from geoxr.inputs.files.geometries import locate
 from geoxr.inputs.files.layout import tabulate
 from geoxr.inputs.files.names import find_column, position_columns
 from geoxr.inputs.files.options import ReadOptions, as_words
 from geoxr.inputs.files.sentinels import mask_sentinels
-from geoxr.inputs.files.text import read_rows
+from geoxr.inputs.files.text import read_text
 from geoxr.inputs.files.vectors import read_arrow, read_layer, read_sheet
 
 _TEXT = ("", ".csv", ".tsv", ".psv", ".txt", ".dat", ".xyz", ".prn")
+_GEO_EAS = (".gslib", ".geoeas", ".eas", ".out")
 _SHEETS = (".xlsx", ".xlsm", ".ods")
 _ARROW = (".parquet", ".geoparquet", ".feather", ".arrow")
-_FOR_TABLES = ("delimiter", "decimal", "skip_lines", "text_columns")
+_FOR_TABLES = ("delimiter", "decimal", "skip_lines", "censored")
 
 
 def read_points(
@@ -40,8 +42,11 @@ def read_points(
     skip_lines: int | None = None,
     missing: str | float | Iterable[str | float] | None = None,
     text_columns: str | Iterable[str] | None = None,
+    dayfirst: bool | None = None,
+    censored: str | None = None,
+    swap_xy: bool | None = None,
 ) -> gpd.GeoDataFrame:
-    """Read points from a text table, a spreadsheet or any file that GeoPandas reads.
+    """Read points from a text table, a GSLIB file, a spreadsheet or any file that GeoPandas reads.
 
     The delimiter, the decimal mark, the header line and the coordinate columns are found from
     the file. Where it could be read in two ways, the error names the option that settles it.
@@ -74,7 +79,15 @@ def read_points(
         Values that mean "no data" besides the usual spellings, such as ``-9999`` or
         ``["<0.5", "n.d."]``. Without it, a stray -9999 is refused; ``""`` accepts that.
     text_columns
-        Columns to keep as text although most of their cells look like numbers.
+        Columns to keep as text although most of their cells look like numbers or dates.
+    dayfirst
+        Whether ``01/02/2024`` is in February, if no other date in its column shows that.
+    censored
+        What stands for a value such as ``<0.5``: ``"half"`` the limit, the ``"limit"``,
+        ``"zero"``, or ``"missing"``.
+    swap_xy
+        True if the file has latitudes (or northings) where x belongs. False accepts coordinates
+        that look so.
 
     Returns
     -------
@@ -114,6 +127,9 @@ def read_points(
         skip_lines=skip_lines,
         missing=as_words(missing),
         text_columns=as_words(text_columns),
+        dayfirst=dayfirst,
+        censored=censored,
+        swap_xy=swap_xy,
     )
     return read_file(path, options)
 
@@ -129,21 +145,21 @@ def read_file(path: str | os.PathLike[str], options: ReadOptions) -> gpd.GeoData
     except OSError as error:
         raise InputError(f"'{path}' cannot be read: {error.strerror or error}.") from error
     position = _position(table, options)
-    return locate(mask_sentinels(table, position, options), position, options)
+    return locate(with_dates(mask_sentinels(table, position, options), options), position, options)
 
 
 def _read_table(path: Path, options: ReadOptions) -> pd.DataFrame:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    delimiter = None
+    delimiter, inferred = None, False
     if suffix in _SHEETS:
         options.refuse(["encoding", "delimiter"], path)
         rows = read_sheet(path, options)
     elif suffix in _ARROW:
         options.refuse(["layer", "encoding", *_FOR_TABLES], path)
         return read_arrow(path).rename(columns=str)
-    elif suffix in _TEXT and not path.is_dir():
+    elif suffix in _TEXT + _GEO_EAS and not path.is_dir():
         options.refuse(["layer"], path)
-        rows, delimiter = read_rows(path, options)
+        rows, delimiter, inferred = read_text(path, options)
     else:
         options.refuse(_FOR_TABLES, path)
         return read_layer(path, options)
@@ -152,7 +168,20 @@ def _read_table(path: Path, options: ReadOptions) -> pd.DataFrame:
     coordinates = position if len(position) == 2 else []
     if options.z is not None:
         coordinates = [*coordinates, find_column(options.z, [*table], "z")]
-    return parse_cells(table, coordinates, delimiter, options)
+    parsed = parse_cells(table, coordinates, delimiter, options)
+    if inferred:
+        _warn_of_inferred_letters(table, options)
+    return parsed
+
+
+def _warn_of_inferred_letters(table: pd.DataFrame, options: ReadOptions) -> None:
+    needed = filter(options.needed, table)
+    cells = [cell for name in needed for cell in (name, *table[name]) if not cell.isascii()]
+    if cells:
+        warn(
+            f"The file is not in UTF-8, so its code page was told from its letters, in "
+            f"{len(cells):,} cells such as {cells[0]!r}. If that reads wrong, name it in encoding=."
+        )
 
 
 def _position(table: pd.DataFrame, options: ReadOptions) -> list[str]:

@@ -9,8 +9,8 @@ from geoxr.inputs.files.numbers import is_number
 from geoxr.inputs.files.options import ReadOptions
 
 _USUAL = (-99.0, -99.9, -99.99, -999.0, -999.25, -999.9, -999.99, -9999.0, -99999.0, -32768.0)
-# Programs also use the extremes of their number types, such as -3.4e38.
-_ABSURD = 1e30
+# Programs also use huge numbers, such as -3.4e38, GSLIB's -1e21 and Geo-EAS's 1e31.
+_ABSURD = 1e21
 
 
 def mask_sentinels(
@@ -37,13 +37,19 @@ def _is_plain_number(word: str) -> bool:
 def _refuse_sentinel(column: pd.Series) -> None:
     """A usual code is suspect when no other value comes near it."""
     values = column.dropna().astype(float)
-    lowest = values.min()
-    others = values[values > lowest]
-    coded = lowest in _USUAL and others.min() > lowest / 2
-    if coded or float("-inf") < lowest <= -_ABSURD:
-        code = str(lowest).removesuffix(".0")
+    lowest, highest = values.min(), values.max()
+    coded = lowest in _USUAL and values[values > lowest].min() > lowest / 2
+    # Counts of atoms are huge too, but then they are not alone.
+    huge = [
+        extreme
+        for extreme in (lowest, highest)
+        if _ABSURD <= abs(extreme) < float("inf")
+        and not (values[values != extreme].abs() > abs(extreme) / 1e9).any()
+    ]
+    for suspect in [lowest] if coded else huge:
+        code = str(suspect).removesuffix(".0")
         raise InputError(
-            f"Column {column.name!r} holds {code} in {len(values) - len(others):,} of its rows, "
+            f"Column {column.name!r} holds {code} in {(values == suspect).sum():,} of its rows, "
             f"which looks like a code for no data. Pass missing={code} if it is, or missing='' "
             "if it is a true value."
         )

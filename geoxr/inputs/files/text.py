@@ -10,8 +10,11 @@ import unicodedata
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from geoxr.errors import InputError
+from geoxr.inputs.files.code_pages import decode_legacy
+from geoxr.inputs.files.geoeas import geoeas_rows
 from geoxr.inputs.files.layout import LINES_TO_SEARCH, Cells, Row
 from geoxr.inputs.files.names import is_header
 from geoxr.inputs.files.options import ReadOptions
@@ -28,11 +31,26 @@ _MARKS = {
 }
 
 
-def read_rows(path: Path, options: ReadOptions) -> tuple[Iterator[Row], str]:
-    """The numbered rows of a text file, and the delimiter that was used to split them."""
-    text = _decode(_contents(path), options.encoding)
+class Text(NamedTuple):
+    """The numbered rows of a file, what split them, and whether its code page was inferred."""
+
+    rows: Iterator[Row]
+    delimiter: str
+    inferred: bool
+
+
+def read_text(path: Path, options: ReadOptions) -> Text:
+    data, encoding = _contents(path), options.encoding or _declared_encoding(path)
+    text = _decode(data, encoding)
+    inferred = encoding is None and _is_legacy(data)
+    if inferred:
+        names = (options.known, options.x, options.y, options.z, options.wkt)
+        text = decode_legacy(data, " ".join(filter(None, names)))
+    text = unicodedata.normalize("NFC", re.sub("[\0\x1a\ufeff]", "", text))
+    if options.delimiter is None and not options.skip_lines and (rows := geoeas_rows(text)):
+        return Text(rows, " ", inferred)
     delimiter = options.delimiter or _find_delimiter(text, options)
-    return _split(text, delimiter, options.skip_lines or 0), delimiter
+    return Text(_split(text, delimiter, options.skip_lines or 0), delimiter, inferred)
 
 
 def _contents(path: Path) -> bytes:
@@ -41,6 +59,15 @@ def _contents(path: Path) -> bytes:
         return gzip.decompress(data) if path.suffix.lower() == ".gz" else data
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"'{path.name}' cannot be unpacked ({error}). Pack it again.") from error
+
+
+def _declared_encoding(path: Path) -> str | None:
+    """The code page in a ``.cpg`` file beside it, as GIS programs write one."""
+    try:
+        page = path.with_suffix(".cpg").read_text("ascii").split()[-1]
+        return ReadOptions(encoding=f"cp{page}" if page.isdigit() else page).encoding
+    except (OSError, ValueError, IndexError):
+        return None
 
 
 def _decode(data: bytes, encoding: str | None) -> str:
@@ -54,7 +81,15 @@ def _decode(data: bytes, encoding: str | None) -> str:
             "The file is not text. Give it the suffix of its format (such as .xlsx or .gpkg), or "
             "name its encoding with encoding=."
         )
-    return unicodedata.normalize("NFC", re.sub("[\0\x1a\ufeff]", "", text))
+    return text
+
+
+def _is_legacy(data: bytes) -> bool:
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return not data.startswith(tuple(_MARKS)) and _unmarked_encoding(data) == "utf-8"
+    return False
 
 
 def _unmarked_encoding(data: bytes) -> str:

@@ -52,7 +52,9 @@ def read_arrow(path: Path) -> pd.DataFrame:
         except ValueError:
             return getattr(pd, f"read_{kind}")(path)
     except ImportError as error:
-        raise InputError(f"Reading '{path.name}' needs the package pyarrow. Install it.") from error
+        raise InputError(
+            f"Reading '{path.name}' needs pyarrow. Install it with: pip install \"geoxr[parquet]\""
+        ) from error
     except ValueError as error:
         raise InputError(f"'{path.name}' is not a whole {kind} file. Export it again.") from error
 

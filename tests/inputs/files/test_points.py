@@ -1,5 +1,6 @@
 """Coordinates, the CRS and the formats other than text."""
 
+import sys
 from pathlib import Path
 
 import geopandas as gpd
@@ -156,3 +157,20 @@ def test_missing_and_damaged_files(tmp_path):
     (tmp_path / "wells.gpkg").write_text("not a database")
     with pytest.raises(InputError, match="cannot be read"):
         read_points(tmp_path / "wells.gpkg")
+
+
+def test_a_spreadsheets_dates_and_limits(tmp_path):
+    pytest.importorskip("openpyxl")
+    dates = pd.to_datetime(["2005-04-03 00:00", "2005-04-05 13:30"])
+    table = pd.DataFrame({"x": [1.5, 2], "y": [3, 4], "date": dates, "zinc": [0.1 + 0.2, "<0,5"]})
+    table.to_excel(tmp_path / "wells.xlsx", startrow=2, startcol=1, index=False)
+    wells = read_points(tmp_path / "wells.xlsx", censored="half", decimal=",")
+    assert wells.date.tolist() == dates.tolist()
+    assert wells.zinc.tolist() == pytest.approx([0.3, 0.25])
+
+
+def test_parquet_without_pyarrow_names_the_extra(tmp_path, monkeypatch):
+    (tmp_path / "wells.parquet").touch()
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
+    with pytest.raises(InputError, match=r"pip install \"geoxr\[parquet\]\""):
+        read_points(tmp_path / "wells.parquet")

@@ -4,12 +4,11 @@ import gzip
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from geopandas.testing import assert_geodataframe_equal
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from geoxr import InputError
+from geoxr import GeoxrWarning, InputError
 from geoxr.inputs.files import read_points
 
 CLEAN = (
@@ -46,6 +45,10 @@ SAME = {
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "utf-32": CLEAN.encode("utf-32"),
     "loose accent": CLEAN.replace("é", "e\u0301"),
+    "geo-eas": "Wells\n4\nx     m\ny\nzinc\nsite\n"
+    + CLEAN.partition("\n")[2].replace(",,", ",NaN,").replace(",", " \t"),
+    "gslib, untitled": "\r\n 4 1 1 1\r\nXlocation\r\nYlocation\r\nzinc\r\nsite\r\n"
+    + CLEAN.partition("\n")[2].replace(",,", ",NaN,").replace(",", " ").replace("0.25", ".025D+01"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "semicolons": CLEAN.replace(",", ";"),
@@ -88,10 +91,13 @@ def test_it_may_be_gzipped(read):
 @pytest.mark.parametrize(
     ("content", "message", "options"),
     [
-        (CLEAN.encode("cp1252"), "line 2 .* encoding='cp1252'", {"encoding": "cp1252"}),
         (CLEAN.replace("x,y", "A,B"), "'A', 'B', 'zinc'.* x=", {"x": "a", "y": "b"}),
         (CLEAN.replace(",", ":"), "No coordinates", {"delimiter": ":"}),
-        (CLEAN.replace(",,", ",<0.5,"), "line 3.* missing='<0.5'", {"missing": "<0.5"}),
+        (CLEAN.replace(",,", ",<0.5,"), "line 3.* censored='half'", {"censored": "missing"}),
+        (CLEAN.replace("1022.5", "< 2045"), "line 2.* censored='half'", {"censored": "half"}),
+        (CLEAN.replace("1022.5", ">1022.5"), "line 2.* censored='half'", {"censored": "limit"}),
+        (CLEAN.replace(",,", ",b.d.l.,"), "missing='b.d.l.'", {"missing": "b.d.l."}),
+        (CLEAN.replace(",,", ",1E31,"), r"missing=1e\+31", {"missing": 1e31}),
         (CLEAN.replace(",,", ",-9999,"), "missing=-9999", {"missing": -9999}),
         (CLEAN.replace(",,", ",-3.4e38,"), r"missing=-3.4e\+38", {"missing": [-3.4e38]}),
         ('"Survey\n' + CLEAN, "Line 1 .* skip_lines=", {"skip_lines": 1}),
@@ -165,18 +171,94 @@ def test_a_broken_table_is_refused(content, message, read):
         read(content)
 
 
-@settings(max_examples=150)
-@given(
-    start=st.integers(0, len(CLEAN)),
-    cut=st.integers(0, 6),
-    patch=st.text(',;"\n\t .-#e0x\x00é', max_size=4),
+def test_letters_that_all_likely_code_pages_share_are_read_with_a_warning(read):
+    with pytest.warns(GeoxrWarning, match="1 cells such as 'Maasé'"):
+        assert_geodataframe_equal(read(CLEAN.encode("cp1252")), read(CLEAN))
+    content = CLEAN.replace("Stein", "São").encode("cp1252")
+    with pytest.raises(InputError, match=r"line 3 .* encoding='cp1252'"):
+        read(content)
+    assert read(content, encoding="cp1252").site[1] == "São"
+
+
+@pytest.mark.filterwarnings("ignore:The file is not in UTF-8")
+@pytest.mark.parametrize(
+    ("page", "name"),
+    [
+        ("cp1252", "Müller Straße"),
+        ("cp1252", "µg/m³"),
+        ("cp1252", "José"),
+        ("cp1250", "Łódź"),
+        ("cp1250", "Třebíč"),
+        ("cp1251", "Москва"),
+        ("cp1253", "Αθήνα"),
+        ("cp1254", "Eskişehir"),
+        ("cp1257", "Panevėžys"),
+        ("cp932", "東京都"),
+        ("gbk", "北京市"),
+        ("cp850", "Bär"),
+        ("mac_roman", "schön"),
+    ],
 )
-def test_damage_gives_points_or_an_input_error(tmp_path_factory, start, cut, patch):
-    path = tmp_path_factory.getbasetemp() / "damaged.csv"
-    path.write_bytes((CLEAN[:start] + patch + CLEAN[start + cut :]).encode())
+def test_a_code_page_is_told_or_asked_for(page, name, read, tmp_path):
+    content = f"x,y,site\n1,2,{name}\n".encode(page)
     try:
-        points = read_points(path)
-    except InputError:
-        return
-    assert 1 <= len(points) <= 5
-    assert set(points.geom_type.dropna()) <= {"Point"}
+        assert read(content).site[0] == name
+    except InputError as error:
+        assert "encoding=" in str(error)
+    (tmp_path / "wells.cpg").write_text(page.removeprefix("cp"))
+    assert read(content).site[0] == name
+
+
+@pytest.mark.filterwarnings("ignore:The file is not in UTF-8")
+def test_a_name_that_is_asked_for_tells_the_code_page(read):
+    assert read("Ходьба,y,v\n1,2,Да\n".encode("cp1251"), x="Ходьба", y="y").v[0] == "Да"
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        "2005-04-03 2005-04-30",
+        "3.4.2005 30.4.2005",
+        "4/3/05 4/30/05",
+        "03-Apr-2005 30-Apr-2005",
+        "20050403 20050430",
+    ],
+)
+def test_dates_become_dates(dates, read):
+    points = read("x,y,date\n0,0,{}\n0,1,\n0,2,{}\n".format(*dates.split()))
+    assert points.date.dropna().tolist() == [pd.Timestamp(2005, 4, 3), pd.Timestamp(2005, 4, 30)]
+
+
+def test_day_or_month_first_is_asked(read):
+    content = "x,y,day\n0,0,01/02/2024\n0,1,01/03/2024\n"
+    with pytest.raises(InputError, match=r"'01/02/2024', where .* dayfirst=True"):
+        read(content)
+    assert read(content, dayfirst=True).day.dt.month.tolist() == [2, 3]
+    assert read(content, dayfirst=False).day.dt.month.tolist() == [1, 1]
+    assert read(content, text_columns="day").day[0] == "01/02/2024"
+
+
+def test_a_stray_word_among_dates_is_named(read):
+    content = "x,y,day\n0,0,2024-01-02\n0,1,soon\n0,2,2024-01-03\n"
+    with pytest.raises(InputError, match="missing='soon'"):
+        read(content)
+    assert read(content, missing="soon").day.count() == 2
+
+
+@pytest.mark.parametrize(
+    ("content", "crs", "place"),
+    [
+        ("lon,lat\n35.6,139.7\n", None, (139.7, 35.6)),
+        ("wkt\nPOINT (35.6 139.7)\n", 4326, (139.7, 35.6)),
+        ("lon,lat\n52.1,5.2\n", 4258, (5.2, 52.1)),
+        ("x,y\n5700000,500000\n", 32632, (500000, 5700000)),
+    ],
+)
+def test_swapped_coordinates_are_noticed(content, crs, place, read):
+    with pytest.raises(InputError, match="swap_xy=True"):
+        read(content, crs=crs)
+    assert read(content, crs=crs, swap_xy=True).geometry[0].coords[0] == place
+
+
+def test_coordinates_that_only_look_swapped_can_be_kept(read):
+    assert read("lon,lat\n52.1,5.2\n", crs=4258, swap_xy=False).geometry[0].x == 52.1

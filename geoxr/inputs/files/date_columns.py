@@ -1,0 +1,62 @@
+"""Finding the columns that hold dates."""
+
+import re
+
+import pandas as pd
+
+from geoxr.errors import InputError
+from geoxr.inputs.dates import is_date, parse_dates
+from geoxr.inputs.files.names import find_column
+from geoxr.inputs.files.options import ReadOptions
+
+_NAMED_AS_DATES = re.compile(r"date|datum|fecha|\bday\b|\btime\b|yyyymmdd", re.IGNORECASE)
+_CELLS_TO_JUDGE = 50
+_CHOOSE = "Pass dayfirst=True or dayfirst=False."
+
+
+def with_dates(table: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """Turn each column that is mostly dates into dates, unless it is to stay text."""
+    table = table.copy()
+    as_text = [find_column(name, [*table], "text_columns") for name in options.text_columns or ()]
+    for name in table.select_dtypes(exclude=["geometry", "datetime", "datetimetz"]):
+        cells = table[name].dropna()
+        if name in as_text or not len(cells):
+            continue
+        try:
+            dates = _from_digits(cells) if cells.dtype.kind in "if" else _from_text(cells, options)
+        except InputError:
+            if options.needed(name):
+                raise
+        else:
+            table[name] = table[name] if dates is None else dates.reindex(table.index)
+    return table
+
+
+def _from_digits(cells: pd.Series) -> pd.Series | None:
+    """Numbers such as 20050430, which would make the end of each month 70 days long."""
+    if not _NAMED_AS_DATES.search(str(cells.name)) or (cells % 1).any():
+        return None
+    for low, high, spelling in ((1.6e7, 2.3e7, "%Y%m%d"), (1.6e11, 2.3e11, "%Y%m%d%H%M")):
+        if cells.between(low, high).all():
+            dates = pd.to_datetime(cells.astype(int).astype(str), format=spelling, errors="coerce")
+            return None if dates.hasnans else dates
+    return None
+
+
+def _from_text(cells: pd.Series, options: ReadOptions) -> pd.Series | None:
+    some = [isinstance(cell, str) and is_date(cell) for cell in cells[:_CELLS_TO_JUDGE]]
+    if sum(some) <= len(some) / 2:
+        return None
+    codes, texts = pd.factorize(cells.astype(str))
+    dates = parse_dates(texts, f"Column {cells.name!r}", options.dayfirst, _CHOOSE)
+    if dates.isna().mean() > 0.5 and not _NAMED_AS_DATES.search(str(cells.name)):
+        return None  # Labels such as 12-40-07.
+    if dates.hasnans:
+        word = texts[dates.isna()][0]
+        order = "" if options.dayfirst is None else f" with dayfirst={options.dayfirst}"
+        raise InputError(
+            f"Column {cells.name!r} has {word!r} among its dates, which is none{order}. Correct "
+            f"it, pass missing={word!r} to leave it out, or text_columns={cells.name!r} if these "
+            "are labels."
+        )
+    return pd.Series(dates.take(codes), cells.index)

@@ -1,0 +1,101 @@
+"""Where the values of an xarray object lie: on a grid, at stations, or in a ragged CF file."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+import xarray as xr
+from pyproj import CRS
+
+from geoxr.arrays import FloatArray
+from geoxr.errors import InputError, listing
+from geoxr.inputs.crs import crs_of, read_crs
+from geoxr.inputs.grids import find_axis, implied_crs
+from geoxr.inputs.nodata import without_nodata
+
+
+class Locations(NamedTuple):
+    """The x, y and maybe z of each place, and the geometries if some are more than points."""
+
+    axes: list[xr.Variable]
+    crs: CRS | None
+    shapes: xr.Variable | None = None
+
+
+def locations_of(dataset: xr.Dataset) -> Locations:
+    x, y, z = (find_axis(dataset, axis) for axis in "xyz")
+    geometry = find_geometry(dataset)
+    if geometry is not None and not (x in dataset.dims and y in dataset.dims):
+        coordinate = dataset[geometry]
+        centres, shapes = centres_of(np.asarray(coordinate.values))
+        own = getattr(dataset.xindexes.get(geometry), "crs", None)
+        own = own or getattr(coordinate.data, "crs", None) or coordinate.attrs.get("crs")
+        return Locations(
+            [xr.Variable(coordinate.dims, axis) for axis in centres.T],
+            read_crs(own) or crs_of(dataset),
+            None if shapes is None else xr.Variable(coordinate.dims, shapes),
+        )
+    if x is None or y is None:
+        raise InputError(
+            f"No locations were found among the coordinates {listing(dataset.coords)}. Name them "
+            "x and y, or lon and lat, or give a coordinate of points. Of a ragged CF file, use "
+            "the whole Dataset."
+        )
+    # A variable that happens to be called z, as in many elevation models, is no axis.
+    names = [x, y, *([z] if z in dataset.coords or (z and x not in dataset.coords) else [])]
+    for name in names:
+        if dataset[name].dtype.kind not in "iuf":
+            raise InputError(f"The coordinate {name!r} must hold numbers. Convert it with astype.")
+    axes = [without_nodata(dataset[name]).variable.to_base_variable() for name in names]
+    return Locations(axes, crs_of(dataset) or implied_crs(dataset[x]))
+
+
+def centres_of(geometry: np.ndarray) -> tuple[FloatArray, np.ndarray | None]:
+    """Each geometry's centre, and the geometries too unless all are single points."""
+    counts = shapely.get_num_coordinates(geometry)
+    centres = geometry.copy()
+    centres[counts > 1] = shapely.centroid(geometry[counts > 1])
+    coordinates = np.full((len(geometry), 3), np.nan)
+    coordinates[counts > 0] = shapely.get_coordinates(centres[counts > 0], include_z=True)
+    return coordinates, geometry if (counts > 1).any() else None
+
+
+def unragged(dataset: xr.Dataset) -> xr.Dataset:
+    """Repeat what a CF ragged array holds once for each station, for each of its readings."""
+    for name, variable in dataset.variables.items():
+        attrs = variable.attrs
+        if variable.ndim == 1 and attrs.get("sample_dimension") in dataset.dims:
+            stations, readings = variable.dims[0], attrs["sample_dimension"]
+            counts = without_nodata(dataset[name]).fillna(0).values.astype(int)
+            sound = (counts >= 0).all() and counts.sum() <= dataset.sizes[readings]
+            owners = np.repeat(np.arange(len(counts)), counts if sound else 0)
+            used = np.arange(len(owners))
+        elif variable.ndim == 1 and attrs.get("instance_dimension") in dataset.dims:
+            stations, readings = attrs["instance_dimension"], variable.dims[0]
+            indices = without_nodata(dataset[name]).values
+            used = np.flatnonzero(~np.isnan(indices))
+            owners = indices[used].astype(int)
+            sound = ((owners >= 0) & (owners < dataset.sizes[stations])).all()
+        else:
+            continue
+        if not sound:
+            raise InputError(
+                f"{name!r} does not match the {dataset.sizes[readings]:,} readings with the "
+                f"{dataset.sizes[stations]:,} stations. Select from a ragged file only after "
+                "opening it whole, and check that it is complete."
+            )
+        rest = dataset.drop_vars([name]).isel({readings: used})
+        return unragged(
+            rest.isel({stations: xr.Variable([readings], owners)}, missing_dims="ignore")
+        )
+    return dataset
+
+
+def find_geometry(dataset: xr.Dataset) -> Hashable | None:
+    for name in (*dataset.coords, *dataset.data_vars):
+        variable = dataset.variables[name]
+        objects = variable.ndim == 1 and variable.dtype.kind == "O"
+        if objects and shapely.is_geometry(np.asarray(variable.values)).any():
+            return name
+    return None
