@@ -9,7 +9,7 @@ import os
 import pickle
 import uuid
 from pathlib import Path
-from types import SimpleNamespace
+from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import cloudpickle
@@ -40,10 +40,10 @@ def file_stamp(path: Any) -> tuple[int, int] | None:
     return status.st_size, status.st_mtime_ns
 
 
-def _digest(value: Any) -> str:
+def _digest(value: Any, cyclic: bool = False) -> str:
     digest = hashlib.sha256()
     pickler = _Pickler(SimpleNamespace(write=digest.update))
-    pickler.fast = True  # No references back to objects that were seen before.
+    pickler.fast = not cyclic  # Fast means no references back to objects seen before.
     pickler.dump(value)
     return digest.hexdigest()[:32]
 
@@ -51,10 +51,15 @@ def _digest(value: Any) -> str:
 class _Pickler(cloudpickle.Pickler):
     def persistent_id(self, value: Any) -> Any:
         """A steady stand-in for a value whose pickle is not."""
+        if isinstance(value, FunctionType) and self.fast:
+            return _digest(value, cyclic=True)
         if isinstance(value, set | frozenset):
             return sorted(map(_digest, value))
         if type(value) is np.ndarray and not value.dtype.hasobject:
             return value.dtype.str, value.shape, _contents(value)
+        if type(value).__module__.startswith("formulaic") and "_hash" in dir(value):
+            # A term keeps the hash of its text, which Python salts anew in each process.
+            return {name: part for name, part in vars(value).items() if name != "_hash"}
         if isinstance(value, CachingFileManager):
             _, arguments, _, keywords, *_ = value.__getstate__()
             paths = [each for each in arguments if isinstance(each, str | os.PathLike)]

@@ -94,12 +94,8 @@ class FileVerbs(Accessor):
         ----------
         path
             The file to write. One that exists is replaced only when the new one is complete.
-        dtype
-            The type of the stored numbers: ``"float64"``, ``"float32"``, or an integer type of
-            8 to 32 bits. By default each variable's own.
-        scale, offset
-            For an integer `dtype`: a value is ``stored * scale + offset``. Each is a number, or
-            a dict of them by variable. Without `scale` the values must be whole.
+        dtype, scale, offset
+            The type of the stored numbers, as in `to_geotiff`.
         compression
             ``"deflate"``, ``"zstd"`` or ``"none"``. Not every program can read ``"zstd"``.
         progress
@@ -145,12 +141,8 @@ class FileVerbs(Accessor):
         ----------
         path
             The folder to write. A store that exists is replaced only when the new one is complete.
-        dtype
-            The type of the stored numbers: ``"float64"``, ``"float32"``, or an integer type of
-            8 to 32 bits. By default each variable's own.
-        scale, offset
-            For an integer `dtype`: a value is ``stored * scale + offset``. Each is a number, or
-            a dict of them by variable. Without `scale` the values must be whole.
+        dtype, scale, offset
+            The type of the stored numbers, as in `to_geotiff`.
         compression
             ``"zstd"``, ``"deflate"`` or ``"none"``.
         resume

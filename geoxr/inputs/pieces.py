@@ -55,7 +55,7 @@ class _ClientFile:
     def __getstate__(self) -> dict[str, Any]:
         # A graph is pickled just before it is sent, and the client may be younger than the graph.
         if not self._is_copy and (client := cluster_client()):
-            client.subscribe_topic(self._topic, partial(_answering.submit, self._answer, client))
+            client.subscribe_topic(self._topic, partial(self._on_request, client))
         return vars(self) | {"_is_copy": True}
 
     def __getitem__(self, window: tuple[slice | int, ...]) -> np.ndarray:
@@ -84,8 +84,11 @@ class _ClientFile:
             raise answer
         return answer
 
-    def _answer(self, client: Any, event: tuple[float, dict[str, Any]]) -> None:
-        message = event[1]
+    def _on_request(self, client: Any, event: tuple[float, dict[str, Any]]) -> None:
+        # This runs in the client's event loop, which reading must not hold up.
+        _answering.submit(self._answer, client, event[1])
+
+    def _answer(self, client: Any, message: dict[str, Any]) -> None:
         window = tuple(p if isinstance(p, int) else slice(*p) for p in message["window"])
         try:
             answer: np.ndarray | Exception = self[window]

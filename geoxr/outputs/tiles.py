@@ -1,6 +1,5 @@
 """Predictions as dask arrays: one task a tile, and the samples in the graph once."""
 
-import uuid
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,6 +12,7 @@ from dask.highlevelgraph import HighLevelGraph
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import Tally
+from geoxr.fingerprints import fingerprint
 from geoxr.inputs.locator import Locator
 from geoxr.inputs.sources import tidy
 from geoxr.kriging.predictor import CubePredictor, Layer, Predictor
@@ -73,7 +73,9 @@ def lazy_layers(
     An ensemble's realisations come in chunks of the sizes in `draws`. One task draws each chunk,
     and its tiles share what was drawn.
     """
-    token = uuid.uuid4().hex
+    # The same inputs give the same keys, by which an interrupted job knows itself again.
+    inputs = {name: array.name for name, array in covariates.items()}
+    token = fingerprint(job, chunks, inputs, skipped, draws)
     shared, tiles, reported = f"samples-{token}", f"predict-{token}", {}
     windows = windows_of(chunks)
     tasks: dict[Any, Any] = {shared: job}

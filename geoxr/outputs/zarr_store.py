@@ -43,6 +43,8 @@ def write_zarr(
     codec = _COMPRESSIONS[check_choice("compression", compression, _COMPRESSIONS)]
     layers = Layers.of(raster, numbers)
     frame, lines = frame_of(layers), _number_chunks(layers)
+    for name in [*layers.variables, *frame.variables]:
+        _check_name(str(name))
     job = _fingerprint(layers, frame, compression)
     with checkpoint_of(path, job, len(lines), check_flag("resume", resume)) as checkpoint:
         if not checkpoint.begun:
@@ -56,6 +58,14 @@ def write_zarr(
             checkpoint.mark(lines[name, _corner(window)])
 
         layers.stream(write, progress, lambda name, at: bool(done[lines[name, _corner(at)]]))
+
+
+def _check_name(name: str) -> None:
+    if not name or name.startswith(".") or "/" in name or "\\" in name:
+        raise InputError(
+            f"Zarr cannot name a variable {name!r}: the name becomes a folder's, so it has "
+            "no slash and does not start with a dot. Rename it."
+        )
 
 
 def _number_chunks(layers: Layers) -> dict[tuple[Hashable, tuple[int, ...]], int]:
@@ -89,12 +99,6 @@ def _create(store: Path, frame: xr.Dataset, layers: Layers, codec: Any) -> None:
     """The store with all its metadata, and none of the layers' chunks."""
     import zarr
 
-    for name in map(str, [*layers.variables, *frame.variables]):
-        if not name or name.startswith(".") or "/" in name or "\\" in name:
-            raise InputError(
-                f"Zarr cannot name a variable {name!r}: the name becomes a folder's, so it has "
-                "no slash and does not start with a dot. Rename it."
-            )
     encoding = {name: {"_FillValue": None, "compressors": codec} for name in frame.variables}
     frame.to_zarr(store, zarr_format=_FORMAT, consolidated=False, encoding=encoding)
     group = zarr.open_group(store, mode="r+")
