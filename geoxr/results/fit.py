@@ -97,7 +97,8 @@ class Fit(Statistics, OfOneMethod):
         check_options("simulate", options, _SIMULATION_OPTIONS)
         request = Request.of(n, seed, method, chunks, progress)
         plan, targets = plan_for(self._fitted, "simulate", target, options)
-        parameters = self._fitted.parameters(request.count, request.stream.branch("parameters"))
+        stream = request.stream.branch("parameters")
+        parameters = self._fitted.simulated_parameters(request.count, stream)
         return request.gaussian(plan, targets, parameters)
 
     def cross_validate(

@@ -116,7 +116,7 @@ class Fitted(ABC):
         """Kriging as this method does it: return a subclass of `Plan` for another predictor."""
         return plan
 
-    def parameters(self, count: int, stream: Stream) -> Sequence[Parameters]:
+    def simulated_parameters(self, count: int, stream: Stream) -> Sequence[Parameters]:
         """Those of each of `count` realisations; none if all follow the plan.
 
         Realisation i must get the same whatever `count`, so draw its from ``stream.branch(i)``.
