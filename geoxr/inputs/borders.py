@@ -103,6 +103,10 @@ def read_vector_file(path: str | os.PathLike[str], argument: str) -> Any:
     try:
         is_parquet = str(path).lower().endswith("parquet")
         return gpd.read_parquet(path) if is_parquet else gpd.read_file(path)
+    except ImportError as error:
+        raise InputError(
+            f'{argument}={str(path)!r} needs pyarrow. Install it with: pip install "geoxr[parquet]"'
+        ) from error
     except (RuntimeError, OSError, ValueError) as error:
         raise InputError(f"{argument}={str(path)!r} cannot be read: {error}") from error
 

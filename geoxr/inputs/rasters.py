@@ -20,7 +20,7 @@ from geoxr.inputs.sources import Table, find_time, without_nodata
 def open_raster(path: Path) -> Any:
     """Bands become variables, named by their descriptions or else by the file. None is read yet."""
     try:
-        if path.suffix.lower() in (".nc", ".nc4"):
+        if path.suffix.lower() in (".nc", ".nc4", ".zarr"):
             return xr.open_dataset(path, decode_coords="all")
         raster = rioxarray.open_rasterio(path, mask_and_scale=True, cache=False)
     except (OSError, ValueError) as error:

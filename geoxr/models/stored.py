@@ -15,6 +15,10 @@ from geoxr.models.parameters import check_univariate
 from geoxr.models.spacetime import KINDS, SpaceTimeModel
 from geoxr.models.spacetime.model import PARTS
 
+_MOST_BYTES = 10_000_000
+_MOST_LEVELS = 16
+_MOST_STRUCTURES = 100
+
 
 def from_json(text: str | bytes) -> Model | Coregionalization | SpaceTimeModel:
     """Read a model from the JSON that ``to_json()`` writes and that results carry.
@@ -29,9 +33,12 @@ def from_json(text: str | bytes) -> Model | Coregionalization | SpaceTimeModel:
             f"from_json takes JSON text, not a {type(text).__name__}. "
             "Read a file's text first, and use from_dict for a dict."
         )
+    check_size(len(text))
     try:
         data = json.loads(text)
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise _too_deep() from None
+    except ValueError as error:
         raise InputError(
             f"The stored model is not valid JSON ({error}). Pass the text that to_json() wrote."
         ) from None
@@ -48,6 +55,7 @@ def from_dict(data: Mapping[str, Any]) -> Model | Coregionalization | SpaceTimeM
     >>> from_dict(model.to_dict()) == model
     True
     """
+    _check_nesting(data)
     _require("A stored model", data, "format")
     if (version := check_count("The stored model's format", data["format"])) > FORMAT:
         raise InputError(
@@ -63,6 +71,35 @@ def from_dict(data: Mapping[str, Any]) -> Model | Coregionalization | SpaceTimeM
     _allow("The stored model", data, ["format", "kind", "variables", "structures"])
     _require("A stored coregionalization", data, "variables")
     return Coregionalization(data["variables"], _structures(data))
+
+
+def check_size(size: int) -> None:
+    if size > _MOST_BYTES:
+        raise InputError(
+            f"The stored model has {size:,} bytes, and at most {_MOST_BYTES:,} are read. "
+            "Check that it is the text that to_json() wrote."
+        )
+
+
+def _check_nesting(data: object) -> None:
+    level = [data]
+    for _ in range(_MOST_LEVELS):
+        # By identity, so that data that hold themselves do not multiply.
+        parts = {id(part): part for part in level if isinstance(part, Mapping | list | tuple)}
+        level = [
+            inner
+            for part in parts.values()
+            for inner in (part.values() if isinstance(part, Mapping) else part)
+        ]
+    if level:
+        raise _too_deep()
+
+
+def _too_deep() -> InputError:
+    return InputError(
+        f"The stored model is nested more than {_MOST_LEVELS} levels deep, which no model is. "
+        "Check that it is the JSON that to_json() wrote."
+    )
 
 
 def _model(data: Mapping[str, Any]) -> Model:
@@ -87,6 +124,11 @@ def _structures(data: Mapping[str, Any]) -> tuple[Structure, ...]:
     entries = data["structures"]
     if not isinstance(entries, list | tuple) or not entries:
         raise InputError(f"structures must be a list of at least one structure, not {entries!r}.")
+    if len(entries) > _MOST_STRUCTURES:
+        raise InputError(
+            f"The stored model has {len(entries):,} structures, and at most {_MOST_STRUCTURES} "
+            "are read. Use fewer, or a Table for a curve of your own."
+        )
     return tuple(_structure(entry) for entry in entries)
 
 
