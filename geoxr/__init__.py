@@ -3,6 +3,7 @@
 from geoxr import accessors, datasets, models  # noqa: F401 (accessors registers .geostat)
 from geoxr._version import __version__
 from geoxr.errors import GeoxrWarning, InputError
+from geoxr.inference.prior import Prior
 from geoxr.inputs.areas import grid
 from geoxr.inputs.files import read_points
 from geoxr.jobs.planning import sampling_error
@@ -28,6 +29,7 @@ __all__ = [
     "InputError",
     "MatrixKriging",
     "Neighbors",
+    "Prior",
     "Scores",
     "TrendSurface",
     "VariogramCloud",

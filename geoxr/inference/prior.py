@@ -1,0 +1,141 @@
+"""What is believed of a model's parameters before the data are seen."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from geoxr.arrays import FloatArray
+from geoxr.errors import InputError, check_choice, check_positive, listing
+
+# The power of a value to which its probability is proportional.
+POWERS = {"uniform": 0, "reciprocal": -1, "squared_reciprocal": -2}
+_PSILLS = ("reciprocal", "uniform", "inverse_chi2", "fixed")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Prior:
+    """The prior of ``fit(method="bayes")``.
+
+    The range and the relative nugget (nugget / psill) each take one of a list of values. Each pair
+    of these is a *node*.
+
+    Parameters
+    ----------
+    range, relative_nugget
+        The values. Left out: the model's if it gives one, and otherwise a wide default list.
+    range_weights, relative_nugget_weights
+        A probability for each value, or ``"uniform"``, ``"reciprocal"`` or
+        ``"squared_reciprocal"``.
+    range_mean
+        Instead of `range_weights`: weights in proportion to exp(−range / `range_mean`).
+    weights
+        Instead of all those weights: a row for each range, a column for each relative nugget.
+    psill
+        ``"reciprocal"`` or ``"uniform"`` densities; a scaled ``"inverse_chi2"``; or ``"fixed"``
+        at the model's value.
+    psill_df, psill_scale
+        The degrees of freedom and the scale of ``"inverse_chi2"``.
+    coefficients, coefficient_covariance
+        The mean of a normal prior, in the formula's order, and its covariance **divided by the
+        psill**. With neither the prior is flat; coefficients without a covariance are known.
+
+    Notes
+    -----
+    `psill_scale`, `coefficients` and `coefficient_covariance` may differ between the nodes, along
+    two further axes in front.
+
+    Examples
+    --------
+    >>> Prior(range=[100, 200, 400], range_weights="reciprocal")
+    Prior(range=(100.0, 200.0, 400.0), range_weights='reciprocal')
+    """
+
+    range: Any = None
+    range_weights: Any = "uniform"
+    range_mean: float | None = None
+    relative_nugget: Any = None
+    relative_nugget_weights: Any = "uniform"
+    weights: Any = None
+    psill: str = "reciprocal"
+    psill_df: float | None = None
+    psill_scale: Any = None
+    coefficients: Any = None
+    coefficient_covariance: Any = None
+
+    def __post_init__(self) -> None:
+        check_choice("psill", self.psill, _PSILLS)
+        for name in ("range_mean", "psill_df"):
+            if (number := getattr(self, name)) is not None:
+                object.__setattr__(self, name, check_positive(name, number))
+        self._freeze("weights", (2,), least=0)
+        self._freeze("psill_scale", (0, 2), least=np.finfo(float).tiny)
+        self._freeze("coefficients", (1, 3))
+        self._freeze("coefficient_covariance", (2, 4))
+        self._check_axis("range", least=np.finfo(float).tiny)
+        self._check_axis("relative_nugget", least=0)
+        self._check_together()
+
+    def __repr__(self) -> str:
+        given = (f"{name}={_brief(value)}" for name, value in self._given().items())
+        return f"Prior({', '.join(given)})"
+
+    def _given(self) -> dict[str, Any]:
+        """The arguments that make this prior again."""
+        values = ((each, getattr(self, each.name)) for each in fields(self))
+        return {each.name: value for each, value in values if value != each.default}
+
+    def _freeze(self, name: str, axes: tuple[int, ...], least: float = -np.inf) -> None:
+        """Check an array, and keep it as tuples."""
+        if (given := getattr(self, name)) is None:
+            return
+        try:
+            values = np.array(given, dtype=float)
+        except (TypeError, ValueError):
+            values = np.array(np.nan)
+        values = values.reshape((1,) * axes[0]) if values.ndim == 0 else values
+        if not (values.size and values.ndim in axes and np.all(np.isfinite(values))):
+            kind = ("a finite number", "a list of finite numbers", "a matrix of finite numbers")
+            raise InputError(f"The prior's {name} must be {kind[axes[0]]}, not {given!r}.")
+        if values.min() < least or (name.endswith("weights") and not values.any()):
+            raise InputError(
+                f"The prior's {name} cannot have {values.min():g}. "
+                + ("It must be above 0." if least else "Give positive values; some may be 0.")
+            )
+        object.__setattr__(self, name, _tuples(values))
+
+    def _check_axis(self, name: str, least: float) -> None:
+        self._freeze(name, (1,), least)
+        values, weights = getattr(self, name), getattr(self, f"{name}_weights")
+        if values is not None and len(set(values)) < len(values):
+            raise InputError(f"The prior's {name} repeats a value. List each one once.")
+        if isinstance(weights, str):
+            if POWERS[check_choice(f"{name}_weights", weights, POWERS)] and 0 in (values or ()):
+                raise InputError(f"{name}_weights={weights!r} is infinite at 0. Leave out the 0.")
+            return
+        self._freeze(f"{name}_weights", (1,), least=0)
+        if np.shape(getattr(self, f"{name}_weights")) != (len(values or ()),):
+            raise InputError(f"{name}_weights needs as many values in {name}, one for each weight.")
+
+    def _check_together(self) -> None:
+        given = self._given()
+        for names in (
+            {"range_weights", "range_mean", "weights"},
+            {"relative_nugget_weights", "weights"},
+        ):
+            if len(both := sorted(names & set(given))) > 1:
+                raise InputError(f"{listing(both)} each weigh the same values. Give one of them.")
+        if {self.psill_df is None, self.psill_scale is None} != {self.psill != "inverse_chi2"}:
+            raise InputError(
+                "psill='inverse_chi2', psill_df and psill_scale go together. Give all or none."
+            )
+        if self.coefficient_covariance is not None and self.coefficients is None:
+            raise InputError("coefficient_covariance needs the prior's mean, in coefficients.")
+
+
+def _tuples(values: FloatArray) -> Any:
+    return tuple(map(_tuples, values)) if values.ndim else float(values)
+
+
+def _brief(value: Any) -> str:
+    return repr(value) if np.size(value) <= 12 else f"<{' x '.join(map(str, np.shape(value)))}>"
