@@ -17,12 +17,16 @@ def load(name):
     return cases["cases"] if isinstance(cases, dict) else cases
 
 
+def _dataset(name):
+    table = pd.read_csv(resources.files("geoxr.datasets") / "data" / f"{name}.csv")
+    return table.merge(_dataset("pm10_stations"), "left") if name == "pm10" else table
+
+
 def frame(spec, case, is_data=False):
-    if isinstance(spec, str):
-        table = pd.read_csv(resources.files("geoxr.datasets") / "data" / f"{spec}.csv")
-    else:
-        table = pd.DataFrame(spec)
+    table = _dataset(spec) if isinstance(spec, str) else pd.DataFrame(spec)
     if is_data:
+        for column, ends in case.get("where", {}).items():
+            table = table[table[column].between(*ends)]
         table = table.iloc[case.get("rows", slice(None))].assign(**case.get("columns", {}))
     if "wkt" in table:
         geometry = gpd.GeoSeries.from_wkt(table.pop("wkt"))
@@ -57,6 +61,13 @@ def run(case):
 
 
 def check(case):
+    if case["verb"] == "semivariance":
+        found = arguments(case["args"])["model"].semivariance(case["h"], case["u"])
+        _compare(found, case["expect"]["semivariance"], case, "semivariance")
+        return
+    if case["verb"] == "variogram.fit" and "time" in case["args"]:
+        _check_space_time_fit(case)
+        return
     first, result = run(case)
     if case["verb"] == "variogram.fit":
         _check_variogram_fit(case, first, result)
@@ -127,9 +138,12 @@ def _compare(found, expected, case, name):
     elif name in ("pairs", "variables", "left", "right"):
         assert list(found) == expected, name
     else:
+        found = found / pd.Timedelta(days=1) if name == "time_lag" else found
         found, expected = np.asarray(found, dtype=float), np.array(expected, dtype=float)
         assert found.shape == expected.shape, name
-        np.testing.assert_allclose(found, expected, case["rtol"], case.get("atol", 0), err_msg=name)
+        np.testing.assert_allclose(
+            found, expected, case.get("rtol", 0), case.get("atol", 0), err_msg=name
+        )
 
 
 def _check_variogram_fit(case, variogram, model):
@@ -143,6 +157,24 @@ def _check_variogram_fit(case, variogram, model):
     weights = case["fit"]["weights"]
     limit = case["expect"].get("objective") or _objective(variogram.table, expected, weights)
     assert _objective(variogram.table, model, weights) <= limit * (1 + 1e-6)
+
+
+def _check_space_time_fit(case):
+    args, expect = dict(case["args"]), case["expect"]
+    fit = {name: args.pop(name) for name in ("model", "weights", "fixed") if name in args}
+    variogram, model = run(case | {"args": args, "fit": fit})
+    assert model.kind == fit["model"]["kind"]
+    if fit.get("fixed"):
+        assert _held(model.joint, "1.smoothness") == [
+            fit["model"]["joint"]["structures"][1]["smoothness"]
+        ]
+    table, scale = variogram.table, variogram.time_scale("linear")
+    _compare(scale, expect.get("weight_time_scale", scale), case, "weight_time_scale")
+    h, u, pairs = table["distance"], table["time_lag"] / pd.Timedelta(days=1), table["pairs"]
+    fitted = model.semivariance(h, u)
+    weight = _weights(pairs, np.hypot(h, scale * u), fitted)[fit["weights"]]
+    objective = np.mean(weight * (table["semivariance"] - fitted) ** 2)
+    assert objective <= expect["objective"] * (1 + case["rtol"])
 
 
 def _held(model, name):
@@ -168,10 +200,14 @@ def _objective(table, model, weights):
             [[model.variables.index(v.split(":")[k]) for k in (0, -1)] for v in table["variables"]]
         )
         fitted, times = fitted[np.arange(len(h)), a, b], 1 + (a != b)
-    weight = {
+    weight = _weights(pairs, h, fitted)[weights]
+    return np.sum(times * weight * (table["semivariance"] - fitted) ** 2)
+
+
+def _weights(pairs, h, fitted):
+    return {
         "pairs/distance2": pairs / h**2,
         "pairs": pairs,
         "cressie": pairs / fitted**2,
         "equal": 1,
     }
-    return np.sum(times * weight[weights] * (table["semivariance"] - fitted) ** 2)

@@ -8,6 +8,7 @@ from tests import cases
 # The verbs of each file that geoxr has.
 VERBS = {
     "gstat_spatial": ("variogram", "krige", "idw", "cross_validate", "sampling_error"),
+    "gstat_spacetime": ("variogram", "semivariance", "krige", "cross_validate"),
     "geor": ("variogram", "krige", "cross_validate"),
     "georob": ("variogram", "scores"),
 }

@@ -93,7 +93,8 @@ class Covariance:
     @property
     def time_scale(self) -> float | None:
         """The distance that is as far as one unit of `Sites.time`; None for a spatial model."""
-        return self._timed and time_scale(self._timed) / self._time_unit(self._timed)
+        model = self._timed
+        return None if model is None else time_scale(model) / self._time_unit(model)
 
     def place(self, sites: Sites, nugget: bool | BoolArray = True) -> Placed:
         support = sites.support
@@ -105,7 +106,7 @@ class Covariance:
         if None not in points and any(key and key.zonal for key in points):
             # A zonal structure sees distinct sites as one, which the nugget must not.
             points[None] = self.metric.points(coordinates)
-        weights = support and support.weights
+        weights = None if support is None else support.weights
         is_point = np.ones(len(sites), dtype=bool) if support is None else ~support.extended
         if self._timed is None:
             return Placed(points, weights, is_point & nugget)

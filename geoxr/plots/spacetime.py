@@ -149,6 +149,7 @@ def _surface(ax: Any, panel: _Panel, limits: tuple[float, float]) -> None:
     colours = {"cmap": "viridis", "vmin": limits[0], "vmax": limits[1]}
     ax.plot_trisurf(*points, triangles=triangles, linewidth=0.1, edgecolor="white", **colours)
     ax.set(ylabel=name, zlabel=panel.quantity, zlim=limits)
+    ax.xaxis.labelpad = 10
     ax.view_init(22, -125)
     ax.set_box_aspect(None, zoom=0.85)
 

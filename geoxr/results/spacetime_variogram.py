@@ -37,9 +37,9 @@ class SpaceTimeVariogram(EmpiricalVariogram):
     >>> variogram = stations.geostat.variogram("pm10", time="date", lags=[0, 1e5], time_lags=1)
     >>> variogram.table.round({"distance": 1, "semivariance": 1})
        distance  semivariance  pairs time_lag
-    0   66766.5          30.4  45227   0 days
-    1       0.0          33.4  22766   1 days
-    2   66771.6          54.6  89904   1 days
+    0   66351.2          31.1  45815   0 days
+    1       0.0          37.8  22595   1 days
+    2   66425.6          56.1  91107   1 days
     """
 
     @property
@@ -61,7 +61,7 @@ class SpaceTimeVariogram(EmpiricalVariogram):
         >>> import geoxr
         >>> variogram = geoxr.datasets.pm10().geostat.variogram("pm10", time="date", time_lags=2)
         >>> variogram.marginal("time")["semivariance"].round().tolist()
-        [33.0, 65.0]
+        [38.0, 67.0]
         """
         return self._shown(margin(self._rows(), check_choice("axis", axis, ("space", "time"))))
 

@@ -16,6 +16,7 @@ from geoxr.variogram.residuals import residuals
 _LEVEL = 0.006
 _BUDGET = Budget(limit=4e6, sample=2e6)
 _STEPS = 8
+_MOST_SAMPLES = 200_000
 
 
 def has_structure(samples: Samples, reach: float, groups: IndexArray | None = None) -> bool:
@@ -25,6 +26,9 @@ def has_structure(samples: Samples, reach: float, groups: IndexArray | None = No
     pairs' mean product (Moran's statistic) detects weak structure in many samples, and their mean
     squared difference (Geary's) a smooth field in a few.
     """
+    if len(samples) > _MOST_SAMPLES:
+        lots = np.random.default_rng(0).random(len(samples))
+        samples = samples.take(lots < _MOST_SAMPLES / len(samples))
     values, count = residuals(samples), len(samples)
     if not values.any():
         return False

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from geoxr.errors import listing
 from geoxr.models import Coregionalization, Model, SpaceTimeModel
@@ -17,7 +18,7 @@ class VariogramFit:
     Attributes
     ----------
     model
-        A `Coregionalization` if there are several variables.
+        A `Model`; a `Coregionalization` if there are several variables; or a `SpaceTimeModel`.
     objective
         The weighted sum of squares at `model`.
     converged
@@ -40,7 +41,7 @@ class VariogramFit:
     (True, ('0.psill',), 30.0)
     """
 
-    model: Model | Coregionalization | SpaceTimeModel
+    model: Any
     objective: float
     converged: bool
     at_bound: tuple[str, ...]

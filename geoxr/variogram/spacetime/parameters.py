@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from geoxr.models.families.decaying import EXPONENT
@@ -36,7 +36,7 @@ def numbers_of(model: SpaceTimeModel, spans: Spans) -> Iterator[Number]:
         for p in parameters_of(inner.structures, spans.time if part == "time" else spans.space):
             names = {f"{part}.{name}" for name in p.names} | {part}
             names |= {name for name in p.names if "." not in name}
-            yield Number(**vars(p) | {"names": frozenset(names), "part": part})
+            yield replace(Number(**vars(p)), names=frozenset(names), part=part)
     (near, far), (soon, late) = spans.space, spans.time
     searches = {
         "sill": (0.0, math.inf),

@@ -6,8 +6,6 @@ import pandas as pd
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.models import Model
-from geoxr.models.model import Structure
-from geoxr.models.parameters import is_nugget
 from geoxr.samples import Samples
 from geoxr.variogram.evidence import Evidence
 from geoxr.variogram.losses import weighted_loss
@@ -67,14 +65,13 @@ def range_scale(rows: pd.DataFrame, samples: tuple[Samples, ...], spec: object) 
     blank = Model(tuple(type(each)() for each in in_space.structures))
     along_time = time.assign(distance=time["mean_time_lag"])
     in_time = _fitted(along_time, samples, blank)
-    longest = (max(s.range or np.nan for s in _ranged(each)) for each in (in_space, in_time))
-    return float(np.divide(*longest))
+    return _longest_range(in_space) / _longest_range(in_time)
 
 
-def _ranged(model: Model) -> list[Structure]:
-    if structures := [each for each in model.structures if not is_nugget(each)]:
-        return structures
-    raise InputError("method='range' compares ranges, so model must be more than a nugget.")
+def _longest_range(model: Model) -> float:
+    if ranges := [each.range for each in model.structures if each.range]:
+        return max(ranges)
+    raise InputError("method='range' compares ranges, so model must be a family that has one.")
 
 
 def _margins(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -1,0 +1,203 @@
+import functools
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+
+import geoxr
+from geoxr import GeoxrWarning, InputError
+from geoxr.inference.models import has_measurement_error, settle_model
+from geoxr.inputs.observations import read_observations
+from geoxr.models import (
+    Anisotropy,
+    Exponential,
+    Gneiting,
+    MeasurementError,
+    Metric,
+    Model,
+    Nugget,
+    ProductSum,
+    Separable,
+    SimpleSumMetric,
+    SpaceTimeModel,
+    Spherical,
+    SumMetric,
+)
+from geoxr.variogram import automatic
+
+SPACE, TIME, JOINT = Exponential(2, 4e4), Exponential(1, 2), Exponential(3, 2e5)
+TRUTHS = [
+    Separable(Nugget(0.2) + Exponential(range=1e5), Nugget(0.1) + Exponential(range=2), sill=5),
+    ProductSum(Nugget(0.5) + SPACE, Nugget(0.2) + TIME, k=0.7),
+    Metric(Nugget(1) + JOINT, time_scale=5e4),
+    SumMetric(Nugget(0.3) + SPACE, Nugget(0.2) + TIME, Nugget(1) + JOINT, time_scale=5e4),
+    SimpleSumMetric(SPACE, TIME, JOINT, time_scale=5e4, nugget=1),
+    Gneiting(5, 1e5, time_range=2, exponent=1.2, time_exponent=0.8, interaction=0.5, nugget=1),
+]
+
+
+@functools.cache
+def spring():
+    return geoxr.datasets.pm10().query("'2005-03-01' <= date < '2005-04-10'")
+
+
+def variogram(data=None, **options):
+    return (spring() if data is None else data).geostat.variogram("pm10", time="date", **options)
+
+
+def exact(model, **options):
+    """A variogram whose bins hold the model's own values."""
+    found = variogram(**options)
+    bins = found._estimate.bins
+    rows = bins.dropna(subset="semivariance")
+    curve = model.covariance if found.estimator == "covariance" else model.semivariance
+    bins.loc[rows.index, "semivariance"] = curve(
+        rows["distance"], rows["time_lag"], azimuth=rows.get("direction")
+    )
+    return found
+
+
+def assert_close(model, truth):
+    h, u = np.meshgrid([0, 2e4, 1e5, 3e5], [0, 1, 4])
+    np.testing.assert_allclose(model.semivariance(h, u), truth.semivariance(h, u), 2e-3)
+
+
+@pytest.mark.parametrize("truth", TRUTHS, ids=lambda model: model.kind)
+def test_every_kind_is_found_without_starting_values(truth):
+    assert_close(exact(truth).fit(truth.kind), truth)
+
+
+@pytest.mark.parametrize(
+    "weights",
+    [
+        "pairs",
+        "cressie",
+        "equal",
+        "pairs/space2",
+        "pairs/time2",
+        "1/semivariance2",
+        "1/distance2",
+        "1/space2",
+        "1/time2",
+    ],
+)
+def test_weights(weights):
+    assert_close(exact(TRUTHS[2]).fit("metric", weights), TRUTHS[2])
+
+
+def test_covariances_are_fitted_too():
+    assert_close(exact(TRUTHS[2], estimator="covariance").fit("metric"), TRUTHS[2])
+
+
+def test_anisotropy():
+    truth = Metric(replace(JOINT, anisotropy=Anisotropy(30, 0.4)), time_scale=5e4)
+    found = exact(truth, directions=[0, 45, 90, 135]).fit(
+        Metric(Exponential(anisotropy=Anisotropy()))
+    )
+    turn = found.joint.structures[0].anisotropy
+    assert (turn.azimuth, turn.ratio) == pytest.approx((30, 0.4))
+
+
+def test_fixed_and_limits():
+    start = Separable(Nugget(0.3) + Exponential(), Nugget() + Spherical(range=4), sill=100)
+    with pytest.warns(GeoxrWarning, match="'space.1.range' at a limit"):
+        found = variogram().fit(
+            start,
+            fixed=["space.nugget", "time.1.range", "sill"],
+            limits={"time.nugget": (0.4, 0.5), "space.range": (1e3, 1e4)},
+        )
+    assert (found.space.nugget, found.time.structures[1].range, found.sill) == (0.3, 4, 100)
+    assert 0.4 <= found.time.nugget <= 0.5
+    assert found.space.structures[1].range == 1e4
+    assert (found.space.sill, found.time.sill) == pytest.approx((1, 1))
+
+
+def test_units_change_nothing():
+    data = spring()
+    hours = (data["date"] - data["date"].min()) / pd.Timedelta(hours=1)
+    other = gpd.GeoDataFrame(
+        {"pm10": data["pm10"] * 1e-6, "date": hours},
+        geometry=gpd.points_from_xy(data.geometry.x / 1000, data.geometry.y / 1000),
+    )
+    model, scaled = variogram().fit("metric"), variogram(other).fit("metric")
+    assert scaled.semivariance(50, 24) * 1e12 == pytest.approx(model.semivariance(5e4, 1), 1e-5)
+    assert variogram().fit(Metric(time_unit="hour")).time_scale == pytest.approx(
+        model.time_scale / 24, 1e-5
+    )
+
+
+@pytest.mark.parametrize("method", ["vgm", "range", "metric"])
+def test_the_time_scale_of_a_metric_field(method):
+    assert exact(TRUTHS[2]).time_scale(method) == pytest.approx(5e4, 1e-4)
+
+
+def test_a_spatial_model_is_fitted_to_the_pooled_variogram():
+    found = variogram()
+    assert found.fit("exponential") == found.pooled().fit("exponential")
+
+
+def samples(data):
+    return read_observations(data, "pm10", time="date").samples
+
+
+def test_given_parameters_are_kept():
+    model = settle_model(Metric(Nugget(7) + Spherical(), time_scale=1e5), samples(spring()))
+    assert (model.joint.nugget, model.time_scale) == (7, 1e5)
+    assert has_measurement_error(Metric(MeasurementError() + Spherical()))
+    assert not has_measurement_error("metric")
+
+
+def test_auto_predicts_left_out_stations_as_well_as_the_published_models():
+    data = geoxr.datasets.pm10()
+    found = data.geostat.cross_validate("pm10", time="date", folds=data["station"])
+    assert found.scores["rmse"] <= 6.10
+
+
+def test_auto_takes_each_instant_alone_if_each_has_a_trend_of_its_own():
+    data = spring().query("date < '2005-03-15'")
+    slopes = np.random.default_rng(0).normal(size=32)[data["date"].dt.day]
+    data = data.assign(pm10=data["pm10"] + slopes * data["altitude"])
+    own = read_observations(data, "pm10 ~ altitude", time="date").samples
+    assert isinstance(settle_model("auto", own), Model)
+    assert isinstance(settle_model("auto", own, between_instants=True), SpaceTimeModel)
+
+
+def test_auto_for_moving_sensors():
+    x, y, t = np.random.default_rng(0).uniform(0, 10, (3, 500))
+    data = gpd.GeoDataFrame(
+        {"pm10": np.sin(x + t) + np.cos(y), "date": t}, geometry=gpd.points_from_xy(x, y)
+    )
+    found = data.geostat.cross_validate("pm10", time="date")
+    assert found.scores["rmse"] < 0.3 * data["pm10"].std()
+
+
+def test_thinning_keeps_whole_spells(monkeypatch):
+    monkeypatch.setattr(automatic, "_MOST_SAMPLES", 5000)
+    (kept,) = automatic.thinned(samples(geoxr.datasets.pm10()))
+    assert 2500 < len(kept) < 10_000
+    assert (np.diff(np.unique(kept.sites.time)) == 1).mean() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: variogram().fit("metric", fixed="1.range"), "'joint.1.range'"),
+        (lambda: variogram().fit("metric", fixed="time_scale"), "no value to keep"),
+        (lambda: variogram().fit("metric", "heavy"), "weights must be one of"),
+        (lambda: variogram().fit(["metric", "spherical"]), "List one sort"),
+        (
+            lambda: variogram().fit("separable", limits={"psill": (0, 0.1), "nugget": (0, 0.1)}),
+            "add up",
+        ),
+        (lambda: variogram(time_lags=0).fit("metric"), "within one instant"),
+        (lambda: variogram(time_lags=0).time_scale(), "lacks one sort"),
+        (lambda: variogram().pooled().fit("metric"), "no time lags"),
+        (lambda: variogram().envelope(), "pooled"),
+        (lambda: geoxr.datasets.meuse().geostat.krige("zinc", model="metric"), "no instants"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(InputError, match=message):
+        call()
