@@ -18,7 +18,7 @@ from geoxr.kriging.predictor import Layer, Predictor
 from geoxr.outputs.chunks import eager_chunks, lazy_chunks, row_chunks
 from geoxr.outputs.streaming import Chunks, Window, stream, windows_of
 from geoxr.outputs.tiles import Cells, Job, Places, lazy_layers
-from geoxr.parallel import Progress, check_progress
+from geoxr.parallel import Progress, check_progress, single_threaded_blas
 from geoxr.simulation.ensemble import Ensemble
 
 
@@ -169,5 +169,6 @@ def computed(
         results[layer][window] = values
 
     variables = {layer: xr.DataArray(array).variable for layer, array in arrays.items()}
-    stream(variables, place, progress, label)  # type: ignore[arg-type]
+    with single_threaded_blas():  # One thread must both set the limit and lift it.
+        stream(variables, place, progress, label)  # type: ignore[arg-type]
     return results
