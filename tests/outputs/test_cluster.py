@@ -50,7 +50,6 @@ def test_a_cluster_agrees_with_threads(cluster, expected):
         return [
             both(POINTS.geostat.krige("value", scattered(50, seed=1), neighbors=12)),
             POINTS.geostat.idw("value", resolution=5).prediction.values,
-            POINTS.geostat.simulate("value", model=MODEL, resolution=5, n=2, seed=1).values,
             POINTS.geostat.variogram("value").table.semivariance,
             POINTS.geostat.cross_validate("value", model=MODEL, folds=3, seed=1).table.prediction,
         ]
@@ -62,6 +61,16 @@ def test_a_cluster_agrees_with_threads(cluster, expected):
         for ours, theirs in zip(other_verbs(), under_threads, strict=True):
             np.testing.assert_array_equal(ours, theirs)
     assert any("predict" in str(task["key"]) for task in record.data)
+
+
+def test_a_cluster_draws_the_same_realisations(cluster):
+    options = {"model": MODEL, "resolution": 5, "n": 2, "seed": 1}
+    under_threads = POINTS.geostat.simulate("value", **options)
+    with distributed.Client(cluster):
+        # Matrix products round differently on another number of threads.
+        np.testing.assert_allclose(
+            POINTS.geostat.simulate("value", **options), under_threads, 1e-12
+        )
 
 
 @pytest.mark.parametrize("name", ["geotiff", "netcdf", "zarr"])
