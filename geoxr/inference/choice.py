@@ -40,7 +40,7 @@ def choose_in_time(samples: Samples, between_instants: bool = False) -> Variogra
     (samples,), fits = thinned((samples,)), []
     with warnings.catch_warnings(action="ignore", category=GeoxrWarning):
         try:
-            fits += [fit for fit in fit_every_kind((samples,)) if _varies(fit.model)]
+            fits += fit_every_kind((samples,))
         except InputError:
             if between_instants:
                 raise
@@ -48,17 +48,13 @@ def choose_in_time(samples: Samples, between_instants: bool = False) -> Variogra
             with suppress(InputError):
                 fits.insert(0, fit_samples((samples,), "auto"))
     if not fits:
-        return fit_samples((samples,), "metric" if between_instants else "auto")
+        return fit_samples((samples,), "auto")
     instants = by_instant(samples)
     trials = [station_numbers(samples)]
     if between_instants:
         trials.append(np.unique(np.asarray(samples.sites.time), return_inverse=True)[1])
     scores = sum(_scores(samples, fits, labels, instants) for labels in trials)
     return fits[int(np.argmin(scores))]
-
-
-def _varies(model: object) -> bool:
-    return isinstance(model, SpaceTimeModel) and model.covariance(0, 0) > 0
 
 
 def _scores(

@@ -194,6 +194,7 @@ def test_thinning_keeps_whole_spells(monkeypatch):
         (lambda: variogram(time_lags=0).fit("metric"), "within one instant"),
         (lambda: variogram(time_lags=0).time_scale(), "lacks one sort"),
         (lambda: variogram().pooled().fit("metric"), "no time lags"),
+        (lambda: variogram(spring().assign(pm10=3)).fit("metric"), "does not vary"),
         (lambda: variogram().envelope(), "pooled"),
         (lambda: geoxr.datasets.meuse().geostat.krige("zinc", model="metric"), "no instants"),
     ],

@@ -94,6 +94,11 @@ def fit_each(
     anywhere = Spans((1.0, 2.0), (1.0, 2.0), 1.0, 2)
     constraints.check([p for model in chosen for p in numbers_of(model, anywhere)])
     evidence = Evidence(_fittable(rows, chosen), samples)
+    if not evidence.observed.any():
+        raise InputError(
+            f"{samples[0].name!r} does not vary about its trend, so there is nothing to fit a "
+            "space-time model to. Give a complete model, or a spatial one."
+        )
     loss, fits, refusals = _loss(evidence, weights), [], []
     for model in chosen:
         try:
@@ -134,7 +139,7 @@ def _loss(evidence: Evidence, weights: str) -> Loss:
                 f"weights={weights!r} divides by the model's value, which a covariance may bring "
                 "to 0. Use weights='pairs/distance2'."
             )
-        return (Relative if evidence.observed.any() else Weighted)(evidence.observed, roots)
+        return Relative(evidence.observed, roots)
     if below:
         u, scale = rows["mean_time_lag"].to_numpy(), linear_scale(rows)
         scale = h.max() / u.max() if np.isnan(scale) else scale
