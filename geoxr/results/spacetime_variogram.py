@@ -14,6 +14,7 @@ from geoxr.models.parameters import missing
 from geoxr.plots.spacetime import STYLES, spacetime_panels
 from geoxr.results.variogram import EmpiricalVariogram
 from geoxr.variogram.bins import TimedBins
+from geoxr.variogram.empirical import places
 from geoxr.variogram.parameters import Constraints, Limits
 from geoxr.variogram.report import VariogramFit
 from geoxr.variogram.spacetime.scales import curve_scale, linear_scale, margin, range_scale
@@ -75,7 +76,13 @@ class SpaceTimeVariogram(EmpiricalVariogram):
         >>> list(variogram.pooled().table)
         ['distance', 'semivariance', 'pairs']
         """
-        return EmpiricalVariogram(self._samples, replace(self._recipe, bins=self._bins.space))
+        # As groups, the instants also stay apart in the draws of an envelope.
+        groups = np.zeros(1 + max(each.rows.max() for each in self._samples), np.intp)
+        for each in self._samples:
+            groups[each.rows] = places(each, self._recipe.groups, self._samples).groups
+        groups = np.unique(groups, return_inverse=True)[1]
+        recipe = replace(self._recipe, bins=self._bins.space, groups=groups)
+        return EmpiricalVariogram(self._samples, recipe)
 
     def time_scale(self, method: str = "linear", model: Any = None) -> float:
         """The distance over which the variable changes as much as in one day, or unit of time.

@@ -143,12 +143,22 @@ class Recipe:
         if (
             isinstance(estimator, MeanEstimator)
             and estimator.term in LATTICE_TERMS
-            and self.groups is None
+            and not self._grouped(samples)
             and (lattice := Lattice.of(samples))
         ):
             return estimator(lattice, self.bins, values), 1
         pairs = self._pairs(samples)
         return estimator(pairs, self.bins, values), pairs.stride
+
+    def _grouped(self, samples: list[Samples]) -> bool:
+        """Whether `groups` keeps apart samples that would otherwise pair."""
+        if self.groups is None or isinstance(self.bins, TimedBins):
+            return self.groups is not None
+        instants, groups = (
+            np.concatenate([places(each, given, samples).groups for each in samples])
+            for given in (None, self.groups)
+        )
+        return len(np.unique(groups)) > len(np.unique(instants))
 
     def _pairs(self, samples: list[Samples]) -> Pairs:
         budget = replace(self.budget or ESTIMATORS[self.estimator].budget, seed=self.seed)
@@ -185,6 +195,8 @@ def places(
     if times is not None:
         instants = np.unique(np.concatenate([times, *(np.asarray(s.sites.time) for s in among)]))
         numbers = numbers * len(instants) + instants.searchsorted(times)
+        if groups is not None and len(among) < 2:  # Small numbers keep the walk's bands narrow.
+            numbers = np.unique(numbers, return_inverse=True)[1]
     return Places(coordinates, numbers)
 
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from pyproj import Geod
 
 from geoxr import InputError
+from geoxr.models import Nugget
 
 EDGES = [0, 2, 5, 9]
 
@@ -145,6 +146,14 @@ def test_a_pooled_variogram_removes_each_instants_own_trend():
     )
     pooled = data.geostat.variogram("v ~ w + t", time="t", lags=EDGES).pooled()
     assert_same(pooled.table, every_pair(data, left, EDGES, [0], 0))
+
+
+def test_a_pooled_envelope_keeps_instants_apart():
+    data = network().eval("v = w + 100 * t")
+    pooled = data.geostat.variogram("v", time="t", lags=EDGES).pooled()
+    for model in (None, Nugget(1)):
+        limits = pooled.envelope(model, n=9)
+        assert 0.3 < limits["lower"].min() < limits["upper"].max() < 3
 
 
 def test_clouds_and_maps_pair_within_instants():
