@@ -74,6 +74,7 @@ class Realizations:
         if known.scale is not None:
             values *= known.scale
         own = np.concatenate([each.error_variance for each in samples])[kriging.order]
+        own = np.maximum(own + kriging.options.unheeded_error, 0)
         keys = keys_of(known.specimen, known.variable)
         return values + np.sqrt(own) * self._noise("own error", np.ones((1, 1)), keys)[0]
 
