@@ -16,11 +16,10 @@ from tests.simulation.sampling import (
 )
 
 GRID = geoxr.grid((0, 0, 30, 30), 1)
-LAGS = [(0, 1), (1, 0), (1, 1), (2, -2), (0, 5)]
 # Samples too far away to matter, which only give the distribution.
 FAR = gpd.GeoDataFrame(
     {"a": np.arange(10.0), "rock": list("aabbbccccc")},
-    geometry=gpd.points_from_xy(1000 * np.arange(1, 11), np.zeros(10)),
+    geometry=gpd.points_from_xy(10_000 * np.arange(1, 11), np.zeros(10)),
 )
 
 
@@ -32,12 +31,19 @@ def test_classes_have_their_proportions():
     assert worst_score(shares, [0.2, 0.3, 0.5]) < LIMIT < worst_score(shares, [0.24, 0.3, 0.46])
 
 
-def test_an_indicator_has_its_variogram():
-    fields = FAR.geostat.simulate(
-        "a", GRID, thresholds=4.5, model=Exponential(0.25, 3), n=60, seed=2
-    )
-    found, h = semivariances((fields.values > 4.5) * 1.0, LAGS), polar(LAGS)[0]
-    assert_follows(lambda f: worst_score(found, Exponential(0.25, 3 * f).semivariance(h)))
+@pytest.mark.parametrize(
+    ("target", "reach", "lags"),
+    [
+        (geoxr.grid((0, 0, 900, 1), 1), 4, [(0, 1), (0, 3), (0, 8)]),
+        (GRID, 1, [(0, 1), (1, 0), (1, 1), (1, -1), (0, 3)]),
+    ],
+)
+def test_an_indicator_has_its_variogram_where_no_chance_needs_cutting(target, reach, lags):
+    """That is so along a line, and in the plane for a range of about a cell."""
+    model = Exponential(0.25, reach)
+    fields = FAR.geostat.simulate("a", target, thresholds=4.5, model=model, n=60, seed=2)
+    found, h = semivariances((fields.values > 4.5) * 1.0, lags), polar(lags)[0]
+    assert_follows(lambda f: worst_score(found, Exponential(0.25, reach * f).semivariance(h)))
 
 
 def test_thresholds_have_their_chances_and_values_stay_among_the_data():

@@ -19,6 +19,10 @@ POINTS, GRID = scattered(30, 20), geoxr.grid((0, 0, 24, 20), 1)
 MODEL = Nugget(0.1) + MeasurementError(0.05) + Spherical(1, 8)
 
 
+def global_state():
+    return np.random.get_state()[1].copy()  # noqa: NPY002
+
+
 def simulate(target=GRID, points=POINTS, **options):
     if options.get("method") == "indicator":
         options["thresholds"] = [0, 0.5]
@@ -28,7 +32,7 @@ def simulate(target=GRID, points=POINTS, **options):
 @pytest.mark.parametrize("method", [*METHODS, "indicator"])
 def test_a_realisation_depends_on_nothing_but_its_seed_and_number(method):
     options = {"method": method, "border": shapely.Point(8, 8).buffer(7)}
-    state, five = np.random.get_state()[1].copy(), simulate(n=5, **options)
+    state, five = global_state(), simulate(n=5, **options)
     np.testing.assert_allclose(simulate(n=1, **options), five[:1], 0, 1e-12)
     for chunks, scheduler in ((7, "threads"), ({"realization": 2, "x": 5}, "synchronous")):
         lazy = simulate(n=5, chunks=chunks, **options).compute(scheduler=scheduler)
@@ -37,7 +41,7 @@ def test_a_realisation_depends_on_nothing_but_its_seed_and_number(method):
     assert int(five[0].count()) == int(
         GRID.copy(data=np.ones(GRID.shape)).geostat.mask(options["border"]).count()
     )
-    assert (np.random.get_state()[1] == state).all()
+    assert (global_state() == state).all()
 
 
 def test_other_processes_give_the_same():

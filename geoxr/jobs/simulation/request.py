@@ -16,7 +16,7 @@ from geoxr.kriging.options import Options
 from geoxr.models import Coregionalization
 from geoxr.models.covariance import is_timed
 from geoxr.outputs.realizations import realize
-from geoxr.parallel import Progress, check_progress
+from geoxr.parallel import Progress, check_progress, single_threaded_blas
 from geoxr.samples import Samples
 from geoxr.simulation.ensemble import Ensemble, Instants, Sampler, Source, Unrelated
 from geoxr.simulation.gaussian import Gaussian
@@ -127,7 +127,10 @@ class _Method:
             each = zip(self.neighbors, self.transforms, samples, strict=True)
             alone = [(replace(self, neighbors=[n], transforms=[t]), s) for n, t, s in each]
             return Unrelated([method.source(field, [own]) for method, own in alone])
-        kriging = Kriging(samples, field.model, self.neighbors, self.options) if samples else None
+        if not samples:
+            return Gaussian(field, self.transforms, self.options)
+        with single_threaded_blas():  # The factor then rounds alike on any number of cores.
+            kriging = Kriging(samples, field.model, self.neighbors, self.options)
         return Gaussian(field, self.transforms, self.options, samples, kriging)
 
 
