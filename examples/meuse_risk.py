@@ -52,8 +52,8 @@ axes[1, 1].legend()
 figure.savefig(output / "meuse_risk.png", dpi=120)
 
 # %% [markdown]
-# The realisations' variograms follow the model at short distances. Further out they follow the
-# data, which they all share.
+# The realisations' variograms follow the model below the samples' spacing. Further out they follow
+# the data, which they all share.
 
 # %%
 ax = zinc.geostat.plot_variograms(limit=20, max_distance=1000)
