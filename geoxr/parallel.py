@@ -50,7 +50,7 @@ def counting_bar(
 
 
 def check_progress(progress: Progress) -> Progress:
-    if not isinstance(progress, bool) and progress != "auto":
+    if progress not in (True, False, "auto"):
         raise InputError(f"progress must be True, False or 'auto', not {progress!r}.")
     return progress
 

@@ -96,7 +96,7 @@ class Grid:
         x, y = coordinates[:, 0], coordinates[:, 1]
         if self.geographic:
             x = x - 360 * np.round((x - (self.x[0] + self.x[-1]) / 2) / 360)
-        return _cell_along(self.y, self.dy, y), _cell_along(self.x, self.dx, x)
+        return cell_along(self.y, self.dy, y), cell_along(self.x, self.dx, x)
 
 
 def find_axis(source: xr.DataArray | xr.Dataset, axis: str) -> Hashable | None:
@@ -166,7 +166,7 @@ def _step(centres: np.ndarray, stored: float | None) -> float | None:
     return stored if stored and abs(stored - step) * count <= rounding else step
 
 
-def _cell_along(centres: FloatArray, step: float, positions: FloatArray) -> IndexArray:
+def cell_along(centres: FloatArray, step: float, positions: FloatArray) -> IndexArray:
     """A point on the edge between two cells goes to the higher one, in either orientation."""
     rising = np.sort(centres)
     first, last = np.diff(rising)[[0, -1]] if len(rising) > 1 else (abs(step), abs(step))

@@ -1,6 +1,7 @@
 """The values that a raster's stored numbers stand for."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 _NODATA = ("_FillValue", "missing_value", "nodata")
@@ -13,7 +14,7 @@ def without_nodata(raster: xr.DataArray) -> xr.DataArray:
     if raster.dtype.kind not in "iuf":
         return raster
     for key in _NODATA:
-        for nodata in np.atleast_1d(np.array(attrs.get(key, []), dtype=float)):
+        for nodata in pd.to_numeric(np.ravel(attrs.get(key, [])), errors="coerce").astype(float):
             if not np.isnan(nodata):
                 marker = raster.dtype.type(nodata) if raster.dtype.kind == "f" else nodata
                 raster = raster.where(raster != marker)

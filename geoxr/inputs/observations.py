@@ -260,7 +260,7 @@ class _Reader:
             return np.zeros(len(self.table))
         elif not isinstance(given, Hashable):
             raise InputError(
-                f"error_variance must be a column's name or a number, not a {type(given).__name__}. "
+                f"error_variance is a column's name or a number, not a {type(given).__name__}. "
                 "Add the values to the data with assign, and name that column."
             )
         else:

@@ -12,7 +12,7 @@ import xarray as xr
 
 from geoxr.errors import InputError, listing
 from geoxr.inputs.crs import reproject, shared_crs
-from geoxr.inputs.grids import Grid, find_axis
+from geoxr.inputs.grids import Grid, cell_along, find_axis
 from geoxr.inputs.pieces import read_in_pieces
 from geoxr.inputs.sources import Table, find_time, without_nodata
 
@@ -54,6 +54,8 @@ def sample_raster(raster: xr.DataArray, grid: Grid, table: Table) -> pd.Series:
     crs = shared_crs(grid.crs, table.crs, "target")
     rows, columns = replace(grid, crs=crs).cells(reproject(table.coordinates, table.crs, crs))
     cells = {grid.y_dim: rows, grid.x_dim: columns}
+    if (z := find_axis(raster, "z")) in raster.dims and raster.sizes[z] > 1:
+        cells[z] = cell_along(raster[z].values.astype(float), np.nan, table.coordinates[:, 2])
     time = find_time(raster)
     if time in raster.dims and table.clock is not None:
         instants = table.clock.read_axis(raster.indexes[time], "The target's time")[1]

@@ -157,7 +157,9 @@ def _from_frame(frame: gpd.GeoDataFrame) -> Table:
 
     names = [name for name in frame.columns if name != frame.active_geometry_name]
     readers = {name: partial(read, name) for name in names}
-    coordinates, shapes = centres_of(np.asarray(frame.geometry.array))
+    coordinates, shapes = centres_of(
+        np.asarray(frame.geometry.array), frame.crs is not None and frame.crs.is_geographic
+    )
     return Table(coordinates, frame.crs, readers, frame.index, shapes=shapes)
 
 

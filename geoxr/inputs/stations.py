@@ -13,6 +13,7 @@ from geoxr.errors import InputError, listing
 from geoxr.inputs.crs import crs_of, read_crs
 from geoxr.inputs.grids import find_axis, implied_crs
 from geoxr.inputs.nodata import without_nodata
+from geoxr.inputs.shapes import centroids
 
 
 class Locations(NamedTuple):
@@ -51,11 +52,13 @@ def locations_of(dataset: xr.Dataset) -> Locations:
     return Locations(axes, crs_of(dataset) or implied_crs(dataset[x]))
 
 
-def centres_of(geometry: np.ndarray) -> tuple[FloatArray, np.ndarray | None]:
+def centres_of(
+    geometry: np.ndarray, in_degrees: bool = False
+) -> tuple[FloatArray, np.ndarray | None]:
     """Each geometry's centre, and the geometries too unless all are single points."""
     counts = shapely.get_num_coordinates(geometry)
     centres = geometry.copy()
-    centres[counts > 1] = shapely.centroid(geometry[counts > 1])
+    centres[counts > 1] = centroids(geometry[counts > 1], in_degrees)
     coordinates = np.full((len(geometry), 3), np.nan)
     coordinates[counts > 0] = shapely.get_coordinates(centres[counts > 0], include_z=True)
     return coordinates, geometry if (counts > 1).any() else None

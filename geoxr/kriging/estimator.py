@@ -1,14 +1,16 @@
 """Kriging on the model's own scale: samples and a model in, means and covariances out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import Tally
+from geoxr.kriging.kronecker import KroneckerSystem, kronecker_shape
 from geoxr.kriging.neighbors import Neighbors, unlimited
 from geoxr.kriging.options import Options, check_meaning
+from geoxr.kriging.predictor import batches
 from geoxr.kriging.problem import Known, Solution, Wanted, join_sites
 from geoxr.kriging.scaling import Scaling
 from geoxr.kriging.search import Search, canonical_order
@@ -17,10 +19,10 @@ from geoxr.models.coregionalization import Coregionalization
 from geoxr.models.covariance import Covariance
 from geoxr.models.model import Model
 from geoxr.samples import Samples
-from geoxr.sites import Query, Sites
+from geoxr.sites import Query, Rows, Sites
 
 # Covariances in a batch of targets: few enough for the cache, or enough for matrix products.
-_LOCAL_BATCH = 1 << 16
+_LOCAL_BATCH = 150_000
 _SHARED_BATCH = 1 << 19
 
 
@@ -105,7 +107,9 @@ class Kriging:
         self.system: System
         widened = searches and searches[0].neighbors != neighbors[0]
         kept = neighbors[0].max_points if widened else None
-        if not searches:
+        if not searches and (shape := kronecker_shape(samples, model, options)):
+            self.system = KroneckerSystem(self.known, shape, ordered[0].sites.take(slice(1)))
+        elif not searches:
             self.system = SharedSystem(self.known)
         elif self.known.trend.shape[1] and any(rule.trend == "global" for rule in neighbors):
             self.system = GlobalTrend(self.known, searches, kept)
@@ -117,7 +121,17 @@ class Kriging:
         support = query.sites[0].support
         outputs = len(self._columns) * (support.weights.shape[1] if support and pointwise else 1)
         budget = _SHARED_BATCH if isinstance(self.system, SharedSystem) else _LOCAL_BATCH
-        return max(budget // (outputs * (self.system.width + outputs)), 8)
+        each = outputs * (self.system.width + outputs)
+        # Eight targets fill the solver's vectors, if they fit.
+        return max(budget // each, min(8, 64 * budget // each), 1)
+
+    def batches(self, query: Query, pointwise: bool = False) -> Iterator[tuple[Rows, Query]]:
+        """The targets in groups for `estimate`; only a moving neighbourhood minds their order."""
+        size = self.batch_size(query, pointwise)
+        if type(self.system) is not SharedSystem:
+            return batches(query, self.metric, size, self.covariance.time_scale)
+        runs = (slice(start, start + size) for start in range(0, len(query), size))
+        return ((rows, query.take(rows)) for rows in runs)
 
     def estimate(
         self, query: Query, tally: Tally, with_trend: bool = False, pointwise: bool = False
@@ -131,11 +145,20 @@ class Kriging:
         solution = self.system.solve(wanted, tally, query.excluded)
         if self._scaling is not None:
             self._scaling.discard_undefined(solution, wanted, tally)
-        offsets = np.column_stack([sites.offset for sites in query.sites])
+        offsets = np.array([sites.offset for sites in query.sites]).T
         if query.collocated is not None:
             self._condition(solution, query.collocated - offsets)
-        responses = range(solution.prediction.shape[2])
-        return [self._label(solution, wanted, i, offsets[:, i : i + variables]) for i in responses]
+        first = self._label(solution, wanted, offsets[:, :variables])
+        if solution.prediction.shape[2] == 1:
+            return [first]
+        # Further responses differ only in their means: the field's parts, and then the trend.
+        means = np.add(solution.prediction.transpose(2, 0, 1), offsets.T[:, :, None], order="C")
+        size = first.mean.shape[1]
+        if first.trend is None:
+            return [replace(first, mean=mean) for mean in means]
+        return [
+            replace(first, mean=m[:, :size], trend=m[:, size:].repeat(size, axis=1)) for m in means
+        ]
 
     def wanted(
         self, sites: Sequence[Sites], with_trend: bool = False, pointwise: bool = False
@@ -183,20 +206,21 @@ class Kriging:
         """Take in values known at the targets: the same as adding them to each neighbourhood."""
         for variable, values in enumerate(collocated.T):
             link = solution.covariance[:, :, variable].copy()
-            variance = link[:, variable] + self.covariance.error[variable, variable]
+            # The value is a reading like the variable's samples: with their error and the nugget.
+            noise = self.known.errors[self.known.variable.searchsorted(variable)]
+            noise += self.options.signal * self.covariance.nugget[variable, variable]
+            variance = link[:, variable] + noise
             at = np.isfinite(values) & (variance > 0)
             gain = link[at] / variance[at, None]
             surprise = values[at] - solution.prediction[at, variable, 0]
             solution.prediction[at, :, 0] += gain * surprise[:, None]
             solution.covariance[at] -= gain[:, :, None] * link[at, None]
 
-    def _label(
-        self, solution: Solution, wanted: Wanted, response: int, offsets: FloatArray
-    ) -> Estimate:
+    def _label(self, solution: Solution, wanted: Wanted, offsets: FloatArray) -> Estimate:
         parts, support = wanted.parts or 1, wanted.centres.support
         size = wanted.variables * parts
         variable = np.arange(size) // parts
-        prediction = solution.prediction[:, :, response]
+        prediction = solution.prediction[:, :, 0]
         covariance, prior = solution.covariance[:, :size, :size], wanted.prior[:, :size, :size]
         scale = np.ones((1, size)) if wanted.scale is None else wanted.scale[:, variable]
         if self.options.include_error:
@@ -218,6 +242,7 @@ class Kriging:
         )
 
     def _main_anisotropy(self) -> FloatArray | None:
+        """None for an isotropic model, whose ellipse is a circle."""
         structures = [
             (np.trace(sills), unit.anisotropy)
             for unit, sills in self.covariance.structures
@@ -228,6 +253,8 @@ class Kriging:
 
 def _takes_all(rule: Neighbors, samples: Samples) -> bool:
     plain = rule.radius is None and not rule.per_sector and not rule.smooth
+    if rule.min_points > len(samples):
+        return False
     return unlimited(rule) or (plain and (rule.max_points or 0) >= len(samples))
 
 

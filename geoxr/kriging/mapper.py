@@ -9,7 +9,6 @@ from geoxr.errors import InputError, Tally
 from geoxr.kriging.estimator import Kriging
 from geoxr.kriging.neighbors import Neighbors
 from geoxr.kriging.options import Options
-from geoxr.kriging.predictor import batches
 from geoxr.kriging.report import Report
 from geoxr.models.coregionalization import Coregionalization
 from geoxr.models.covariance import is_timed
@@ -61,8 +60,7 @@ class KrigingMapper:
         for variables, kriging in self.groups:
             own = Query(tuple(query.sites[i] for i in variables), query.collocated, query.excluded)
             subjects = [variables] if self.joint else [[variable] for variable in variables]
-            size = kriging.batch_size(own, report.pointwise)
-            for rows, batch in batches(own, kriging.metric, size, kriging.covariance.time_scale):
+            for rows, batch in kriging.batches(own, report.pointwise):
                 estimates = kriging.estimate(batch, tally, report.needs_trend, report.pointwise)
                 for estimate, subject in zip(estimates, subjects, strict=True):
                     for name, values in report.values(estimate, subject, tally):

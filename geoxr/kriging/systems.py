@@ -6,11 +6,12 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
+from scipy import linalg
 
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.errors import Tally
 from geoxr.kernels.sharing import share_pairs
-from geoxr.kernels.solve import solve_systems, weighted_sums
+from geoxr.kernels.solve import RANK_TOLERANCE, solve_systems, weighted_sums
 from geoxr.kriging.conditioning import RIDGES, WORST_CONDITION, regularised
 from geoxr.kriging.factor import Factor
 from geoxr.kriging.problem import Known, Solution, Wanted
@@ -26,7 +27,7 @@ NO_NEIGHBORS = (
 )
 NO_TREND = (
     "{count} targets are NaN: their neighbours cannot estimate the trend. "
-    "Use more neighbours, or Neighbors(..., trend='global')."
+    "They may lack a class: use more of them, or Neighbors(..., trend='global')."
 )
 _INVALID = (
     "{count} targets are NaN: their neighbours' covariance matrix is not positive definite. "
@@ -264,9 +265,14 @@ def trend_rows(trend: FloatArray) -> IndexArray:
     if len(trend) <= _TREND_SAMPLES:
         return np.arange(len(trend))
     spread = np.linspace(0, len(trend) - 1, _TREND_SAMPLES * 9 // 10).astype(np.intp)
-    leverage = np.round(len(trend) * (np.linalg.qr(trend)[0] ** 2).sum(axis=1), 6)
+    basis = np.linalg.qr(trend)[0]
+    leverage = np.round(len(trend) * (basis**2).sum(axis=1), 6)
     telling = np.argsort(-leverage, kind="stable")[: _TREND_SAMPLES // 10]
-    return np.union1d(spread, telling[leverage[telling] > 2 * np.median(leverage)])
+    rows = np.union1d(spread, telling[leverage[telling] > 2 * np.median(leverage)])
+    if np.linalg.matrix_rank(basis[rows], RANK_TOLERANCE) == basis.shape[1]:
+        return rows
+    # Rare classes slipped through. A pivoted QR names rows that span the whole trend.
+    return np.union1d(rows, linalg.qr(basis.T, mode="r", pivoting=True)[1][: basis.shape[1]])
 
 
 def discard(solution: Solution, lost: BoolArray, message: str, tally: Tally) -> None:

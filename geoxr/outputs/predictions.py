@@ -1,6 +1,7 @@
 """A predictor applied to targets, labelled as a Dataset or a GeoDataFrame."""
 
-from collections.abc import Hashable, Mapping
+import itertools
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import dask.array as da
@@ -10,7 +11,7 @@ import xarray as xr
 
 from geoxr._version import __version__
 from geoxr.arrays import FloatArray
-from geoxr.errors import InputError
+from geoxr.errors import InputError, listing, warn
 from geoxr.inputs.grids import georeference
 from geoxr.inputs.sources import without_nodata
 from geoxr.inputs.targets import RasterTarget, RowTarget
@@ -51,7 +52,12 @@ def _raster(
     lazy = lazy_chunks(target, chunks, depth)
     tiles = lazy or eager_chunks(target, depth)
     arrays = tiled_layers(predictor, target, tiles)
-    return label_raster(arrays if lazy else computed(arrays, progress), target)
+    if lazy:
+        return label_raster(arrays, target)
+    layers = computed(arrays, progress)
+    if target.columns and np.isnan(next(iter(layers.values()))).all():
+        warn(f"Every cell is NaN. Check that the target has values of {listing(target.columns)}.")
+    return label_raster(layers, target)
 
 
 def tiled_layers(
@@ -120,8 +126,11 @@ def _outside(target: RasterTarget, tiles: Chunks) -> set[tuple[int, ...]]:
         for index, window in windows_of(tiles[-2:]).items()
         if border.may_touch(grid.x[window[1]], grid.y[window[0]], grid.crs)
     }
+    pieces = (piece for window in touched.values() for piece in _pieces(window))
     if not any(
-        border.contains(plane.within(window)[0], grid.crs).any() for window in touched.values()
+        border.may_touch(grid.x[piece[1]], grid.y[piece[0]], grid.crs)
+        and border.contains(plane.within(piece)[0], grid.crs).any()
+        for piece in pieces
     ):
         bounds = ", ".join(f"{bound:.7g}" for bound in border.shape.bounds)
         raise InputError(
@@ -132,6 +141,15 @@ def _outside(target: RasterTarget, tiles: Chunks) -> set[tuple[int, ...]]:
     return {index for index in np.ndindex(*map(len, tiles)) if index[-2:] not in touched}
 
 
+def _pieces(window: Window) -> Iterator[Window]:
+    """A tile of any size, in parts whose centres take little memory."""
+    spans = (
+        [slice(at, min(at + 256, part.stop)) for at in range(part.start, part.stop, 256)]
+        for part in window
+    )
+    return itertools.product(*spans)
+
+
 def _check_rows(target: RowTarget) -> None:
     table, locator = target.table, target.locator
     if not len(table):
@@ -140,7 +158,10 @@ def _check_rows(target: RowTarget) -> None:
         locator.border is not None
         and not locator.border.contains(table.coordinates, locator.crs).any()
     ):
-        raise InputError(f"The border holds none of the {len(table):,} targets. Check its CRS.")
+        raise InputError(
+            f"The border holds the centre of none of the {len(table):,} targets. "
+            "Check its CRS, or leave it out."
+        )
 
 
 def _frame(predictor: Predictor, target: RowTarget, progress: Progress) -> gpd.GeoDataFrame:
@@ -150,6 +171,8 @@ def _frame(predictor: Predictor, target: RowTarget, progress: Progress) -> gpd.G
         names = [f"{layer.prefix}_{_spell(label)}" for label in layer.labels] or [layer.name]
         columns |= dict(zip(names, np.atleast_2d(values), strict=True))
     kept = target.frame
+    if clashing := [name for name in kept.columns if name in columns]:
+        raise InputError(f"The result needs the name of the target's {clashing[0]!r}. Rename that.")
     columns |= {name: kept[name].array.copy() for name in kept.columns}
     frame = gpd.GeoDataFrame(columns, index=kept.index, geometry=kept.active_geometry_name)
     return frame if frame.crs is not None or locator.crs is None else frame.set_crs(locator.crs)

@@ -318,3 +318,18 @@ def test_cells_at_the_edge_of_a_world_map_are_their_part_on_the_globe():
             points.geostat.krige("value", world, model=FAR, block=each) for each in ("cell", None)
         )
     xr.testing.assert_equal(cells.isnull(), centres.isnull())
+
+
+def test_a_raster_without_any_covariate_is_no_silent_nan():
+    with pytest.warns(GeoxrWarning, match="Every cell is NaN"):
+        scattered(9).geostat.krige(
+            "value ~ w", geoxr.grid((0, 0, 9, 9), 3).rename("w"), model=MODEL
+        )
+
+
+def test_a_covariate_in_three_dimensions_is_sampled_in_its_layer():
+    cube = geoxr.grid((0, 0, 0, 100, 100, 100), 25)
+    cube, points = (cube.fillna(0) + cube.z).rename("level"), scattered(30, dimension=3)
+    points["value"] = points.geometry.z // 25 * 25 + 12.5
+    found = points.geostat.krige("value ~ level", cube, model=MODEL, metric="3d")
+    np.testing.assert_allclose(found["prediction"], cube)

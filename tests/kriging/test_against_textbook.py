@@ -175,9 +175,10 @@ def test_cokriging(seed, rule, block, merge):
         assert result[list(expected)].to_dict() == pytest.approx(expected, rel=1e-8, abs=1e-10)
 
 
-def test_a_collocated_value_counts_as_one_more_sample():
+@pytest.mark.parametrize("more", [{}, {"signal": True}, {"error_variance": {"b": np.float32(1)}}])
+def test_a_collocated_value_counts_as_one_more_sample(more):
     points, target = two_variables(3), frame([[41, 57]], b=[-3.0])
-    options = {"model": COREGIONALIZATION, "neighbors": "all"}
+    options = {"model": COREGIONALIZATION, "neighbors": "all", **more}
     collocated = points.geostat.krige(["a", "b"], target, collocated="b", **options)
     points.loc[len(points), ["b", "geometry"]] = target.iloc[0]
     appended = points.geostat.krige(["a", "b"], target, **options)

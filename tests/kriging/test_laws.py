@@ -8,8 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import geoxr
-from geoxr import GeoxrWarning, InputError, Neighbors
-from geoxr.jobs.areas import area_covariance
+from geoxr import GeoxrWarning, InputError, Neighbors, area_covariance
 from geoxr.models import (
     Anisotropy,
     Exponential,
@@ -269,3 +268,10 @@ def test_the_covariances_of_areas_and_points_are_means_over_their_points():
     np.testing.assert_allclose(found, [[within, between], [between, 1.1]])
     with pytest.raises(InputError, match="with a sill"):
         area_covariance(Power(1, exponent=1), square)
+
+
+def test_a_global_trend_keeps_every_rare_class():
+    points = scattered(2600).assign(kind=np.maximum(np.arange(2600) - 2330, 0) * 7 % 271)
+    assert np.isfinite(
+        krige(points, points[-270:], "value ~ C(kind)", neighbors=Neighbors(8, trend="global"))
+    ).all()
