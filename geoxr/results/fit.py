@@ -9,7 +9,6 @@ from geoxr.inference.models import AnyModel
 from geoxr.jobs import weights
 from geoxr.jobs.fitting import stored
 from geoxr.jobs.fitting.prediction import check_options, plan_for
-from geoxr.jobs.fitting.robust import RobustPlan
 from geoxr.jobs.fitting.validation import candidate_of
 from geoxr.jobs.folds import Holdout
 from geoxr.jobs.simulation.request import Request
@@ -93,13 +92,17 @@ class Fit(Statistics, OfOneMethod):
         progress: Progress = "auto",
         **options: Any,
     ) -> Any:
-        """As the accessor's ``simulate``, with this fit's data, formula, transform and model."""
+        """As the accessor's ``simulate``, with this fit's data, formula, transform and model.
+
+        Under a Bayesian fit each realisation has its own parameters, drawn from the posterior.
+        Under a robust one, outliers have the bounded influence that they have in `krige`.
+        """
         check_options("simulate", options, _SIMULATION_OPTIONS)
         request = Request.of(n, seed, method, chunks, progress)
         plan, targets = plan_for(self._fitted, "simulate", target, options)
         stream = request.stream.branch("parameters")
         parameters = self._fitted.simulated_parameters(request.count, stream)
-        return request.gaussian(plan, targets, parameters)
+        return request.gaussian(self._fitted.for_simulation(plan), targets, parameters)
 
     def cross_validate(
         self, *, refit: bool = False, progress: Progress = "auto", **options: Any
@@ -115,8 +118,7 @@ class Fit(Statistics, OfOneMethod):
         """As the accessor's ``kriging_weights``."""
         check_options("kriging_weights", options, _LINEAR_OPTIONS)
         plan, targets = plan_for(self._fitted, "kriging_weights", target, options)
-        linear = plan.for_weights() if isinstance(plan, RobustPlan) else plan
-        return weights.kriging_weights(linear, targets)
+        return weights.kriging_weights(self._fitted.for_weights(plan), targets)
 
     def prediction_covariance(self, target: Any, **options: Any) -> FloatArray:
         """As the accessor's ``prediction_covariance``."""

@@ -110,13 +110,10 @@ class Diagnostics:
         if variable is not None and variable not in names:
             raise InputError(f"variable must be one of {listing(names)}, not {variable!r}.")
         k = names.index(variable or names[0])
-        samples, model, shown = fitted.data.samples[k], fitted.model, _thinned(fitted)
-        edges = np.linspace(0, read_reach([samples], None), DEFAULT_LAGS + 1)
-        times = fitted.data.table.times
-        groups = None if times is None else np.unique(times, return_inverse=True)[1]
+        model, shown = fitted.model, _thinned(fitted)
         own = shown.stack.variable == k
         panels = fits.Panels(
-            variogram=Recipe(LagBins(tuple(edges)), groups=groups).estimate((samples,)).filled,
+            variogram=self._variogram(k),
             model=model[names[k]] if isinstance(model, Coregionalization) else model,
             error=float(fitted.weighted(fitted.data).samples[k].error_variance.mean()),
             samples=shown.data.samples[k],
@@ -124,6 +121,13 @@ class Diagnostics:
             scores=shown.residuals.standardized[own],
         )
         return fits.diagnostics(panels, ax)
+
+    def _variogram(self, variable: int) -> pd.DataFrame:
+        """That of the least-squares residuals."""
+        samples, times = self._fitted.data.samples[variable], self._fitted.data.table.times
+        edges = np.linspace(0, read_reach([samples], None), DEFAULT_LAGS + 1)
+        groups = None if times is None else np.unique(times, return_inverse=True)[1]
+        return Recipe(LagBins(tuple(edges)), groups=groups).estimate((samples,)).filled
 
     def _by_row(self, values: FloatArray, name: str) -> Any:
         """Label one value for each sample of the stack."""

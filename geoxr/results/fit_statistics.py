@@ -10,7 +10,8 @@ import xarray as xr
 from scipy import linalg
 
 from geoxr.errors import InputError, check_flag
-from geoxr.jobs.fitting import comparison, trends, uncertainty
+from geoxr.jobs.fitting import comparison, credible, trends, uncertainty
+from geoxr.jobs.fitting.bayes import Bayes
 from geoxr.jobs.fitting.fitted import Fitted
 from geoxr.jobs.fitting.terms import Terms, read_terms
 from geoxr.plots import fits
@@ -62,6 +63,8 @@ class Statistics:
     ) -> pd.DataFrame:
         """Confidence intervals, ``lower`` and ``upper``, for each fitted parameter.
 
+        Those of a Bayesian fit are credible intervals, with equal tails of its posterior.
+
         Parameters
         ----------
         level
@@ -81,6 +84,8 @@ class Statistics:
         >>> list(fit.confint().index)
         ['nugget', 'psill', 'range']
         """
+        if isinstance(self._fitted, Bayes):
+            return credible.intervals(self._fitted, level, method, coefficients)
         return uncertainty.confint(self._fitted, level, method, coefficients)
 
     def profile(self, *names: str, **values: Any) -> xr.DataArray:

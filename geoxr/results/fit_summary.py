@@ -7,6 +7,8 @@ import pandas as pd
 from scipy import special
 
 from geoxr.errors import listing
+from geoxr.jobs.fitting import credible
+from geoxr.jobs.fitting.bayes import Bayes
 from geoxr.jobs.fitting.fitted import Fitted
 
 _MOST_ROWS = 30
@@ -38,6 +40,9 @@ def summarise(fitted: Fitted, coefficients: pd.DataFrame, criteria: pd.DataFrame
 
 
 def _with_tests(coefficients: pd.DataFrame, fitted: Fitted) -> pd.DataFrame:
+    if isinstance(fitted, Bayes):
+        ends = credible.intervals(fitted, 0.95, "wald", coefficients=True)
+        return coefficients.join(ends.add_suffix(" 95 %"))
     freedom = len(fitted.stack) - fitted.stack.coefficient_count
     t = coefficients["estimate"] / coefficients["std_error"]
     p_values = 2 * special.stdtr(freedom, -np.abs(t))

@@ -22,7 +22,7 @@ from geoxr.jobs.fitting.request import Request
 from geoxr.jobs.kriging import Plan
 from geoxr.jobs.methods import _kriged
 from geoxr.jobs.simulation.request import Parameters
-from geoxr.models.covariance import Covariance
+from geoxr.models.covariance import Covariance, is_timed
 from geoxr.samples import Samples
 from geoxr.simulation.noise import Stream
 from geoxr.validation.methods import Method
@@ -79,7 +79,7 @@ class Fitted(ABC):
 
     @cached_property
     def stack(self) -> Stack:
-        return self.request.stack(self.data)
+        return self.request.stack(self.data, is_timed(self.model))
 
     @cached_property
     def coefficients(self) -> Coefficients:
@@ -114,6 +114,14 @@ class Fitted(ABC):
 
     def plan(self, plan: Plan) -> Plan:
         """Kriging as this method does it: return a subclass of `Plan` for another predictor."""
+        return plan
+
+    def for_weights(self, plan: Plan) -> Plan:
+        """A plan whose weights, applied to the data, give the predictions of this method's."""
+        return plan
+
+    def for_simulation(self, plan: Plan) -> Plan:
+        """A plan whose samples are those on which realisations are conditioned."""
         return plan
 
     def simulated_parameters(self, count: int, stream: Stream) -> Sequence[Parameters]:
@@ -160,8 +168,8 @@ def replicates(data: Observations, stack: Stack) -> list[tuple[Samples, ...]]:
 
 
 def instants(data: Observations, stack: Stack) -> pd.Index | None:
-    """The label of each replicate; None for data without time."""
-    if (clock := data.table.clock) is None:
+    """The label of each replicate; None for data without time, or one field through time."""
+    if (clock := data.table.clock) is None or stack.duration:
         return None
     first = stack.specimen[[rows[0] for rows in stack.blocks]]
     return pd.Index(data.table.column(clock.name).iloc[first], name=clock.name)

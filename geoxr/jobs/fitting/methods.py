@@ -3,15 +3,19 @@
 from dataclasses import replace
 
 from geoxr.errors import InputError, check_choice, listing
+from geoxr.jobs.fitting.bayes import Bayes
 from geoxr.jobs.fitting.fitted import Fitted
 from geoxr.jobs.fitting.least_squares import LeastSquares
 from geoxr.jobs.fitting.likelihood import MaximumLikelihood
 from geoxr.jobs.fitting.request import Request
+from geoxr.jobs.fitting.robust import Robust
 
 METHODS: dict[str, type[Fitted]] = {
     "wls": LeastSquares,
     "ml": MaximumLikelihood,
     "reml": MaximumLikelihood,
+    "robust": Robust,
+    "bayes": Bayes,
 }
 
 

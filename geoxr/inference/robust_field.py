@@ -1,0 +1,207 @@
+"""The trend and the field under a known model whose measurement errors may have long tails.
+
+The method is that of Künsch, Papritz, Schwierz and Stahel (2011). With Γ the covariance of all but
+those errors, τ their scale, r the residuals and u = ψ(r / τ) / τ, the field is Γu, and Xᵀu = 0.
+
+That is also what kriging makes of the *pseudo-values* signal + τψ / b, if it assumes errors of
+variance τ² / b. Their errors in fact have variance aτ² / b², where a = E ψ² and b = E ψ′, and all
+the variances of the estimates follow from that.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from geoxr.arrays import FloatArray
+from geoxr.inference.psi import Moments, Psi
+from geoxr.inference.residuals import Residuals
+from geoxr.kriging.factor import Factor
+from geoxr.models import Model
+from geoxr.models.covariance import Covariance
+from geoxr.parallel import single_threaded_blas
+from geoxr.samples import Samples
+
+_MOST_ROUNDS = 500
+# Moves of the signal, in units of τ: Newton's method takes over below one, and stops at the other.
+_CLOSE, _SETTLED = 0.2, 1e-9
+_BISQUARE = 4.685
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """Γ as `matrix`, τ² as `error`, and the samples' values less their offsets."""
+
+    matrix: FloatArray
+    error: float
+    trend: FloatArray
+    values: FloatArray
+    intrinsic: bool
+
+    @classmethod
+    def of(cls, samples: Samples, model: Model) -> Self:
+        covariance = Covariance(model, samples.metric)
+        matrix, error = covariance.among(samples), covariance.error.item()
+        matrix[np.diag_indices(len(matrix))] -= error
+        values = samples.values - samples.sites.offset
+        return cls(matrix, error, samples.sites.trend, values, not covariance.bounded)
+
+    def with_errors(self, weights: FloatArray | float) -> FloatArray:
+        """Γ, with τ² over the weights on its diagonal."""
+        matrix = self.matrix.copy()
+        matrix[np.diag_indices(len(matrix))] += self.error / weights
+        return matrix
+
+    def factor(self, weights: FloatArray | float) -> Factor:
+        return Factor(self.with_errors(weights), self.trend, self.intrinsic)
+
+
+@dataclass(frozen=True, eq=False)
+class RobustField:
+    """`signal` is the trend plus the field at each sample."""
+
+    setting: Setting
+    psi: Psi
+    signal: FloatArray
+    converged: bool
+
+    @classmethod
+    @single_threaded_blas()
+    def solve(cls, setting: Setting, psi: Psi, start: FloatArray | None = None) -> Self:
+        """Reweighted least squares, and Newton's method for as long as that does better."""
+        signal = resistant_regression(setting.trend, setting.values)[0] if start is None else start
+        scale, last, trusted = math.sqrt(setting.error), math.inf, True
+        rounding = 1e-13 * np.abs(setting.values).max() / scale
+        for _ in range(_MOST_ROUNDS):
+            scores = (setting.values - signal) / scale
+            weights, newton = psi.weight(scores), trusted and last < _CLOSE
+            if newton:
+                weights = np.maximum(psi.slope(scores), weights / 100)
+            working = signal + scale * psi(scores) / weights
+            moved = working - setting.error / weights * setting.factor(weights).dual(working)[0]
+            move = np.abs(moved - signal).max() / scale
+            if move < _SETTLED + rounding:
+                return cls(setting, psi, moved, True)
+            trusted &= not newton or move < min(2 * _CLOSE, 5 * last)
+            signal, last = moved, move
+        return cls(setting, psi, signal, False)
+
+    @property
+    def scale(self) -> float:
+        return math.sqrt(self.setting.error)
+
+    @property
+    def errors(self) -> FloatArray:
+        return self.setting.values - self.signal
+
+    @property
+    def weights(self) -> FloatArray:
+        return self.psi.weight(self.errors / self.scale)
+
+    @property
+    def dual(self) -> FloatArray:
+        """u."""
+        return self.psi(self.errors / self.scale) / self.scale
+
+    def pseudo_values(self, moments: Moments) -> FloatArray:
+        return self.signal + self.setting.error * self.dual / moments.slope
+
+    def loglik(self) -> float:
+        """The Gaussian log-likelihood in which each error has variance τ² over its weight."""
+        factor = self.setting.factor(self.weights)
+        whitened = factor.whitener @ self.setting.values
+        whitened -= factor.basis @ (factor.basis.T @ whitened)
+        deviance = len(whitened) * math.log(2 * math.pi) + whitened @ whitened
+        return float(np.log(factor.whitener.diagonal()).sum() - deviance / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """The estimates as linear functions of the pseudo-values, whose errors have these moments."""
+
+    field: RobustField
+    moments: Moments
+
+    @cached_property
+    def factor(self) -> Factor:
+        return self.field.setting.factor(self.moments.slope)
+
+    @cached_property
+    def precision(self) -> FloatArray:
+        """Q, which turns pseudo-values into u."""
+        whitener = self.factor.whitener
+        explained = whitener.T @ self.factor.basis
+        return whitener.T @ whitener - explained @ explained.T
+
+    @property
+    def excess(self) -> float:
+        return unheeded_error(self.field.setting.error, self.moments)
+
+    @cached_property
+    def dual_covariance(self) -> FloatArray:
+        """K, the covariance of u."""
+        return self.precision + self.excess * (self.precision.T @ self.precision)
+
+    @cached_property
+    def coefficients(self) -> FloatArray:
+        return self.factor.estimator @ self.field.pseudo_values(self.moments)
+
+    @cached_property
+    def coefficient_covariance(self) -> FloatArray:
+        estimator = self.factor.estimator
+        return self.factor.coefficient_covariance + self.excess * estimator @ estimator.T
+
+    def residuals(self, own_errors: FloatArray) -> Residuals:
+        """`own_errors` are variances on Γ's diagonal that are no part of the field."""
+        field, setting, (a, b, c, s) = self.field, self.field.setting, self.moments
+        trend, estimator, error = setting.trend, self.factor.estimator, setting.error
+        of_errors = error * (s - 2 * c / b + a / b**2) + (error / b) ** 2 * (
+            self.dual_covariance.diagonal() + 2 * (c - a / b) * self.precision.diagonal()
+        )
+        shared = (setting.matrix @ estimator.T) + error * c / b * estimator.T
+        of_rest = setting.matrix.diagonal() + s * error
+        of_rest += np.sum((trend @ self.coefficient_covariance - 2 * shared) * trend, axis=1)
+        rest = setting.values - trend @ self.coefficients
+        # A sample that has a coefficient to itself is fitted exactly.
+        free = self.precision.diagonal() > 1e-12 * np.sum(self.factor.whitener**2, axis=0)
+        scaled = [
+            np.divide(each, np.sqrt(np.abs(size)), out=np.zeros(len(rest)), where=free)
+            for each, size in ((field.errors, of_errors), (rest, of_rest))
+        ]
+        errors = field.errors + own_errors * field.dual
+        return Residuals(rest - errors, errors, *scaled)
+
+
+def unheeded_error(error: float, moments: Moments) -> float:
+    """The variance of the pseudo-values' errors, less that which their kriging assumes."""
+    return error * (moments.square - moments.slope) / moments.slope**2
+
+
+def pseudo_samples(samples: Samples, field: RobustField, moments: Moments) -> Samples:
+    """Samples whose plain kriging under the model is the robust prediction."""
+    return replace(
+        samples,
+        values=field.pseudo_values(moments) + samples.sites.offset,
+        error_variance=samples.error_variance + field.setting.error * (1 / moments.slope - 1),
+    )
+
+
+def resistant_regression(trend: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Fitted values and weights that ignore location: least absolute errors, then the bisquare."""
+
+    def errors_under(weights: FloatArray) -> FloatArray:
+        roots = np.sqrt(weights)
+        return centred - basis @ np.linalg.lstsq(basis * roots[:, None], centred * roots)[0]
+
+    basis = np.linalg.qr(trend)[0]
+    errors = centred = values - basis @ (basis.T @ values)
+    least = 1e-6 * np.median(np.abs(errors)) or 1.0
+    for _ in range(40):
+        errors = errors_under(1 / np.maximum(np.abs(errors), least))
+    scale, weights = 1.4826 * np.median(np.abs(errors)), np.ones(len(values))
+    for _ in range(20 if scale > 10 * least else 0):
+        weights = np.maximum(1 - (errors / (_BISQUARE * scale)) ** 2, 1e-4) ** 2
+        errors = errors_under(weights)
+    return values - errors, weights

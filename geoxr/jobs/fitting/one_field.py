@@ -1,0 +1,59 @@
+"""What the robust and the Bayesian method both ask of a request: one variable, in space alone."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+from geoxr.errors import InputError
+from geoxr.inputs.observations import Observations
+from geoxr.jobs.fitting.request import Request
+from geoxr.jobs.kriging import Plan
+from geoxr.models import Exponential, Matern, Model, Nugget
+from geoxr.models.choices import candidates
+
+_AUTOMATIC = [Nugget() + Exponential(), Nugget() + Matern(smoothness=1.5)]
+
+
+def with_candidates(request: Request) -> Request:
+    """The request with a list of spatial models. ``"auto"`` is a rough and a smooth one."""
+    if request.error_weights is not None or request.approximation not in ("auto", "exact"):
+        raise InputError(
+            f"method={request.method!r} has no error_weights and no approximation. Leave them "
+            "out, or use method='reml'."
+        )
+    if isinstance(request.formula, list | tuple) and len(request.formula) > 1:
+        raise InputError(
+            f"method={request.method!r} fits one variable, not {len(request.formula)}. Fit them "
+            "one at a time, or together with method='reml'."
+        )
+    if isinstance(request.model, str) and request.model == "auto":
+        fixed = (*request.constraints.fixed, "smoothness")
+        constraints = replace(request.constraints, fixed=fixed)
+        return replace(request, model=_AUTOMATIC, constraints=constraints)
+    models = candidates(request.model)
+    if not all(isinstance(each, Model) for each in models):
+        raise _no_time(request)
+    return replace(request, model=models)
+
+
+def read_field(request: Request) -> Observations:
+    data = request.read(request.transform)
+    if data.table.clock is not None:
+        raise _no_time(request)
+    return data
+
+
+def parts_of(plan: Plan, method: str) -> dict[str, Any]:
+    """The fields with which a method makes a plan of its own kind."""
+    if plan.options.variance_function is not None:
+        raise InputError(
+            f"variance_function changes the covariances that method={method!r} has fitted. "
+            "Leave it out, and fit with transform= instead."
+        )
+    return {each.name: getattr(plan, each.name) for each in fields(Plan)}
+
+
+def _no_time(request: Request) -> InputError:
+    return InputError(
+        f"method={request.method!r} fits a spatial model to the data of one instant. Select one, "
+        "or use method='reml'."
+    )

@@ -1,0 +1,213 @@
+"""From ``prior=``, the model and the data to a prior with nothing left open."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geoxr.arrays import FloatArray
+from geoxr.errors import InputError, listing
+from geoxr.inference.belief import Belief
+from geoxr.inference.posterior import Shape
+from geoxr.inference.prior import POWERS, Prior
+from geoxr.inference.stack import Stack
+from geoxr.inputs.trends import Trend
+from geoxr.variogram.parameters import Constraints
+
+RANGE_COUNT = 30
+# Shares of the sill that crowd towards 0, where a small change in the nugget matters most.
+_NUGGET_SHARES = ((np.arange(12) + 0.5) / 12) ** 2
+_NODES = ("range", "relative_nugget")
+_FREEDOMS = {"reciprocal": 0.0, "uniform": -2.0, "fixed": math.inf}
+
+
+def settle_prior(given: Any, shape: Shape, constraints: Constraints, stack: Stack) -> Prior:
+    """Without a prior, the model's values count only if they are fixed."""
+    structures = shape.model.structures
+    free = {p.label: p for p in constraints.free(structures, (1.0, 2.0))}
+    position, noise = structures.index(shape.spatial), shape.noise
+    prior = Prior() if given is None else given
+    if f"{position}.psill" not in free:
+        _check_not_given(prior, "psill", "fixed")
+        prior = replace(prior, psill="fixed")
+    if prior.psill == "fixed" and not shape.spatial.psill:
+        raise InputError("A fixed psill is the model's. Give one above 0, as in Exponential(2).")
+
+    if held := f"{position}.range" not in free:
+        _check_not_given(prior, "range", "fixed")
+    if (limits := _range_limits(constraints, position)) is not None:
+        _check_not_given(prior, "range", "limits")
+    if prior.range is None:
+        own = shape.spatial.range and (held or given is not None) and limits is None
+        ranges = [shape.spatial.range] if own else _default_ranges(shape, stack, limits)
+        prior = replace(prior, range=ranges)
+
+    if held := noise is not None and f"{1 - position}.psill" not in free:
+        _check_not_given(prior, "relative_nugget", "fixed")
+        if noise and noise.psill and prior.psill != "fixed":
+            raise InputError(
+                "The nugget is a multiple of the psill here, so it cannot be fixed alone. Hold "
+                "their ratio with Prior(relative_nugget=...), or fix the psill too."
+            )
+    if prior.relative_nugget is None:
+        prior = replace(prior, relative_nugget=_nuggets(shape, held or given is not None))
+    if noise is None and any(prior.relative_nugget):
+        raise InputError("The prior has a relative_nugget, but the model no Nugget. Add one.")
+    return prior
+
+
+def belief_of(prior: Prior, shape: Shape, trend: Trend) -> Belief:
+    """A settled prior, for the coefficients of the samples' own trend columns."""
+    ranges, nuggets = np.array(prior.range), np.array(prior.relative_nugget)
+    nodes, names = (len(ranges), len(nuggets)), trend.column_names
+
+    def spread(name: str, default: Any, *inner: int) -> FloatArray:
+        given = getattr(prior, name)
+        values = np.array(default if given is None else given, dtype=float)
+        if values.shape not in (inner, (*nodes, *inner)):
+            raise InputError(
+                f"The prior's {name} has the shape {values.shape}, but there are {nodes[0]} "
+                f"ranges, {nodes[1]} relative nuggets and the coefficients {listing(names)}."
+            )
+        return np.broadcast_to(values, (*nodes, *inner))
+
+    with np.errstate(divide="ignore"):
+        log_weights = np.log(spread("weights", 1))
+        log_weights += _log_weights(ranges, prior.range_weights)[:, None]
+        log_weights += _log_weights(nuggets, prior.relative_nugget_weights)
+    log_weights -= ranges[:, None] / (prior.range_mean or math.inf)
+    count = len(names)
+    belief = Belief(
+        ranges,
+        nuggets,
+        log_weights,
+        prior.psill_df or _FREEDOMS[prior.psill],
+        spread("psill_scale", shape.spatial.psill if prior.psill == "fixed" else 0),
+        spread("coefficients", np.zeros(count), count),
+        _root(spread("coefficient_covariance", np.zeros((count, count)), count, count)),
+        flat=prior.coefficients is None,
+    )
+    return belief if trend.basis is None else belief.in_basis(trend.basis)
+
+
+def as_spelled(belief: Belief, trend: Trend) -> Belief:
+    """For the coefficients of the formula's own columns."""
+    return belief if trend.basis is None else belief.in_basis(np.linalg.inv(trend.basis))
+
+
+def dataset_of(posterior: Belief, prior: Belief, trend: Trend) -> xr.Dataset:
+    belief, names = as_spelled(posterior, trend), list(trend.column_names)
+    return xr.Dataset(
+        {
+            "probability": (_NODES, belief.probability),
+            "prior_probability": (_NODES, prior.probability),
+            "psill": (_NODES, belief.psill),
+            "psill_scale": (_NODES, belief.scale),
+            "psill_df": belief.freedom,
+            "coefficients": ((*_NODES, "term"), belief.coefficients),
+            "coefficient_covariance": ((*_NODES, "term", "other_term"), belief.relative_covariance),
+        },
+        {
+            "range": belief.ranges,
+            "relative_nugget": belief.nuggets,
+            "term": names,
+            "other_term": names,
+        },
+    ).copy(deep=True)
+
+
+def read_prior(given: Any, shape: Shape, trend: Trend) -> Prior | None:
+    """A `Prior`, or the one that an earlier posterior amounts to."""
+    if given is None or isinstance(given, Prior):
+        return given
+    needed = {*_NODES, "term", "probability", "psill_df", "psill_scale", "coefficient_covariance"}
+    if not isinstance(given, xr.Dataset) or not needed | {"coefficients"} <= set(given.variables):
+        raise InputError(
+            "prior must be a geoxr.Prior or the whole posterior of another fit, "
+            f"not this {type(given).__name__}."
+        )
+    if (terms := given["term"].values.tolist()) != list(trend.column_names):
+        raise InputError(
+            f"The posterior has the coefficients {listing(terms)}, but this trend has "
+            f"{listing(trend.column_names)}. Use the same formula, and data with the same classes."
+        )
+    arrays = {
+        name: given[name].transpose(*_NODES, ..., missing_dims="ignore").values
+        for name in (
+            *_NODES,
+            "probability",
+            "psill_scale",
+            "coefficients",
+            "coefficient_covariance",
+        )
+    }
+    freedom, scale = float(given["psill_df"]), arrays.pop("psill_scale")
+    prior = Prior(weights=arrays.pop("probability"), **arrays)
+    if math.isfinite(freedom):
+        return replace(prior, psill="inverse_chi2", psill_df=freedom, psill_scale=scale)
+    if shape.spatial.psill != scale.max():
+        raise InputError(f"The posterior holds the psill at {scale.max():g}. Give the model that.")
+    return replace(prior, psill="fixed")
+
+
+def _check_not_given(prior: Prior, name: str, argument: str) -> None:
+    if getattr(prior, name) not in (getattr(Prior, name), "fixed"):
+        raise InputError(
+            f"Both the prior and {argument}= settle the {name}. Leave out one of them."
+        )
+
+
+def _range_limits(constraints: Constraints, position: int) -> tuple[Any, Any] | None:
+    if sills := [n for n in constraints.limits if n.endswith(("psill", "nugget", "error"))]:
+        raise InputError(
+            f"limits cannot bound {sills[0]!r} in a Bayesian fit. Use the Prior's psill and "
+            "relative_nugget."
+        )
+    return constraints.limits.get(f"{position}.range", constraints.limits.get("range"))
+
+
+def _default_ranges(shape: Shape, stack: Stack, limits: tuple[Any, Any] | None) -> FloatArray:
+    """Practical ranges from below the samples' spacing to twice their extent, by equal ratios."""
+    if not stack.extent:
+        raise InputError("All samples are at one site, so they say nothing of a range.")
+    unit = stack.extent / replace(shape.spatial, psill=1.0, range=1.0).practical_range
+    ends = unit / max(50, 2 * math.sqrt(len(stack))), 2 * unit
+    low, high = (
+        end if end and 0 < end < math.inf else default
+        for end, default in zip(limits or ends, ends, strict=True)
+    )
+    if low >= high:
+        raise InputError(f"The limits of 'range' come to {low:g} and {high:g}. Give both ends.")
+    return np.geomspace(low, high, RANGE_COUNT)
+
+
+def _nuggets(shape: Shape, as_given: bool) -> Any:
+    noise, psill = shape.noise, shape.spatial.psill
+    if noise is None or (as_given and noise.psill == 0):
+        return [0.0]
+    if as_given and noise.psill and psill:
+        return [noise.psill / psill]  # type: ignore[operator]
+    if as_given and noise.psill:
+        raise InputError(
+            "The model's nugget counts only relative to a psill, and it has none. Give one, or "
+            "leave out the nugget's value, or use Prior(relative_nugget=...)."
+        )
+    return _NUGGET_SHARES / (1 - _NUGGET_SHARES)
+
+
+def _log_weights(values: FloatArray, weights: Any) -> FloatArray:
+    return np.log(values ** POWERS[weights] if isinstance(weights, str) else weights)
+
+
+def _root(covariance: FloatArray) -> FloatArray:
+    """L with LLᵀ = `covariance`, which may be singular and have columns of any size."""
+    sizes = np.sqrt(np.abs(np.einsum("...ii->...i", covariance)))[..., None]
+    scaled = covariance / np.where(sizes, sizes, 1) / np.where(sizes, sizes, 1).swapaxes(2, 3)
+    values, vectors = np.linalg.eigh(scaled)
+    if not np.allclose(scaled, scaled.swapaxes(2, 3)) or (values < -1e-8).any():
+        raise InputError(
+            "The prior's coefficient_covariance must be symmetric and positive semidefinite."
+        )
+    return sizes * vectors * np.sqrt(np.maximum(values, 0))[..., None, :]

@@ -1,0 +1,250 @@
+"""``method="robust"``: REML and kriging that bound the influence of outlying measurements."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from geoxr.arrays import IndexArray
+from geoxr.errors import InputError, check_choice, check_count, listing, warn
+from geoxr.inference.exact import check_size
+from geoxr.inference.likelihood import Trial
+from geoxr.inference.parameters import check_names
+from geoxr.inference.psi import FAMILIES, Moments, Psi
+from geoxr.inference.residuals import Residuals
+from geoxr.inference.robust_field import (
+    Linearised,
+    RobustField,
+    Setting,
+    pseudo_samples,
+    unheeded_error,
+)
+from geoxr.inference.robust_reml import Root, robust_reml
+from geoxr.inference.unknowns import Unknowns
+from geoxr.inputs.duplicates import site_numbers
+from geoxr.jobs.fitting.fitted import Coefficients, Fitted, Score
+from geoxr.jobs.fitting.one_field import parts_of, read_field, with_candidates
+from geoxr.jobs.fitting.request import Request
+from geoxr.jobs.kriging import Plan
+from geoxr.kriging.estimator import Kriging
+from geoxr.kriging.mapper import KrigingMapper
+from geoxr.kriging.unheeded import add_unheeded_error
+from geoxr.models import MeasurementError, Model
+from geoxr.samples import Samples
+from geoxr.validation.kriged import Kriged
+from geoxr.validation.methods import Forecaster, Method
+
+_USES = ("estimation", "effects", "residuals")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The method's options. `families` has the errors' distribution for each of `_USES`."""
+
+    psi: Psi
+    families: Mapping[str, str]
+
+    @classmethod
+    def read(cls, psi: str = "logistic", tuning: float = 2, error_family: Any = "gaussian") -> Self:
+        is_dict = isinstance(error_family, Mapping)
+        families = dict.fromkeys(_USES, "gaussian" if is_dict else error_family)
+        for use in error_family if is_dict else ():
+            families[check_choice("Each key of error_family", use, _USES)] = error_family[use]
+        for family in families.values():
+            check_choice("error_family", family, FAMILIES)
+        settings = cls(Psi(psi, tuning), families)
+        if np.isinf(settings.moments("residuals").variance):
+            raise InputError(
+                f"The long-tailed errors of psi='t' have no variance at tuning={tuning:g}, so "
+                "residuals cannot be standardised by it. Use a tuning above 1.74, or an "
+                "error_family such as {'estimation': 'long_tailed', 'effects': 'long_tailed'}."
+            )
+        return settings
+
+    def moments(self, use: str) -> Moments:
+        return self.psi.moments(self.families[use])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"psi": self.psi.name, "tuning": self.psi.tuning, "error_family": {**self.families}}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Robust(Fitted):
+    options: ClassVar[tuple[str, ...]] = ("psi", "tuning", "error_family")
+
+    model: Model
+    parameters: int
+
+    @classmethod
+    def fit(cls, request: Request) -> Self:
+        settings, request = Settings.read(**request.options), with_candidates(request)
+        request = replace(request, model=[_with_error(each, request) for each in request.model])
+        data, constraints = read_field(request), request.constraints
+        stack = request.stack(data)
+        check_size(stack, "Fit to a subsample, or to a variogram with estimator='qn'.")
+        check_names(constraints, [each.structures for each in request.model], data.transforms)
+        stack.check_variation()
+        root = robust_reml(
+            [Unknowns(stack, Trial(each, data.transforms), constraints) for each in request.model],
+            site_numbers(data.samples[0]),
+            settings.psi,
+            settings.moments("estimation"),
+        )
+        _warn_of_doubts(root)
+        return cls(
+            request=request,
+            data=data,
+            model=root.model,
+            converged=root.converged,
+            at_bound=root.held,
+            parameters=root.parameters,
+        )
+
+    def state(self) -> dict[str, Any]:
+        return {"options": self.settings.to_dict(), "parameters": self.parameters}
+
+    @classmethod
+    def restore(cls, state: Mapping[str, Any], **fields: Any) -> Self:
+        options = Settings.read(**state["options"]).to_dict()
+        fields["request"] = replace(fields["request"], options=options)
+        return cls(parameters=check_count("parameters", state["parameters"], least=0), **fields)
+
+    @cached_property
+    def settings(self) -> Settings:
+        return Settings.read(**self.request.options)
+
+    @cached_property
+    def field(self) -> RobustField:
+        return self._solve(self.data.samples[0])
+
+    def field_of(self, samples: Samples) -> RobustField:
+        return self.field if samples is self.data.samples[0] else self._solve(samples)
+
+    def _solve(self, samples: Samples) -> RobustField:
+        field = RobustField.solve(Setting.of(samples, self.model), self.settings.psi)
+        if not field.converged:
+            warn("The robustness weights did not settle. Use psi='logistic', or a larger tuning.")
+        return field
+
+    @cached_property
+    def coefficients(self) -> Coefficients:
+        linear = Linearised(self.field, self.settings.moments("effects"))
+        open_ended = np.isinf(super().coefficients.covariance) if self._intrinsic else False
+        covariance = np.where(open_ended, np.inf, linear.coefficient_covariance[None])
+        return Coefficients(linear.coefficients[None], covariance)
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        linear = Linearised(self.field, self.settings.moments("residuals"))
+        return linear.residuals(self.stack.error_variance)
+
+    @cached_property
+    def score(self) -> Score | None:
+        if self._intrinsic:
+            return None
+        jacobian = self.stack.log_jacobian(self.data.transforms)
+        return Score(self.field.loglik() + jacobian, self.parameters)
+
+    def facts(self) -> list[str]:
+        psi, low = self.settings.psi, int((self.field.weights < 0.5).sum())
+        return [f"{psi.name} psi at tuning {psi.tuning:g}", f"{low:,} weights below 0.5"]
+
+    def plan(self, plan: Plan) -> "RobustPlan":
+        return RobustPlan(**parts_of(plan, "robust"), fitted=self)
+
+    def for_simulation(self, plan: Plan) -> Plan:
+        return self.plan(plan).linear()
+
+    def for_weights(self, plan: Plan) -> Plan:
+        """Kriging of the data themselves, with each error's variance divided by its weight."""
+        field = self.field_of(samples := plan.data.samples[0])
+        errors = samples.error_variance + field.setting.error * (1 / field.weights - 1)
+        return _plain(plan, replace(samples, error_variance=errors))
+
+    def validation(self, plan: Plan) -> Method:
+        return _Validation(self.plan(plan))
+
+    @property
+    def _intrinsic(self) -> bool:
+        return not all(each.bounded for each in self.model.structures)
+
+
+@dataclass(frozen=True, eq=False)
+class RobustPlan(Plan):
+    fitted: Robust
+
+    def mapper(
+        self, samples: Sequence[Samples] | None = None, labels: Sequence[IndexArray] | None = None
+    ) -> KrigingMapper:
+        mapper = self.linear(samples).mapper(labels=labels)
+        add_unheeded_error(mapper.groups[0][1])
+        return mapper
+
+    def linear(self, samples: Sequence[Samples] | None = None) -> Plan:
+        """The same prediction, as plain kriging of pseudo-values."""
+        (own,) = self.data.samples if samples is None else samples
+        field, moments = self.fitted.field_of(own), self.fitted.settings.moments("effects")
+        options = replace(self.options, unheeded_error=unheeded_error(field.setting.error, moments))
+        return replace(_plain(self, pseudo_samples(own, field, moments)), options=options)
+
+
+@dataclass(frozen=True, eq=False)
+class _Validation(Method):
+    """The weights are found anew from each training set."""
+
+    plan: RobustPlan
+
+    def train(self, samples: Sequence[Samples]) -> Forecaster:
+        linear = self.plan.linear(samples)
+        how = linear.neighbors, linear.options, linear.data.transforms, linear.report.back_transform
+        return _Kriged(linear.model, *how).train(linear.data.samples)
+
+
+class _Kriged(Kriged):
+    def _kriging(self, *arguments: Any, **keywords: Any) -> Kriging:
+        return add_unheeded_error(super()._kriging(*arguments, **keywords))
+
+
+def _plain(plan: Plan, samples: Samples) -> Plan:
+    return Plan(**parts_of(plan, "robust") | {"data": replace(plan.data, samples=(samples,))})
+
+
+def _with_error(model: Model, request: Request) -> Model:
+    """Only a measurement error can take up an outlier, so a lone nugget becomes one."""
+    if all(each.family != "measurement_error" for each in model.structures):
+        parts = (MeasurementError(s.psill) if s.family == "nugget" else s for s in model.structures)
+        model = Model(tuple(parts))
+    free = {p.label for p in request.constraints.free(model.structures, (1.0, 2.0))}
+    errors = [
+        each.psill or f"{position}.psill" in free
+        for position, each in enumerate(model.structures)
+        if each.family == "measurement_error"
+    ]
+    if len(errors) != 1 or not errors[0]:
+        raise InputError(
+            "A robust fit takes outliers for large measurement errors, so the model needs one "
+            "MeasurementError or Nugget that is not held at 0, as in Nugget() + Exponential()."
+        )
+    return model
+
+
+def _warn_of_doubts(root: Root) -> None:
+    """A ratio of 1 is an ordinary result."""
+    held = [label for label in root.held if not label.endswith(".ratio") or _flat(root, label)]
+    if not root.converged:
+        warn(
+            "No root of the robust equations was found: the search did not converge. Use a "
+            "larger tuning, another family or other starting values, or hold some with fixed=."
+        )
+    elif held:
+        warn(
+            f"The robust equations have no root within the limits, so {listing(held)} stayed at a "
+            "bound, without an equation. Try a trend or another family, or hold it with fixed=."
+        )
+
+
+def _flat(root: Root, label: str) -> bool:
+    anisotropy = root.model.structures[int(label.split(".")[0])].anisotropy
+    return anisotropy is not None and anisotropy.ratio != 1
