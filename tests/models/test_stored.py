@@ -112,7 +112,7 @@ def test_a_users_function_is_stored_by_name_only():
     [
         ('{"format": 1, "struc', "not valid JSON"),
         (b"\xff\x00\x01", "not valid JSON"),
-        pytest.param("[" * 100_000, "not valid JSON", id="deeply nested"),
+        pytest.param("[" * 100_000, "16 levels deep", id="deeply nested"),
         (Path("model.json"), "takes JSON text"),
         ('{"structures": []}', "needs 'format'"),
         ('{"format": 2, "anything": 0}', "format 2.*Upgrade"),
