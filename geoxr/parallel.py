@@ -88,17 +88,25 @@ class _BlasLimit:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._holders = 0
-        self._limit: Any = None
+        self._before: list[int] = []
 
     @functools.cached_property
-    def _controller(self) -> ThreadpoolController:
-        return ThreadpoolController()
+    def _libraries(self) -> list[Any]:
+        return ThreadpoolController().select(user_api="blas").lib_controllers
+
+    def _set(self, counts: Sequence[int]) -> None:
+        for library, count in zip(self._libraries, counts, strict=True):
+            library.set_num_threads(count)
+            # threadpoolctl would heed only this thread from now on, but another may lift the limit.
+            if hasattr(library, "clear_controlling_thread"):
+                library.clear_controlling_thread()
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
         with self._lock:
             if not self._holders:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
+                self._before = [library.get_num_threads() for library in self._libraries]
+                self._set([1] * len(self._before))
             self._holders += 1
         try:
             yield
@@ -106,7 +114,7 @@ class _BlasLimit:
             with self._lock:
                 self._holders -= 1
                 if not self._holders:
-                    self._limit.restore_original_limits()
+                    self._set(self._before)
 
 
 single_threaded_blas = _BlasLimit()

@@ -1,3 +1,8 @@
+import os
+
+# Tests run side by side, and BLAS threads that wait for a busy core are very slow.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import matplotlib
 from hypothesis import HealthCheck, settings
 

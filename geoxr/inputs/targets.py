@@ -210,16 +210,16 @@ def _warn_if_apart(border: np.ndarray, samples: np.ndarray, geographic: bool) ->
 
 
 def _rows(frame: gpd.GeoDataFrame, locator: Locator, where: Where, data: Table) -> RowTarget:
+    if frame.active_geometry_name in frame.columns and frame.crs is None:
+        frame = frame.set_crs(locator.space.crs)
     table, block, kept = read_table(frame), where.block, [frame.active_geometry_name]
     if data.clock is not None:
         frame, times = timed_rows(frame, data, where.times)
         table, kept = replace(read_table(frame), times=times), [data.clock.name, *kept]
     if block is not None and table.shapes is not None:
         raise InputError("block cannot go with polygons or lines, which are their own support.")
-    crs, locator = (
-        shared_crs(table.crs, locator.space.crs, "target"),
-        locator.offered(table.readers),
-    )
+    crs = shared_crs(table.crs, locator.space.crs, "target")
+    locator = locator.offered(table.readers)
     dimension = locator.space.metric.dimension
     if len(table) and np.isnan(table.coordinates[:, 2]).all() and locator.needs_heights:
         raise InputError("z is in use, so the target needs points with a z value.")

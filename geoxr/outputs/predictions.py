@@ -19,7 +19,7 @@ from geoxr.kriging.predictor import Layer, Predictor
 from geoxr.outputs.chunks import eager_chunks, lazy_chunks, row_chunks
 from geoxr.outputs.streaming import Chunks, Window, stream, windows_of
 from geoxr.outputs.tiles import Cells, Job, Places, lazy_layers
-from geoxr.parallel import Progress, check_progress, single_threaded_blas
+from geoxr.parallel import Progress, check_progress
 from geoxr.simulation.ensemble import Ensemble
 
 
@@ -165,7 +165,7 @@ def _check_rows(target: RowTarget) -> None:
 
 
 def _frame(predictor: Predictor, target: RowTarget, progress: Progress) -> gpd.GeoDataFrame:
-    locator, arrays = target.locator, tiled_layers(predictor, target, row_chunks(target))
+    arrays = tiled_layers(predictor, target, row_chunks(target))
     columns: dict[Hashable, Any] = {}
     for layer, values in computed(arrays, progress).items():
         names = [f"{layer.prefix}_{_spell(label)}" for label in layer.labels] or [layer.name]
@@ -174,8 +174,7 @@ def _frame(predictor: Predictor, target: RowTarget, progress: Progress) -> gpd.G
     if clashing := [name for name in kept.columns if name in columns]:
         raise InputError(f"The result needs the name of the target's {clashing[0]!r}. Rename that.")
     columns |= {name: kept[name].array.copy() for name in kept.columns}
-    frame = gpd.GeoDataFrame(columns, index=kept.index, geometry=kept.active_geometry_name)
-    return frame if frame.crs is not None or locator.crs is None else frame.set_crs(locator.crs)
+    return gpd.GeoDataFrame(columns, index=kept.index, geometry=kept.active_geometry_name)
 
 
 def _spell(label: float | str) -> str:
@@ -192,6 +191,5 @@ def computed(
         results[layer][window] = values
 
     variables = {layer: xr.DataArray(array).variable for layer, array in arrays.items()}
-    with single_threaded_blas():  # One thread must both set the limit and lift it.
-        stream(variables, place, progress, label)  # type: ignore[arg-type]
+    stream(variables, place, progress, label)  # type: ignore[arg-type]
     return results

@@ -18,6 +18,7 @@ from geoxr.inputs.sources import tidy
 from geoxr.kriging.predictor import CubePredictor, Layer, Predictor
 from geoxr.outputs.streaming import Chunks, Window, windows_of
 from geoxr.outputs.tallies import add_report
+from geoxr.parallel import single_threaded_blas
 from geoxr.simulation.ensemble import Ensemble
 from geoxr.sites import Query
 
@@ -120,6 +121,7 @@ def _block(array: da.Array, index: tuple[int, ...]) -> tuple[Any, ...]:
     return (array.name, *(at % count for at, count in zip(index, array.numblocks, strict=True)))
 
 
+@single_threaded_blas()
 def _predict_tile(window: Window, names: Sequence[Hashable], job: Job, *blocks: np.ndarray) -> Tile:
     shape, tally, predictor = _shape(window), Tally(), job.predictor
     assert not isinstance(predictor, Ensemble)
