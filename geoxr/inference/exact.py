@@ -18,7 +18,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from geoxr.arrays import FloatArray, IndexArray
-from geoxr.inference.likelihood import Step, Trial
+from geoxr.inference.likelihood import Step, Trial, is_bounded
 from geoxr.inference.pairs import Pairs, symmetric, upper
 from geoxr.inference.stack import Stack
 from geoxr.kriging.conditioning import WORST_CONDITION
@@ -42,7 +42,7 @@ class ExactLikelihood:
     """A `Likelihood` whose time grows with the cube of the samples in a replicate."""
 
     def __init__(self, stack: Stack, restricted: bool) -> None:
-        check_size(stack, "Fit to a subsample, or use method='wls'.")
+        check_size(stack, "Use approximation='vecchia'.")
         self.stack, self.restricted = stack, restricted
         self.pairs = Pairs.among(stack, stack.blocks)
         self._ends = np.cumsum([len(rows) * (len(rows) + 1) // 2 for rows in stack.blocks])
@@ -53,7 +53,7 @@ class ExactLikelihood:
 
     def at(self, trial: Trial, best_scale: bool = False) -> "_Evaluation | None":
         stack, scores = self.stack, self.stack.scores(trial.transforms)
-        bounded = all(structure.bounded for structure in trial.model.structures)
+        bounded = is_bounded(trial.model)
         triangles = self.triangles(self.pairs.covariance(trial.model))
         blocks = []
         for rows, basis, packed in zip(stack.blocks, stack.bases, triangles, strict=True):

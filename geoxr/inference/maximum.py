@@ -10,8 +10,8 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing, warn
-from geoxr.inference.likelihood import Likelihood, Trial
-from geoxr.inference.parameters import of_transform, value_in, with_parameters
+from geoxr.inference.likelihood import Likelihood, Trial, structures_of
+from geoxr.inference.parameters import of_transform, structure_of, value_in, with_parameters
 from geoxr.inference.scoring import Peak, climb, evaluate
 from geoxr.inference.starts import given_start, spread_starts, variogram_starts
 from geoxr.inference.unknowns import Unknowns, positions_of
@@ -20,14 +20,22 @@ from geoxr.kriging.options import Options, check_meaning
 from geoxr.models.covariance import Covariance
 from geoxr.models.evaluation import formula_at
 from geoxr.models.model import Structure
-from geoxr.models.parameters import is_nugget
+from geoxr.models.parameters import is_nugget, is_timed
 from geoxr.models.validity import check_valid
 from geoxr.variogram.parameters import Parameter
 
+SINGULAR = (
+    "The samples' covariance matrix is singular under this model, so it has no likelihood. "
+    "Add a Nugget, or a MeasurementError if samples share a site."
+)
 # With fewer samples than this, even a smooth family's likelihood may have several peaks.
 _FEW_SAMPLES = 300
 # Enough to tell peaks apart; only the highest is then climbed to the end.
 _ROUGHLY = 1e-3
+# With more samples than this, the best of the starts lies on the highest peak.
+_MANY_SAMPLES = 2000
+# Limits at which a model turns into a simpler one, or a shape into a familiar one.
+_ORDINARY = ("psill", "sill", "nugget", "k", "interaction", "time_exponent")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +50,8 @@ class Maximum:
         trial, azimuths = self.unknowns.trial(self.peak.point), {}
         for p in self.unknowns.parameters:
             if p.name == "azimuth" and p.periodic:
-                turn: Any = trial.model.structures[p.position].anisotropy
+                structure: Any = structure_of(trial.model, p)
+                turn = structure.anisotropy
                 azimuths[p] = turn.azimuth % (360 if turn.dip or turn.roll else 180)
         return with_parameters(trial, azimuths)
 
@@ -56,13 +65,14 @@ class Maximum:
 
     def warn_of_doubts(self, automatic: bool) -> None:
         """One warning at most. A nugget of 0 and a ratio of 1 are ordinary results."""
-        structures = self.trial.model.structures
+        structures = structures_of(self.trial.model)
         spatial = [structure for structure in structures if not is_nugget(structure)]
         stuck = [
             _label(p)
             for p in self.unknowns.at_bound(self.peak.point)
             if (p.name, value_in(self.trial, p)) not in (("psill", 0), ("ratio", 1), ("shift", 0))
             and (of_transform(p) or not automatic)
+            and not (is_timed(self.trial.model) and p.name in _ORDINARY)
         ]
         if not self.peak.converged:
             warn(
@@ -89,7 +99,7 @@ def maximise(likelihood: Likelihood, unknowns: Unknowns) -> Maximum:
     rough = [
         k
         for k, p in zip(positions_of(unknowns, ["range"]), _named(unknowns, "range"), strict=True)
-        if _is_rough(model.model.structures[p.position])
+        if _is_rough(structure_of(model.model, p))
     ]
     starts, tries = [start], 1
     if len(unknowns) > unknowns.scalable:
@@ -101,14 +111,12 @@ def maximise(likelihood: Likelihood, unknowns: Unknowns) -> Maximum:
     if tries == 1:
         peak = climb(likelihood, unknowns, _highest(likelihood, unknowns, starts, 1)[0])
     else:
+        tries = 1 if len(likelihood.stack) > _MANY_SAMPLES else tries
         peak = _explore(likelihood, unknowns, _highest(likelihood, unknowns, starts, tries), rough)
     if peak.loglik == -math.inf:  # Short ranges keep the matrix sound.
         peak = _explore(likelihood, unknowns, spread_starts(unknowns, 2), rough)
     if peak.loglik == -math.inf:
-        raise InputError(
-            "The samples' covariance matrix is singular under this model, so it has no likelihood. "
-            "Add a Nugget, or a MeasurementError if samples share a site."
-        )
+        raise InputError(SINGULAR)
     return Maximum(likelihood, unknowns, peak)
 
 
@@ -164,13 +172,16 @@ def _turned(unknowns: Unknowns, point: FloatArray) -> Iterator[FloatArray]:
     trial = unknowns.trial(point)
     for azimuth in _named(unknowns, "azimuth"):
         for ratio in _named(unknowns, "ratio"):
-            if ratio.position == azimuth.position and value_in(trial, ratio) == 1:
+            together = ratio.label.removesuffix("ratio") == azimuth.label.removesuffix("azimuth")
+            if together and value_in(trial, ratio) == 1:
                 values = {azimuth: value_in(trial, azimuth) + 90, ratio: 0.9}
                 yield unknowns.point(with_parameters(trial, values))
 
 
-def _is_rough(structure: Structure) -> bool:
+def _is_rough(structure: Structure | None) -> bool:
     """A correlation that reaches 0 makes ripples as its range passes the pairs' distances."""
+    if structure is None:
+        return False
     correlations = formula_at(replace(structure, range=1.0), np.linspace(0, 8, 65))
     return structure.bounded and bool((correlations <= 0).any())
 
@@ -190,10 +201,12 @@ def _check(likelihood: Likelihood, unknowns: Unknowns, start: Trial) -> None:
             f"{len(stack):,} samples are too few for {stack.coefficient_count} coefficients and "
             f"{len(unknowns)} parameters. Use a simpler trend or model, or hold some with fixed=."
         )
-    if not stack.extent and not all(map(is_nugget, start.model.structures)):
+    if not stack.extent and not all(map(is_nugget, structures_of(start.model))):
         raise InputError("All samples are at one site, so they say nothing of a spatial model.")
+    if is_timed(start.model) and not stack.duration:
+        raise InputError("All samples are of one instant, so they need a spatial model.")
     check_valid(start.model, stack.metric, stack.coordinates)
-    unbounded = [each.family for each in start.model.structures if not each.bounded]
+    unbounded = [each.family for each in structures_of(start.model) if not each.bounded]
     if unbounded and not likelihood.restricted:
         raise InputError(
             f"The {unbounded[0]} family has no sill, so only differences of the samples have a "

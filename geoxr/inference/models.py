@@ -1,4 +1,4 @@
-"""The model that prediction uses: the one given, or one fitted in its image."""
+"""What ``model=`` says before anything is fitted."""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,33 +9,11 @@ from typing import Any
 import numpy as np
 
 from geoxr.errors import GeoxrWarning, InputError, listing
-from geoxr.inference.choice import choose_in_time
 from geoxr.models import Coregionalization, Model, SpaceTimeModel, from_dict
-from geoxr.models.choices import candidates, is_automatic
-from geoxr.models.parameters import is_timed, missing
-from geoxr.samples import Samples
-from geoxr.variogram.automatic import fit_samples
+from geoxr.models.choices import candidates
+from geoxr.models.parameters import is_timed
 
 AnyModel = Model | Coregionalization | SpaceTimeModel
-
-
-def settle_model(spec: Any, samples: Sequence[Samples], between_instants: bool = False) -> AnyModel:
-    """Fit whatever ``model=`` leaves open, and keep what it gives.
-
-    `between_instants` says that there are targets at instants without readings, which only a
-    space-time model reaches.
-    """
-    spec = for_variables(spec, [each.name for each in samples])
-    if isinstance(spec, AnyModel) and not missing(spec):
-        return spec if isinstance(spec, Coregionalization) else candidates(spec)[0]
-    if any(each.sites.support is not None for each in samples):
-        raise InputError(
-            "The data are means over areas, whose variogram is smoother than that of points, so "
-            "no model is fitted to them. Pass a complete model of the points."
-        )
-    if len(samples) == 1 and samples[0].sites.time is not None and is_automatic(spec):
-        return choose_in_time(samples[0], between_instants).model
-    return fit_samples(tuple(samples), spec, keep_given=True).model
 
 
 def for_variables(spec: Any, names: Sequence[str]) -> Any:

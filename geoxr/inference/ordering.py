@@ -34,7 +34,7 @@ class Ordering:
             keys = stack.values[rows], stack.variable[rows], *self._positions[rows].T
             rows = rows[np.lexsort(keys)]
             nearby.append(rows[spatial_order(self._positions[rows])])
-            self._orders.append(nearby[-1][maxmin_order(self._positions[nearby[-1]])])
+            self._orders.append(nearby[-1][maxmin_order(self._positions[nearby[-1]], len(rows))])
             self.rank[self._orders[-1]] = np.arange(len(rows))
         self.nearby = np.concatenate(nearby)
 

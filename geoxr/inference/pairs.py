@@ -1,21 +1,28 @@
 """The covariances of chosen pairs of samples and their derivatives, for one model after another."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import replace
-from functools import cached_property
-from typing import Self
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import lapack
 
-from geoxr.arrays import FloatArray, IndexArray
+from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.inference.likelihood import Step
 from geoxr.inference.models import AnyModel
 from geoxr.inference.stack import Stack
+from geoxr.inference.timed import time_unit
 from geoxr.kernels.distances import distances
+from geoxr.metric import Metric
+from geoxr.models import MeasurementError
 from geoxr.models.anisotropy import Anisotropy
 from geoxr.models.evaluation import unit_covariance
 from geoxr.models.model import Structure
+from geoxr.models.parameters import is_timed
+from geoxr.models.spacetime.lags import Lags
+
+_FLAT = Metric("3d", centre=(0.0, 0.0, 0.0))
 
 
 class Pairs:
@@ -37,20 +44,35 @@ class Pairs:
         """Errors included; minus the semivariance for an unbounded structure."""
         total = np.zeros(len(self.i))
         total[self._diagonal] = self.stack.error_variance[self.i[self._diagonal]]
+        if is_timed(model):
+            return total + self._in_time(model, keep=True)
         for structure in model.structures:
             self._add(total, structure, structure.psill, keep=len(model.structures))
         return total
 
     def derivative(self, step: Step) -> FloatArray:
         """That of `covariance` along a step."""
-        total, structures = np.zeros(len(self.i)), step.below.model.structures
-        for below, above in zip(structures, step.above.model.structures, strict=True):
+        before, after = step.below.model, step.above.model
+        if is_timed(before) or is_timed(after):
+            return (self._in_time(after) - self._in_time(before)) / step.width
+        total, structures = np.zeros(len(self.i)), before.structures
+        for below, above in zip(structures, after.structures, strict=True):
             low, high = (np.array(each.psill) / step.width for each in (below, above))
             if replace(below, psill=above.psill) == above:
                 self._add(total, above, high - low, keep=len(structures))
             else:
                 self._add(total, above, high)
                 self._add(total, below, -low)
+        return total
+
+    def _in_time(self, model: Any, keep: bool = False) -> FloatArray:
+        """Without the samples' own errors."""
+        anisotropies = model._anisotropies()
+        apart = {key: self._apart(key, keep * len(anisotropies)) for key in anisotropies}
+        u = self._time_lags / time_unit(self.stack, model)
+        remembered = self._units, keep * len(model._structures())
+        total = model._field(_Remembering(apart, u, apart[None] == 0, unit_covariance, *remembered))
+        self._add(total, MeasurementError(), model._error())
         return total
 
     def _add(self, total: FloatArray, structure: Structure, sills: object, keep: int = 0) -> None:
@@ -82,10 +104,18 @@ class Pairs:
             if anisotropy is None:
                 points = metric.points(coordinates)
                 return distances(points, points, self.i, self.j, metric.ellipsoid)
-            points = metric.stretched(coordinates, anisotropy.matrix())
+            points = _FLAT.stretched(self._plane, anisotropy.matrix())
             return distances(points, points, self.i, self.j)
 
         return _recall(self._distances, anisotropy, measure, keep)
+
+    @cached_property
+    def _plane(self) -> FloatArray:
+        return self.stack.metric.plane(self.stack.coordinates)
+
+    @cached_property
+    def _time_lags(self) -> FloatArray:
+        return np.abs(self.stack.time[self.i] - self.stack.time[self.j])
 
     @cached_property
     def _diagonal(self) -> IndexArray:
@@ -104,6 +134,19 @@ class Pairs:
         """Each pair's place in a flattened matrix of sills."""
         variable = self.stack.variable
         return variable[self.i] * len(self.stack.samples) + variable[self.j]
+
+
+@dataclass(frozen=True, eq=False)
+class _Remembering(Lags):
+    """A step changes one structure at most, so the others' correlations are kept."""
+
+    memory: dict[Hashable, Any] = field(default_factory=dict)
+    keep: int = 0
+
+    def unit(self, part: str, structure: Structure, time_scale: float) -> FloatArray | BoolArray:
+        key = part, replace(structure, psill=1.0), time_scale if part == "joint" else None
+        compute: Any = partial(super().unit, part, structure, time_scale)
+        return _recall(self.memory, key, compute, self.keep)
 
 
 def upper(packed: FloatArray, size: int) -> FloatArray:

@@ -8,13 +8,16 @@ import numpy as np
 
 from geoxr.errors import InputError
 from geoxr.inference.likelihood import Trial
+from geoxr.inference.models import AnyModel
 from geoxr.inference.stack import Stack, Transforms
-from geoxr.models import Coregionalization, Model
+from geoxr.inference.timed import Share, free_numbers, with_numbers
+from geoxr.models import Coregionalization, Model, SpaceTimeModel
 from geoxr.models.model import Structure
-from geoxr.models.parameters import is_nugget
+from geoxr.models.parameters import is_nugget, is_timed
 from geoxr.models.shapes import REAL
 from geoxr.transforms import BoxCox
-from geoxr.variogram.parameters import Constraints, Parameter, with_values
+from geoxr.variogram.parameters import Constraints, Parameter, parameters_of, with_values
+from geoxr.variogram.spacetime.parameters import Number, Spans, numbers_of
 
 TRANSFORM_NAMES = ("power", "shift")
 _THIRD_DIMENSION = ("dip", "roll", "vertical_ratio")
@@ -25,11 +28,14 @@ _LARGEST_SHIFT = 100  # In standard deviations.
 
 def free_parameters(stack: Stack, template: Trial, constraints: Constraints) -> list[Parameter]:
     """Those of the model in their order, then the transforms', whose position is the variable."""
-    extent = stack.extent or 1.0
-    ranges = extent / (10 * len(stack)), extent * _LONGEST_RANGE
+    extent, shortest = stack.extent or 1.0, 1 / (10 * len(stack))
+    if is_timed(template.model):
+        free = free_numbers(stack, template.model, constraints, (shortest, _LONGEST_RANGE))
+    else:
+        ranges = extent * shortest, extent * _LONGEST_RANGE
+        free = constraints.free(template.model.structures, ranges)
     hidden = () if stack.metric.dimension == 3 else _THIRD_DIMENSION
-    free = [p for p in constraints.free(template.model.structures, ranges) if p.name not in hidden]
-    return free + [
+    return [p for p in free if p.name not in hidden] + [
         _of_transform(name, variable, stack, constraints)
         for variable, transform in enumerate(template.transforms)
         for name in TRANSFORM_NAMES
@@ -38,7 +44,9 @@ def free_parameters(stack: Stack, template: Trial, constraints: Constraints) -> 
 
 
 def check_names(
-    constraints: Constraints, models: Sequence[Sequence[Structure]], transforms: Transforms
+    constraints: Constraints,
+    models: Sequence[Sequence[Structure] | SpaceTimeModel],
+    transforms: Transforms,
 ) -> None:
     """Refuse names in ``fixed`` and ``limits`` that mean nothing here."""
     boxcox = [each for each in transforms if isinstance(each, BoxCox)]
@@ -49,7 +57,12 @@ def check_names(
             "as in geoxr.BoxCox(power=0.5)."
         )
     limits = {name: ends for name, ends in constraints.limits.items() if name not in fitted}
-    replace(constraints, limits=limits).check_names(models)
+    anywhere = Spans((1.0, 2.0), (1.0, 2.0), 1.0, 2)
+    every = [
+        numbers_of(each, anywhere) if is_timed(each) else parameters_of(each, anywhere.space)
+        for each in models
+    ]
+    replace(constraints, limits=limits).check([p for each in every for p in each])
 
 
 def all_parameters(stack: Stack, trial: Trial) -> list[Parameter]:
@@ -62,19 +75,41 @@ def of_transform(parameter: Parameter) -> bool:
     return "transform" in parameter.names
 
 
+def is_sill(parameter: Parameter) -> bool:
+    """Whether it is a variance, in the square of the values' unit."""
+    return parameter.name in ("psill", "sill", "nugget") and not isinstance(parameter, Share)
+
+
+def structure_of(model: AnyModel, parameter: Parameter) -> Structure | None:
+    """None for a transform's, and for a number that stands beside the parts of a model."""
+    if of_transform(parameter):
+        return None
+    if not is_timed(model):
+        return model.structures[parameter.position]
+    part = model.parts.get(part_of(parameter))
+    return None if part is None else part.structures[parameter.position]
+
+
+def part_of(parameter: Parameter) -> str:
+    return parameter.part if isinstance(parameter, Number) else ""
+
+
 def value_in(trial: Trial, parameter: Parameter) -> Any:
     if of_transform(parameter):
         return getattr(trial.transforms[parameter.position], parameter.name)
-    structure = trial.model.structures[parameter.position]
+    if (structure := structure_of(trial.model, parameter)) is None:
+        return getattr(trial.model, parameter.name)
     return getattr(structure.anisotropy if parameter.of_anisotropy else structure, parameter.name)
 
 
 def with_parameters(trial: Trial, values: Mapping[Parameter, Any]) -> Trial:
     own = {p: value for p, value in values.items() if not of_transform(p)}
-    structures = with_values(trial.model.structures, list(own), list(own.values()))
     transforms: list[Any] = list(trial.transforms)
     for p in filter(of_transform, values):
         transforms[p.position] = replace(transforms[p.position], **{p.name: values[p]})
+    if is_timed(trial.model):
+        return Trial(with_numbers(trial.model, own), tuple(transforms))
+    structures = with_values(trial.model.structures, list(own), list(own.values()))
     names = trial.model.variables if isinstance(trial.model, Coregionalization) else ()
     return Trial(model_of(structures, names), tuple(transforms))
 
@@ -90,8 +125,8 @@ def short_name(parameter: Parameter, stack: Stack, trial: Trial) -> str:
         return f"{stack.names[parameter.position]}: {parameter.name}" if several else parameter.name
 
     def plain(each: Parameter) -> str:
-        structure = trial.model.structures[0 if of_transform(each) else each.position]
-        return structure.family if each.name == "psill" and is_nugget(structure) else each.name
+        structure = structure_of(trial.model, each)
+        return structure.family if structure is not None and is_nugget(structure) else each.name
 
     names = [plain(each) for each in all_parameters(stack, trial)]
     return plain(parameter) if names.count(plain(parameter)) == 1 else parameter.label

@@ -38,6 +38,12 @@ class Stack:
     error_weights: FloatArray
     replicate: IndexArray
 
+    @classmethod
+    def plain(cls, samples: Samples, error_weights: FloatArray | None = None) -> Self:
+        """One field of one variable, whose values are taken as they are."""
+        weights = np.ones(len(samples)) if error_weights is None else error_weights
+        return cls((samples,), (None,), (samples.values,), weights, np.zeros(len(samples), np.intp))
+
     def __len__(self) -> int:
         return len(self.replicate)
 

@@ -8,11 +8,20 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
-from geoxr.inference.likelihood import Trial
+from geoxr.inference.likelihood import Trial, structures_of
 from geoxr.inference.models import quietly
-from geoxr.inference.parameters import TRANSFORM_NAMES, of_transform, value_in, with_parameters
+from geoxr.inference.parameters import (
+    TRANSFORM_NAMES,
+    is_sill,
+    of_transform,
+    part_of,
+    structure_of,
+    value_in,
+    with_parameters,
+)
+from geoxr.inference.timed import time_unit
 from geoxr.inference.unknowns import Unknowns
-from geoxr.models.parameters import is_nugget, shapes
+from geoxr.models.parameters import is_nugget, is_timed, shapes
 from geoxr.variogram.automatic import fit_samples
 from geoxr.variogram.parameters import Parameter
 
@@ -62,19 +71,20 @@ def _start(
     azimuth: float = 45,
 ) -> FloatArray:
     """`reach` is the longest range, in extents of the data, and `nugget` a share of the sill."""
-    structures = unknowns.template.model.structures
+    model = unknowns.template.model
     shaped = with_parameters(
         unknowns.template,
         {
             p: known[p] if p in known else _typical(unknowns, p, reach, azimuth)
             for p in unknowns.parameters
-            if p.name != "psill"
+            if not is_sill(p)
         },
     )
     sills = {}
     for p in unknowns.sills:
-        units, noise = unknowns.units(shaped, p), is_nugget(structures[p.position])
-        alike = sum(is_nugget(structure) == noise for structure in structures)
+        units, structure = unknowns.units(shaped, p), structure_of(model, p)
+        noise = p.name == "nugget" if structure is None else is_nugget(structure)
+        alike = 1 if structure is None else sum(is_nugget(s) == noise for s in structures_of(model))
         # Slightly correlated variables leave no loading at the saddle point that 0 is.
         whole = np.sqrt(np.outer(units, units)) * (0.9 * np.eye(len(units)) + 0.1)
         sill = whole * (nugget if noise else 1 - nugget) / alike
@@ -87,14 +97,25 @@ def _start(
 
 
 def _typical(unknowns: Unknowns, parameter: Parameter, reach: float, azimuth: float) -> float:
-    stack, structures = unknowns.stack, unknowns.template.model.structures
+    stack, model, part = unknowns.stack, unknowns.template.model, part_of(parameter)
     if of_transform(parameter):
         return getattr(stack.transforms[parameter.position], parameter.name)
+    extent = stack.extent or 1.0
+    # Series are mostly long beside their memory, unlike regions beside their ranges.
+    span = stack.duration / time_unit(stack, model) / 4 if is_timed(model) else 1.0
     if parameter.name == "range":
         later = sum(
-            p.name == "range" and p.position > parameter.position for p in unknowns.parameters
+            p.name == "range" and part_of(p) == part and p.position > parameter.position
+            for p in unknowns.parameters
         )
-        return reach * (stack.extent or 1.0) / 4**later
-    typical = {"azimuth": azimuth, "ratio": 0.5}
-    typical |= {shape.name: shape.start for shape in shapes(structures[parameter.position])}
+        return reach * (span if part == "time" else extent) / 4**later
+    typical = {"azimuth": azimuth, "ratio": 0.5, "psill": 0.2, "interaction": 0.5}
+    typical |= {"time_range": reach * span, "time_scale": extent / span}
+    typical |= {
+        "exponent": 1.0,
+        "time_exponent": 1.0,
+        "k": 1 / stack.variances(stack.transforms)[0],
+    }
+    if (structure := structure_of(model, parameter)) is not None:
+        typical |= {shape.name: shape.start for shape in shapes(structure)}
     return typical.get(parameter.name, parameter.given)

@@ -12,9 +12,18 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.inference.axes import Axes, Between, Excess, Loadings
 from geoxr.inference.likelihood import Step, Trial
-from geoxr.inference.parameters import free_parameters, of_transform, value_in, with_parameters
+from geoxr.inference.parameters import (
+    free_parameters,
+    is_sill,
+    of_transform,
+    part_of,
+    structure_of,
+    value_in,
+    with_parameters,
+)
 from geoxr.inference.stack import Stack
 from geoxr.models.evaluation import unit_semivariance
+from geoxr.models.parameters import is_timed
 from geoxr.variogram.parameters import Constraints, Parameter
 
 # Central differences over this much of an axis are good to about ten digits.
@@ -46,6 +55,7 @@ class Unknowns:
         unlimited = {p.position for p in self.sills if (p.low, p.high) == (0, math.inf)}
         self.scalable = (
             bool(unlimited)
+            and not is_timed(template.model)
             and len(unlimited) == len(self.sills)
             and not stack.error_variance.any()
             and all(
@@ -59,19 +69,19 @@ class Unknowns:
 
     @property
     def sills(self) -> list[Parameter]:
-        return [parameter for parameter in self.parameters if parameter.name == "psill"]
+        return [parameter for parameter in self.parameters if is_sill(parameter)]
 
     def trial(self, point: FloatArray) -> Trial:
         shapes = {
             axes.parameter: axes.value(point[place], np.ones(1))
             for axes, place in zip(self.axes, self.places, strict=True)
-            if axes.parameter.name != "psill"
+            if not is_sill(axes.parameter)
         }
         shaped = with_parameters(self.template, shapes)
         sills = {
             axes.parameter: axes.value(point[place], self.units(shaped, axes.parameter))
             for axes, place in zip(self.axes, self.places, strict=True)
-            if axes.parameter.name == "psill"
+            if is_sill(axes.parameter)
         }
         return with_parameters(shaped, sills)
 
@@ -113,20 +123,21 @@ class Unknowns:
 
     def units(self, trial: Trial, parameter: Parameter) -> FloatArray:
         """For each variable, the sill with which a structure would explain all of its variance."""
-        if parameter.name != "psill":
+        if not is_sill(parameter):
             return np.ones(1)
         if trial.transforms not in self._variances:
             self._variances = {trial.transforms: self.stack.variances(trial.transforms)}
-        structure, variances = trial.model.structures[parameter.position], self._variances
-        if structure.bounded:
+        structure, variances = structure_of(trial.model, parameter), self._variances
+        if structure is None or structure.bounded:
             return variances[trial.transforms]
-        height = unit_semivariance(structure, np.array([self.stack.extent / 4]))
+        length = self.stack.duration if part_of(parameter) == "time" else self.stack.extent
+        height = unit_semivariance(structure, np.array([length / 4]))
         return variances[trial.transforms] / (np.abs(height).item() or 1.0)
 
     def _axes(self, parameter: Parameter) -> Axes:
         if parameter.name == "shift":
             return Excess(parameter, parameter.high - parameter.low)
-        if parameter.name != "psill":
+        if not is_sill(parameter):
             return Between(parameter)
         if len(self.stack.samples) == 1:
             variance = self._variances[self.stack.transforms].item()

@@ -30,6 +30,13 @@ NEIGHBORS = 30
 MOST_SETS = 16_384
 # A subsample is drawn in runs of this many nearby sets, which share most of their pairs.
 _RUN = 32
+MOST_EXACT = 2000
+
+
+def is_large(stack: Stack, most: int = MOST_EXACT) -> bool:
+    """Whether the exact likelihood has more pairs to go through than that of `most` samples."""
+    sizes = np.array([len(rows) for rows in stack.blocks])
+    return bool(sizes.max() > 4 * NEIGHBORS and sizes @ sizes > most**2)
 
 
 class VecchiaLikelihood:

@@ -10,7 +10,8 @@ import numpy as np
 
 from geoxr.arrays import IndexArray
 from geoxr.errors import InputError, listing
-from geoxr.inference.models import AnyModel, has_measurement_error, settle_model
+from geoxr.inference.default import settle_model
+from geoxr.inference.models import AnyModel, has_measurement_error
 from geoxr.inputs.duplicates import treat_duplicates
 from geoxr.inputs.merging import merged_columns
 from geoxr.inputs.observations import Observations, read_observations
@@ -22,7 +23,7 @@ from geoxr.kriging.options import Options
 from geoxr.kriging.predictor import Predictor
 from geoxr.kriging.report import Report
 from geoxr.kriging.scaling import Scaling
-from geoxr.models import Coregionalization, Nugget
+from geoxr.models import Coregionalization
 from geoxr.models.covariance import Covariance, is_timed
 from geoxr.models.validity import check_valid
 from geoxr.samples import Samples
@@ -93,10 +94,9 @@ class KrigingArguments:
         elif self.back_transform == "permanence":
             raise InputError("back_transform='permanence' is for blocks and areas. Use 'unbiased'.")
         self._neighbors(data)  # Refuse a wrong one before the fit takes its time.
-        model = settle_model(self.model, self.fitted_to(data.samples))
-        if model == Nugget(0) != self.model:
-            # The trend explains the data fully, so what is left has the variance of rounding.
-            model = Nugget(float(np.spacing(np.abs(data.samples[0].values).max() or 1.0)) ** 2)
+        model = settle_model(
+            self.model, self.fitted_to(data.samples), _between_instants(data, target)
+        )
         places = [samples.sites.coordinates for samples in data.samples]
         check_valid(
             model, data.space.metric, np.vstack(places + ([target.outline()] if target else []))
@@ -124,7 +124,7 @@ class KrigingArguments:
         """The positions of the `collocated` variables."""
         if self.collocated is None:
             return ()
-        names = self.collocated if isinstance(self.collocated, list | tuple) else [self.collocated]
+        names = np.ravel(np.array(self.collocated, dtype=object)).tolist()
         if (
             not names
             or any(name not in data.names for name in names)
@@ -136,7 +136,13 @@ class KrigingArguments:
             )
         if self.trend_only or self.include_error:
             raise InputError("collocated cannot go with trend_only or include_error.")
-        return tuple(data.names.index(name) for name in names)
+        positions = tuple(data.names.index(name) for name in names)
+        if any(np.ptp(data.samples[i].error_variance) for i in positions):
+            raise InputError(
+                "The samples of a collocated variable differ in their error_variance, which leaves "
+                "that of its values at the targets open. Give one number for it."
+            )
+        return positions
 
     def _neighbors(self, data: Observations, model: Any = None) -> tuple[Neighbors, ...]:
         counts = [len(samples) for samples in data.samples]
@@ -150,7 +156,8 @@ class KrigingArguments:
         # A few neighbours say little about a covariate's coefficient, or lack its class.
         covariates = any(samples.sites.trend.shape[1] > 1 for samples in data.samples)
         bounded = Covariance(model, data.space.metric).bounded
-        return read_neighbors(self.neighbors, data.names, counts, covariates and bounded)
+        in_space = not is_timed(model)
+        return read_neighbors(self.neighbors, data.names, counts, covariates and bounded, in_space)
 
     def _check_means_over_areas(self, report: Report) -> None:
         if self.include_error:
@@ -243,6 +250,14 @@ def describe_data(data: Observations) -> dict[str, str]:
         stored = [each and each.to_dict() for each in data.transforms]
         attrs["value_transform"] = json.dumps(stored if len(stored) > 1 else stored[0])
     return attrs
+
+
+def _between_instants(data: Observations, target: RasterTarget | RowTarget | None) -> bool:
+    """Whether some target is at an instant without readings."""
+    if target is None or (read := data.samples[0].sites.time) is None:
+        return False
+    wanted = np.asarray(target.instants if isinstance(target, RasterTarget) else target.table.times)
+    return bool(len(np.setdiff1d(wanted[np.isfinite(wanted)], read)))
 
 
 def _check_distinct(samples: Sequence[Samples]) -> None:

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import linalg
 
 from geoxr.errors import InputError, check_choice, check_flag, listing
-from geoxr.inference.models import AnyModel, for_variables, settle_model
+from geoxr.inference.default import settle_model
+from geoxr.inference.models import AnyModel, for_variables
 from geoxr.inputs.observations import Observations, per_variable
 from geoxr.inputs.targets import Where
 from geoxr.inputs.transforms import apply_transform, learn_transform

@@ -9,9 +9,9 @@ from geoxr.kernels.tree import LEAF, build_tree
 _STACK = 256
 
 
-def maxmin_order(points: FloatArray) -> IndexArray:
-    """That of (n, dimensions) points which are in their `spatial_order`, from the most central."""
-    order = np.empty(len(points), dtype=np.intp)
+def maxmin_order(points: FloatArray, count: int) -> IndexArray:
+    """The first `count` of (n, dimensions) points in `spatial_order`, from the most central."""
+    order = np.empty(count, dtype=np.intp)
     order[0] = ((points - points.mean(axis=0)) ** 2).sum(axis=1).argmin()
     tree = build_tree(points, order)
     apart = np.full(len(points), np.inf)
@@ -35,8 +35,8 @@ def _pick_all(
 
     On the `stack`, a negative node is one whose children have been brought up to date.
     """
-    leaves, count = len(lows) // 2, len(order)
-    for rank in range(1, count):
+    leaves, count = len(lows) // 2, len(apart)
+    for rank in range(1, len(order)):
         last = order[rank - 1]
         apart[last] = -1.0
         stack[0], depth = 1, 1

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
+import numpy as np
+
 from geoxr.errors import (
     InputError,
     check_choice,
@@ -18,6 +20,8 @@ from geoxr.errors import (
 # Up to this many samples, neighbors="auto" uses them all; beyond, this many of the nearest.
 AUTO_ALL = 1000
 AUTO_NEAREST = 32
+# Kriging in space takes these instead: the nearest of all, and of three ever thinner selections.
+AUTO_LAYERS = (20, 14, 12, 8)
 
 _DEFAULT_FADE = 0.5
 
@@ -77,6 +81,8 @@ class Neighbors:
             checked["radius"] = check_positive("radius", self.radius)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        if isinstance(self.smooth, np.bool_):
+            object.__setattr__(self, "smooth", bool(self.smooth))
         check_flag("force", self.force)
         check_flag("anisotropic", self.anisotropic)
         check_choice("trend", self.trend, ("local", "global"))
@@ -109,6 +115,14 @@ class Automatic(Neighbors):
     """What ``neighbors="auto"`` picks for many samples. An area gets neighbours all over it."""
 
 
+@dataclass(frozen=True, repr=False)
+class Layered(Automatic):
+    """Beside the nearest samples, the nearest of ever fewer that are evenly spread.
+
+    Those surround a target whose nearest samples all lie in one cluster, line or edge of a gap.
+    """
+
+
 def unlimited(neighbors: Neighbors) -> bool:
     return neighbors.max_points is None and neighbors.radius is None and not neighbors.per_sector
 
@@ -118,9 +132,13 @@ def fade_share(neighbors: Neighbors) -> float:
 
 
 def read_neighbors(
-    spec: Any, names: Sequence[str], counts: Sequence[int], global_trend: bool = False
+    spec: Any,
+    names: Sequence[str],
+    counts: Sequence[int],
+    global_trend: bool = False,
+    layered: bool = False,
 ) -> tuple[Neighbors, ...]:
-    """The neighbourhood of each variable. `global_trend` is what ``"auto"`` should choose."""
+    """The neighbourhood of each variable. The flags say what ``"auto"`` should choose."""
     specs = [spec] * len(names)
     if isinstance(spec, Mapping):
         if set(spec) != set(names):
@@ -136,7 +154,10 @@ def read_neighbors(
     if len(trends) > 1:
         raise InputError("The variables' neighbors differ in trend=. Give all the same.")
     trend = trends.pop() if trends else "global" if global_trend else "local"
-    automatic = Neighbors() if sum(counts) <= AUTO_ALL else Automatic(AUTO_NEAREST, trend=trend)
+    local = (
+        Layered(AUTO_LAYERS[0], trend=trend) if layered else Automatic(AUTO_NEAREST, trend=trend)
+    )
+    automatic = Neighbors() if sum(counts) <= AUTO_ALL else local
     chosen = tuple(each or automatic for each in given)
     for each, name, count in zip(chosen, names, counts, strict=True):
         if each.min_points > count:
@@ -160,7 +181,10 @@ def _read_one(spec: Any) -> Neighbors:
 
 def describe(neighbors: Sequence[Neighbors], names: Sequence[str]) -> str:
     """The neighbourhoods as a result's attribute."""
-    texts = ["all" if unlimited(each) else repr(each) for each in neighbors]
+    texts = [
+        "all" if unlimited(each) else "auto" if isinstance(each, Layered) else repr(each)
+        for each in neighbors
+    ]
     if len(set(texts)) == 1:
         return texts[0]
     return "; ".join(f"{name}: {text}" for name, text in zip(names, texts, strict=True))

@@ -7,9 +7,10 @@ import numpy as np
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError
 from geoxr.kernels.distances import distances
+from geoxr.kernels.ordering import maxmin_order
 from geoxr.kernels.search import nearest, nearest_filtered
-from geoxr.kernels.tree import build_tree, spatial_order
-from geoxr.kriging.neighbors import Automatic, Neighbors, fade_share
+from geoxr.kernels.tree import Tree, build_tree, spatial_order
+from geoxr.kriging.neighbors import AUTO_LAYERS, Automatic, Layered, Neighbors, fade_share
 from geoxr.metric import Metric, canonical_degrees
 from geoxr.samples import Samples
 from geoxr.sites import Sites
@@ -18,6 +19,10 @@ from geoxr.sites import Sites
 MOST_NEIGHBORS = 5000
 
 _FIRST_GUESS = 32
+# Each layer has this many times fewer samples than the one before: as few as leave the last with
+# `_LAST_LAYER`, within these limits.
+_THINNING = (4, 8)
+_LAST_LAYER = 40
 # No geodesic bends less than a circle this much larger than the equator.
 _FLATTEST = 1.004
 
@@ -67,6 +72,7 @@ class Search:
         self._points = self._measurable(coordinates[self.order])
         self._times = coordinates[self.order, -1]
         self._labels = np.zeros_like(ranks) if labels is None else labels[self.order]
+        self._layers = self._thinned(positions[ranks]) if isinstance(neighbors, Layered) else []
 
     def __len__(self) -> int:
         return len(self.order)
@@ -75,6 +81,8 @@ class Search:
     def typical_width(self) -> int:
         """About how many neighbours a target has, to size batches by."""
         rule = self.neighbors
+        if self._layers:
+            return sum(AUTO_LAYERS)
         limits = [len(self), rule.max_points, rule.per_sector and 4 * rule.per_sector]
         limits.append(4 * _FIRST_GUESS if rule.radius else None)
         return min(limit for limit in limits if limit is not None)
@@ -112,6 +120,8 @@ class Search:
             rows = self._nearest(coordinates, rule.max_points + bool(rule.smooth), reach, excluded)
         else:
             rows = self._all_within(coordinates, reach, excluded)
+        if self._layers:
+            rows = self._with_layers(rows, coordinates, excluded)
         if isinstance(rule, Automatic) and targets.support and targets.support.areas:
             rows = self._with_nearest_of_each_point(rows, targets, excluded)
         return self._faded(coordinates, rows) if rule.smooth else Found(rows)
@@ -181,9 +191,31 @@ class Search:
         flat = self.coordinates(areas.points())
         excluded = None if excluded is None else np.repeat(excluded, len(flat) // len(areas))
         more = self._nearest(flat, 1, np.full(len(flat), np.inf), excluded)
-        rows = np.sort(np.hstack([rows, more.reshape(len(rows), -1)]), axis=1)
-        rows[:, 1:][rows[:, 1:] == rows[:, :-1]] = -1
-        return _rising(rows)
+        return _united([rows, more.reshape(len(rows), -1)])
+
+    def _thinned(self, positions: FloatArray) -> list[tuple[IndexArray, Tree]]:
+        """The samples and the tree of each layer."""
+        depth = len(AUTO_LAYERS) - 1
+        ratio = np.clip((len(self) / _LAST_LAYER) ** (1 / depth), *_THINNING)
+        sizes = np.ceil(len(self) / ratio ** np.arange(1, depth + 1)).astype(int)
+        spread, layers = maxmin_order(positions, sizes[0]), []
+        for size in sizes:
+            members = spread[:size][spatial_order(positions[spread[:size]])]
+            layers.append((members, build_tree(positions[members], self._tree.ranks[members])))
+        return layers
+
+    def _with_layers(
+        self, rows: IndexArray, coordinates: FloatArray, excluded: IndexArray | None
+    ) -> IndexArray:
+        positions, reach, found = self._positions(coordinates), np.full(len(rows), np.inf), [rows]
+        for (members, tree), k in zip(self._layers, AUTO_LAYERS[1:], strict=True):
+            if excluded is None:
+                near = nearest(tree, positions, k, reach)
+            else:
+                axes, labels = np.empty((len(rows), 0, 0)), self._labels[members]
+                near = nearest_filtered(tree, positions, k, reach, axes, labels, excluded)
+            found.append(np.where(near < 0, -1, members[near]))
+        return _united(found)
 
     def _faded(self, coordinates: FloatArray, rows: IndexArray) -> Found:
         rule, apart = self.neighbors, self.distances(coordinates, rows)
@@ -235,6 +267,13 @@ def canonical_order(samples: Samples) -> IndexArray:
     return np.lexsort((samples.error_variance, samples.values, *times, *coordinates.T[::-1]))
 
 
+def _united(parts: list[IndexArray]) -> IndexArray:
+    """The samples that are in any part of a row, each once."""
+    rows = np.sort(np.hstack(parts), axis=1)
+    rows[:, 1:][rows[:, 1:] == rows[:, :-1]] = -1
+    return _rising(rows)
+
+
 def _rising(rows: IndexArray) -> IndexArray:
     """Each row sorted, with the −1s last and no column of nothing else."""
     rows = np.sort(rows.view(np.uintp), axis=1).view(np.intp)
@@ -243,4 +282,6 @@ def _rising(rows: IndexArray) -> IndexArray:
 
 def _longest_chords(arcs: FloatArray, metric: Metric) -> FloatArray:
     diameter = 2 * _FLATTEST * metric.semi_major
-    return np.where(np.isinf(arcs), arcs, diameter * np.sin(np.minimum(arcs / diameter, np.pi / 2)))
+    # The slack covers the error of the geodesic's formula and of positions far from the origin.
+    chords = diameter * np.sin(np.minimum(arcs / diameter, np.pi / 2)) * (1 + 1e-4) + 1e-6
+    return np.where(np.isinf(arcs), arcs, chords)

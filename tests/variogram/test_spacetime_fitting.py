@@ -8,7 +8,8 @@ import pytest
 
 import geoxr
 from geoxr import GeoxrWarning, InputError
-from geoxr.inference.models import has_measurement_error, settle_model
+from geoxr.inference.default import settle_model
+from geoxr.inference.models import has_measurement_error
 from geoxr.inputs.observations import read_observations
 from geoxr.models import (
     Anisotropy,

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Self
 
 from geoxr.errors import InputError
+from geoxr.inference.default import fit_by_variogram
 from geoxr.inference.models import for_variables
+from geoxr.inputs.observations import Observations
 from geoxr.jobs.fitting.fitted import Fitted
 from geoxr.jobs.fitting.request import Request
-from geoxr.variogram.automatic import fit_samples
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -19,9 +20,12 @@ class LeastSquares(Fitted):
                 "error_weights and approximation belong to a likelihood, which a fit to the "
                 "variogram does not use. Pass method='reml' or 'ml'."
             )
-        data, constraints = request.read(request.transform), request.constraints
+        return cls.of(request, request.read(request.transform))
+
+    @classmethod
+    def of(cls, request: Request, data: Observations) -> Self:
         spec = for_variables(request.model, data.names)
-        found = fit_samples(data.samples, spec, fixed=constraints.fixed, limits=constraints.limits)
+        found = fit_by_variogram(spec, data.samples, request.constraints)
         return cls(
             request=request,
             data=data,

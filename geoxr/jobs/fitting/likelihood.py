@@ -1,69 +1,117 @@
 """``method="ml"`` and ``"reml"``: the Gaussian likelihood, plain or restricted."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
-from geoxr.errors import InputError, check_choice, check_count, check_number
-from geoxr.inference.exact import ExactLikelihood
-from geoxr.inference.likelihood import Likelihood, Trial
-from geoxr.inference.maximum import Maximum, maximise
+from geoxr.errors import InputError, check_choice, check_count, check_flag, check_number
+from geoxr.inference.caution import Cautious, Cushioned
+from geoxr.inference.default import select_by_default
+from geoxr.inference.hints import hints
+from geoxr.inference.likelihood import Trial, is_bounded
+from geoxr.inference.maximum import Maximum
 from geoxr.inference.models import AnyModel, for_variables, has_measurement_error, quietly
-from geoxr.inference.parameters import check_names, model_of
-from geoxr.inference.scoring import Peak
+from geoxr.inference.precision import SparsePrecision
+from geoxr.inference.residuals import Residuals, residuals
+from geoxr.inference.scoring import Peak, climb
+from geoxr.inference.selection import APPROXIMATIONS, Candidate, Selection, select
+from geoxr.inference.shortlist import narrowed
 from geoxr.inference.stack import Stack
 from geoxr.inference.unknowns import Unknowns
+from geoxr.inference.vecchia import MOST_SETS, NEIGHBORS, is_large
+from geoxr.inputs.observations import Observations
 from geoxr.jobs.fitting.fitted import Coefficients, Fitted, Score, check_replicates
 from geoxr.jobs.fitting.request import Request
 from geoxr.models import MeasurementError, Nugget, from_dict
-from geoxr.models.parameters import is_nugget
+from geoxr.models.choices import is_automatic
+from geoxr.models.parameters import is_nugget, is_timed
 from geoxr.variogram.parameters import Constraints
-from geoxr.variogram.selection import read_models
-
-# For each value of ``approximation``: a likelihood of the samples, given whether it is restricted.
-APPROXIMATIONS: dict[str, Callable[[Stack, bool], Likelihood]] = {
-    "auto": ExactLikelihood,
-    "exact": ExactLikelihood,
-}
+from geoxr.variogram.spacetime.selection import timed_models
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MaximumLikelihood(Fitted):
-    """`template` is the candidate that won, as it was before the fit."""
+    """The model at the highest peak.
+
+    Attributes
+    ----------
+    template
+        The candidate that won, as it was before the fit.
+    cautious
+        Whether this is the default: under weak priors, and on a scale that was settled before, so
+        that `loglik` lacks the transform's Jacobian.
+    """
 
     template: AnyModel
     loglik: float
     parameters: int
+    cautious: bool
+    candidates: tuple[Candidate, ...]
 
     @classmethod
     def fit(cls, request: Request) -> Self:
+        return cls.of(request, request.read(request.transform))
+
+    @classmethod
+    def of(cls, request: Request, data: Observations) -> Self:
         check_choice("approximation", request.approximation, APPROXIMATIONS)
-        data, constraints = request.read(request.transform), request.constraints
-        models = read_models(for_variables(request.model, data.names), data.samples, constraints)
-        transforms, stack = request.open_transforms(data), request.stack(data)
-        check_names(constraints, models, transforms)
-        likelihood = _likelihood(request, stack)
+        spec = for_variables(request.model, data.names)
+        stack = request.stack(data, timed=bool(timed_models(spec, data.samples)))
         check_replicates(data, stack)
-        stack.check_variation()
-        templates = [Trial(model_of(each, data.names), transforms) for each in models]
-        automatic = isinstance(request.model, str) and request.model == "auto"
-        best = _best(likelihood, [Unknowns(stack, t, constraints) for t in templates], automatic)
-        best.warn_of_doubts(automatic)
-        found = best.trial
+        found = select(
+            stack,
+            spec,
+            request.open_transforms(data),
+            request.constraints,
+            restricted=request.method == "reml",
+            approximation=request.approximation,
+        )
+        if (transforms := found.best.trial.transforms) != data.transforms:
+            data = request.reread(transforms)
+        return cls._selected(request, data, found)
+
+    @classmethod
+    def by_default(cls, request: Request, data: Observations) -> Self:
+        """The very model that ``krige`` fits."""
+        check_choice("approximation", request.approximation, APPROXIMATIONS)
+        spec = for_variables(request.model, data.names)
+        weights = None if request.error_weights is None else request.stack(data).error_weights
+        found = select_by_default(
+            spec, data.samples[0], request.constraints, request.approximation, weights
+        )
+        return cls._selected(request, data, found)
+
+    @classmethod
+    def _selected(cls, request: Request, data: Observations, found: Selection) -> Self:
+        best, winner = found.best, Candidate.of(found.best)
         return cls(
             request=request,
-            data=data if found.transforms == data.transforms else request.reread(found.transforms),
-            model=found.model,
+            data=data,
+            model=winner.model,
             converged=best.peak.converged,
             at_bound=best.at_bound,
             template=best.unknowns.template.model,
-            loglik=best.peak.loglik,
-            parameters=len(best.unknowns),
+            loglik=winner.loglik,
+            parameters=winner.parameters,
+            cautious=isinstance(best.likelihood, Cautious),
+            candidates=found.candidates,
         )
 
+    def refit(self, **changes: Any) -> Self:
+        request = replace(self.request, **changes)
+        again = self.by_default if self.cautious else self.of
+        return again(request, request.read(request.transform))
+
     def state(self) -> dict[str, Any]:
-        return {"template": self.template.to_dict(), **self.score._asdict()}
+        return {
+            "template": self.template.to_dict(),
+            "loglik": self.loglik,
+            "parameters": self.parameters,
+            "cautious": self.cautious,
+            "candidates": [c._asdict() | {"model": c.model.to_dict()} for c in self.candidates],
+        }
 
     @classmethod
     def restore(cls, state: Mapping[str, Any], **fields: Any) -> Self:
@@ -71,26 +119,67 @@ class MaximumLikelihood(Fitted):
             template=from_dict(state["template"]),
             loglik=check_number("loglik", state["loglik"]),
             parameters=check_count("parameters", state["parameters"], least=0),
+            cautious=check_flag("cautious", state.get("cautious", False)),
+            candidates=tuple(map(_restored, state.get("candidates", ()))),
             **fields,
         )
 
+    @property
+    def approximated(self) -> bool:
+        asked = self.request.approximation
+        return asked == "vecchia" or (asked == "auto" and is_large(self.stack))
+
     @cached_property
     def coefficients(self) -> Coefficients:
-        return self._least_squares(exact=True)
+        if not (self.approximated and is_bounded(self.model)):
+            return self._least_squares(exact=not self.approximated)
+        precision = SparsePrecision(self.stack, self.model)
+        return Coefficients(precision.coefficients, precision.covariance)
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        return residuals(self.stack, self.model, exact=not self.approximated)
 
     @property
-    def score(self) -> Score:
-        return Score(self.loglik, self.parameters)
+    def score(self) -> Score | None:
+        if not self.cautious:
+            return Score(self.loglik, self.parameters)
+        with suppress(InputError):  # A value at the very end of a transform has no density.
+            share = min(MOST_SETS / len(self.stack), 1) if self.approximated else 1
+            jacobian = share * self.stack.log_jacobian(self.data.transforms)
+            return Score(self.loglik + jacobian, self.parameters)
+        return None
+
+    def facts(self) -> list[str]:
+        facts = ["with weak priors"] if self.cautious else []
+        if self.approximated:
+            facts.append(f"Vecchia's approximation with {NEIGHBORS} neighbours")
+            if len(self.stack) > MOST_SETS:
+                facts[-1] += f", from the likelihood of {MOST_SETS:,} of the samples"
+        return facts
+
+    def hints(self) -> list[str]:
+        return hints(self.stack, self.model)
 
     def maximum(self) -> Maximum:
-        template = Trial(self.template, self.request.open_transforms(self.data))
-        unknowns = Unknowns(self.stack, template, self.request.constraints)
-        point = unknowns.point(Trial(self.model, self.data.transforms))
-        peak = Peak(point, self.loglik, self.converged)
-        return Maximum(_likelihood(self.request, self.stack), unknowns, peak)
+        request, stack, constraints = self.request, self.stack, self.request.constraints
+        if is_automatic(request.model) and len(stack.samples) == 1:
+            constraints = narrowed(constraints)
+        if self.cautious:
+            stack = Stack.plain(stack.samples[0], stack.error_weights)
+        likelihood = APPROXIMATIONS[request.approximation](stack, request.method == "reml")
+        transforms = stack.transforms if self.cautious else request.open_transforms(self.data)
+        kind = Cushioned if self.cautious else Unknowns
+        unknowns = kind(stack, Trial(self.template, transforms), constraints)
+        point = unknowns.point(Trial(self.model, stack.transforms))
+        if not self.cautious:
+            return Maximum(likelihood, unknowns, Peak(point, self.loglik, self.converged))
+        height = climb(Cautious(likelihood), unknowns, point, tolerance=1.0).loglik
+        return Maximum(Cautious(likelihood), unknowns, Peak(point, height, self.converged))
 
     def non_spatial(self) -> Fitted | None:
-        if all(map(is_nugget, self.model.structures)):
+        # Under a spatial model each instant has its own trend, which is no fair comparison.
+        if is_timed(self.model) or all(map(is_nugget, self.model.structures)):
             return None
         # The samples must stay the same, and only a measurement error keeps duplicates apart.
         noise = MeasurementError() if has_measurement_error(self.request.model) else Nugget()
@@ -102,7 +191,7 @@ class MaximumLikelihood(Fitted):
     def for_comparing_trends(self) -> Fitted:
         if self.request.method == "ml":
             return self
-        if not all(structure.bounded for structure in self.model.structures):
+        if not is_bounded(self.model):
             raise InputError(
                 "Trends are compared by the unrestricted likelihood, which a model without a sill "
                 "does not have. Use wald_test, or a family such as 'exponential'."
@@ -111,20 +200,10 @@ class MaximumLikelihood(Fitted):
             return self.fit(replace(self.request, method="ml"))
 
 
-def _likelihood(request: Request, stack: Stack) -> Likelihood:
-    return APPROXIMATIONS[request.approximation](stack, request.method == "reml")
-
-
-def _best(likelihood: Likelihood, candidates: list[Unknowns], automatic: bool) -> Maximum:
-    """The lowest AIC. An `automatic` choice passes over the candidates that these sites refuse."""
-    maxima, refusals = [], []
-    for unknowns in candidates:
-        try:
-            maxima.append(maximise(likelihood, unknowns))
-        except InputError as refusal:
-            if not automatic:
-                raise
-            refusals.append(refusal)
-    if not maxima:
-        raise refusals[0]
-    return min(maxima, key=lambda maximum: maximum.aic)
+def _restored(stored: Mapping[str, Any]) -> Candidate:
+    return Candidate(
+        from_dict(stored["model"]),
+        check_number("loglik", stored["loglik"]),
+        check_count("parameters", stored["parameters"], least=0),
+        check_number("score", stored["score"]),
+    )

@@ -89,14 +89,15 @@ class Request:
         pairs = zip(asked, data.transforms, strict=True)
         return tuple(each if isinstance(each, BoxCox) else settled for each, settled in pairs)
 
-    def stack(self, data: Observations) -> Stack:
+    def stack(self, data: Observations, timed: bool = False) -> Stack:
+        """The instants are replicates, unless the model is `timed`: one of space and time."""
         if self.open_transforms(data) == data.transforms:
             pairs = zip(data.transforms, data.samples, strict=True)
             measured = [t.inverse(each.values) if t else each.values for t, each in pairs]
         else:
             measured = [each.values for each in self.reread((None,) * len(data.names)).samples]
         rows = np.concatenate([each.rows for each in data.samples])
-        times = np.zeros(len(rows)) if data.table.times is None else data.table.times[rows]
+        times = np.zeros(len(rows)) if timed or data.table.times is None else data.table.times[rows]
         replicate = np.unique(times, return_inverse=True)[1]
         weights = self._weights(data, rows)
         return Stack(data.samples, data.transforms, tuple(measured), weights, replicate)

@@ -1,0 +1,101 @@
+"""Weak priors, which keep few samples from extreme models and which many samples overrule.
+
+Each is a normal density of a logarithm without a unit. The sills' scale has none.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoxr.arrays import FloatArray
+from geoxr.inference.likelihood import Evaluation, Likelihood, Step, Trial, structures_of
+from geoxr.inference.parameters import value_in, with_parameters
+from geoxr.inference.unknowns import Unknowns
+from geoxr.models.model import Structure
+from geoxr.models.parameters import is_nugget
+
+# The median of each quantity, and the standard deviation of its logarithm.
+_REACH = 0.3, 1.5  # In extents of the data.
+_SMOOTHNESS = 1.0, 0.7
+_RATIO = 1.0, 0.6
+_VERTICAL_RATIO = 1.0, 2.0
+_NUGGET_ODDS = 0.1, 2.5
+# A nugget of 0 is as unlikely as this share of the sill, but no more.
+_NO_NUGGET = 1e-4
+# Beneath a smooth structure, this share of nugget keeps the kriging equations sound.
+_LEAST_NUGGET = 1e-8
+_ROUGH = ("nugget", "measurement_error", "exponential", "spherical")
+
+
+class Cautious:
+    """A `Likelihood` times the priors, for one variable under a bounded spatial model."""
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        self.plain = likelihood
+        self.stack, self.restricted = likelihood.stack, likelihood.restricted
+
+    def at(self, trial: Trial, best_scale: bool = False) -> "_Evaluation | None":
+        found = self.plain.at(trial, best_scale)
+        return found and _Evaluation(found, self.stack.extent, oddities(trial, self.stack.extent))
+
+
+class Cushioned(Unknowns):
+    """A free nugget never quite vanishes beneath a smooth structure."""
+
+    def trial(self, point: FloatArray) -> Trial:
+        trial = super().trial(point)
+        structures = structures_of(trial.model)
+        smooth = sum(each.psill for each in structures if each.family not in _ROUGH)
+        nuggets = [p for p in self.sills if is_nugget(structures[p.position])]
+        if not (smooth and nuggets):
+            return trial
+        raised = value_in(trial, nuggets[0]) + _LEAST_NUGGET * smooth
+        return with_parameters(trial, {nuggets[0]: raised})
+
+
+@dataclass(frozen=True, eq=False)
+class _Evaluation:
+    plain: Evaluation
+    extent: float
+    oddities: FloatArray
+
+    @property
+    def loglik(self) -> float:
+        return self.plain.loglik - self.oddities @ self.oddities / 2
+
+    @property
+    def scale(self) -> float:
+        return self.plain.scale
+
+    def slopes(self, steps: Sequence[Step]) -> tuple[FloatArray, FloatArray]:
+        gradient, information = self.plain.slopes(steps)
+        changes = np.array(
+            [(oddities(b, self.extent) - oddities(a, self.extent)) / width for a, b, width in steps]
+        )
+        return gradient - changes @ self.oddities, information + changes @ changes.T
+
+
+def oddities(trial: Trial, extent: float) -> FloatArray:
+    """How many standard deviations each quantity is from its median."""
+    structures = structures_of(trial.model)
+    spatial = [each for each in structures if not is_nugget(each)]
+    judged = [pair for each in spatial for pair in _quantities(each, extent)]
+    if 0 < len(spatial) < len(structures):
+        total = sum(each.psill for each in structures)
+        share = sum(each.psill for each in spatial) / total if total else 0.0
+        judged.append(((1 - share + _NO_NUGGET) / (share + _NO_NUGGET), _NUGGET_ODDS))
+    return np.array([math.log(value / median) / spread for value, (median, spread) in judged])
+
+
+def _quantities(structure: Structure, extent: float) -> list[tuple[float, tuple[float, float]]]:
+    judged, reach = [], (structure.range or extent) / extent
+    if structure.family in ("exponential", "matern"):
+        smoothness = getattr(structure, "smoothness", 0.5)
+        reach *= 1.3 * math.sqrt(8 * smoothness)  # About the practical range.
+        judged += [(smoothness, _SMOOTHNESS)] if structure.family == "matern" else []
+    if (turn := structure.anisotropy) is not None and not turn.zonal:
+        reach *= math.sqrt(turn.ratio)
+        judged += [(turn.ratio, _RATIO), (turn.vertical_ratio, _VERTICAL_RATIO)]
+    return [*judged, (reach, _REACH)]

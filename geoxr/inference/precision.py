@@ -1,0 +1,86 @@
+"""Generalised least squares for many samples, with Vecchia's sparse A in V⁻¹ ≈ AᵀA."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from geoxr.arrays import FloatArray, IndexArray
+from geoxr.errors import InputError
+from geoxr.inference.models import AnyModel
+from geoxr.inference.ordering import Ordering
+from geoxr.inference.pairs import Pairs
+from geoxr.inference.stack import Stack
+from geoxr.inference.surprises import Batch, in_batches
+from geoxr.inference.vecchia import NEIGHBORS
+from geoxr.parallel import map_threads
+
+
+class SparsePrecision:
+    """That of all samples under a bounded model.
+
+    Attributes
+    ----------
+    whitener
+        A, with a row for each sample.
+    coefficients, covariance
+        (replicates, p) and (replicates, p, p).
+    basis
+        (n, p): for each replicate, orthonormal columns that span its whitened trend.
+    """
+
+    def __init__(self, stack: Stack, model: AnyModel) -> None:
+        self.stack, self.model = stack, model
+        self.whitener = _whitener(stack, model)
+        trend, values = self.whitener @ stack.trend, self.whitener @ stack.values
+        self.basis, coefficients, covariance = np.empty(trend.shape), [], []
+        for rows in stack.blocks:
+            self.basis[rows], upper = np.linalg.qr(trend[rows])
+            inverse = np.linalg.inv(upper)
+            coefficients.append(inverse @ (values[rows] @ self.basis[rows]))
+            covariance.append(inverse @ inverse.T)
+        self.coefficients, self.covariance = np.array(coefficients), np.array(covariance)
+
+    @cached_property
+    def rest(self) -> FloatArray:
+        """The values less their trend."""
+        stack = self.stack
+        return stack.values - (stack.trend * self.coefficients[stack.replicate]).sum(axis=1)
+
+    def rest_variance(self) -> FloatArray:
+        stack, each = self.stack, np.arange(len(self.stack))
+        variance = Pairs(stack, each, each).covariance(self.model)
+        for rows, covariance in zip(stack.blocks, self.covariance, strict=True):
+            variance[rows] -= (stack.trend[rows] @ covariance * stack.trend[rows]).sum(axis=1)
+        return variance
+
+    def times_covariance(self, noise: AnyModel, values: FloatArray) -> FloatArray:
+        """Under a model that links only samples at one place, which are nearest neighbours."""
+        i = np.repeat(np.arange(len(values)), len(self.stack.samples))
+        ends = self.whitener.indices.reshape(len(values), -1)
+        j = ends[:, [-1, *range(len(self.stack.samples) - 1)]].ravel()
+        entries = Pairs(self.stack, i, j).covariance(noise).reshape(len(values), -1)
+        entries[:, 0] /= 2
+        entries[:, 1:][(i == j).reshape(entries.shape)[:, 1:]] = 0
+        half = sparse.coo_array((entries.ravel(), (i, j)), shape=self.whitener.shape)
+        return half @ values + half.T @ values
+
+
+def _whitener(stack: Stack, model: AnyModel) -> sparse.csr_array:
+    """Each row holds the nearest neighbours first and the sample itself last."""
+    ordering, width = Ordering(stack), NEIGHBORS + 1
+    sets = ordering.sets(ordering.nearby, NEIGHBORS)
+    entries, columns = np.empty(sets.shape), np.empty_like(sets)
+
+    def fill(part: IndexArray) -> None:
+        if (found := Batch(stack, part).surprises(model)) is None:
+            raise InputError(
+                "The covariance matrix of some neighbouring samples is singular under this model. "
+                "Add a Nugget, or a MeasurementError if samples share a site."
+            )
+        entries[part[:, -1]] = found.weights[0] / np.sqrt(found.variances[0])[:, None]
+        columns[part[:, -1]] = np.where(part < 0, part[:, -1:], part)
+
+    map_threads(fill, in_batches(sets))
+    starts = np.arange(0, sets.size + 1, width, dtype=np.int32 if sets.size < 2**31 else np.intp)
+    return sparse.csr_array((entries.ravel(), columns.ravel(), starts), shape=(len(stack),) * 2)

@@ -1,0 +1,25 @@
+"""``method="auto"``: the fit that ``krige`` makes by itself."""
+
+from dataclasses import replace
+
+from geoxr.errors import InputError
+from geoxr.inference.default import suits_the_likelihood
+from geoxr.inference.models import for_variables
+from geoxr.jobs.fitting.fitted import Fitted
+from geoxr.jobs.fitting.least_squares import LeastSquares
+from geoxr.jobs.fitting.likelihood import MaximumLikelihood
+from geoxr.jobs.fitting.request import Request
+
+
+def fit_by_default(request: Request) -> Fitted:
+    data, reml = request.read(request.transform), replace(request, method="reml")
+    needs_likelihood = request.error_weights is not None or request.approximation != "auto"
+    if suits_the_likelihood(for_variables(request.model, data.names), data.samples):
+        try:
+            return MaximumLikelihood.by_default(reml, data)
+        except InputError:
+            if needs_likelihood:
+                raise
+    if needs_likelihood:
+        return MaximumLikelihood.of(reml, data)
+    return LeastSquares.of(replace(request, method="wls"), data)
