@@ -31,12 +31,12 @@ def footprint(prepare: Prepare, size: int, warm_up: int) -> Footprint:
 
 def _measure(prepare: Prepare, size: int, warm_up: int) -> Footprint:
     prepare(warm_up)()
-    idle, job = _peak_bytes(), prepare(size)
+    idle, job = peak_bytes(), prepare(size)
     wall, cpu = time.perf_counter(), time.process_time()
     job()
-    return Footprint(time.perf_counter() - wall, time.process_time() - cpu, idle, _peak_bytes())
+    return Footprint(time.perf_counter() - wall, time.process_time() - cpu, idle, peak_bytes())
 
 
-def _peak_bytes() -> int:
+def peak_bytes() -> int:
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit

@@ -1,28 +1,22 @@
+import multiprocessing
 import sys
+from concurrent.futures import ProcessPoolExecutor
 
-from benchmarks.speed.jobs import JOBS
-from benchmarks.speed.measure import NotInstalledError, disagreement
+from benchmarks.speed.catalogue import JOBS
+from benchmarks.speed.report import draw_chart, run_job
 
 
 def main(names: list[str]) -> int:
-    agreed = True
+    if unknown := set(names) - set(JOBS):
+        sys.exit(f"There is no job {unknown.pop()}. The jobs are {', '.join(JOBS)}.")
+    outcomes = []
     for name in names or JOBS:
-        job = JOBS[name]()
-        ours = job.ours()
-        print(f"{name}. {job.title}")
-        print(f"   {'geoxr':10}{ours.seconds:8.3f} s   (first call {ours.first:.2f} s)", flush=True)
-        for peer, run in job.peers.items():
-            try:
-                theirs = run()
-            except NotInstalledError:
-                print(f"   {peer:10}not installed")
-                continue
-            gap = disagreement(ours.answer, theirs.answer)
-            agreed &= gap <= job.tolerance
-            verdict = "agrees" if gap <= job.tolerance else "DISAGREES"
-            ratio = theirs.seconds / ours.seconds
-            print(f"   {peer:10}{theirs.seconds:8.3f} s {ratio:7.1f} ×   {verdict} ({gap:.0e})")
-    return 0 if agreed else 1
+        # A process of its own gives each job an honest first call and peak memory.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+            outcomes.append(process.submit(run_job, name).result())
+    if not names:
+        draw_chart(outcomes)
+    return 0 if all(outcome.agreed for outcome in outcomes) else 1
 
 
 if __name__ == "__main__":

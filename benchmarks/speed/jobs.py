@@ -96,10 +96,3 @@ def conditional_simulation() -> Job:
         {"gstat": gstat},
         float(4 * error / np.abs(kriged["prediction"]).max()),
     )
-
-
-JOBS: dict[str, Callable[[], Job]] = {
-    "A": partial(local_kriging, 10_000, 500),
-    "B": partial(local_kriging, 100_000, 300),
-    "G": conditional_simulation,
-}

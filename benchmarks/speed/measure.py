@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,11 +16,11 @@ class NotInstalledError(Exception):
 
 @dataclass(frozen=True)
 class Run:
-    """Wall-clock seconds of a warm call and of the first, and the answer as one array."""
+    """Wall-clock seconds of a warm call and of the first, and the answer, if it is one."""
 
     seconds: float
     first: float
-    answer: np.ndarray
+    answer: np.ndarray | None
 
 
 def timed(call: Callable[[], np.ndarray]) -> Run:
@@ -30,6 +30,11 @@ def timed(call: Callable[[], np.ndarray]) -> Run:
         answer = call()
         seconds.append(time.perf_counter() - start)
     return Run(float(np.median(seconds[1:])), seconds[0], np.asarray(answer))
+
+
+def yardstick(run: Run) -> Run:
+    """A run of other work, whose time alone is compared."""
+    return replace(run, answer=None)
 
 
 def disagreement(ours: np.ndarray, theirs: np.ndarray) -> float:

@@ -1,0 +1,41 @@
+"""Every job by its name. Job J, which takes minutes, is `benchmarks.large_raster`."""
+
+from collections.abc import Callable
+from functools import partial
+
+from benchmarks.speed import inference, jobs, kriging, structure
+from geoxr import Neighbors
+
+JOBS: dict[str, Callable[[], jobs.Job]] = {
+    "A": partial(jobs.local_kriging, 10_000, 500),
+    "B": partial(jobs.local_kriging, 100_000, 300),
+    "C": kriging.all_neighbours,
+    "D": structure.variogram,
+    "E": structure.space_time_kriging,
+    "F": structure.space_time_variogram,
+    "G": jobs.conditional_simulation,
+    "H": inference.reml,
+    "I1": partial(kriging.variant_of_a, "great circles"),
+    "I2": partial(kriging.variant_of_a, "Matérn 1.3"),
+    "I3": partial(kriging.variant_of_a, "two covariates"),
+    "K": kriging.many_days,
+    "L": inference.start_up,
+    "cokriging": kriging.cokriging,
+    # gstat holds a block's weights in single precision.
+    "blocks": partial(
+        kriging.beside_gstat,
+        "300 m blocks",
+        "nmax = 32, block = c(300, 300)",
+        1e-5,
+        neighbors=32,
+        block=300,
+    ),
+    "sectors": partial(
+        kriging.beside_gstat,
+        "8 neighbours a quadrant",
+        "omax = 8, maxdist = 6000",
+        neighbors=Neighbors(radius=6000, per_sector=8),
+    ),
+    "validation": kriging.cross_validation,
+    "inverse": inference.leave_one_out,
+}

@@ -1,0 +1,64 @@
+"""Running one job with its peers, and showing the ratios."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks.footprint import peak_bytes
+from benchmarks.speed.catalogue import JOBS
+from benchmarks.speed.measure import NotInstalledError, disagreement
+
+CHART = Path("output/speed.png")
+
+
+class Outcome(NamedTuple):
+    """`speedups` holds each peer's time over geoxr's."""
+
+    title: str
+    speedups: dict[str, float]
+    agreed: bool
+
+
+def run_job(name: str) -> Outcome:
+    job = JOBS[name]()
+    ours, speedups, agreed = job.ours(), {}, True
+    print(f"{name}. {job.title}")
+    print(
+        f"   geoxr {ours.seconds:.3f} s, first call {ours.first:.2f} s, {peak_bytes() / 1e6:,.0f} MB"
+    )
+    for peer, run in job.peers.items():
+        try:
+            theirs = run()
+        except NotInstalledError:
+            print(f"   {peer} is not installed")
+            continue
+        if theirs.answer is None:
+            verdict = f"geoxr takes {ours.seconds / theirs.seconds:.2f} times that"
+        else:
+            gap, speedups[peer] = (
+                disagreement(ours.answer, theirs.answer),
+                theirs.seconds / ours.seconds,
+            )
+            agreed &= gap <= job.tolerance
+            answers = "agree" if gap <= job.tolerance else "DISAGREE"
+            verdict = (
+                f"geoxr is {speedups[peer]:,.1f} times as fast; the answers {answers} ({gap:.0e})"
+            )
+        print(f"   {peer} {theirs.seconds:,.3f} s: {verdict}", flush=True)
+    return Outcome(job.title, speedups, agreed)
+
+
+def draw_chart(outcomes: list[Outcome]) -> None:
+    from matplotlib.figure import Figure
+
+    ratios = {each.title: each.speedups["gstat"] for each in outcomes if "gstat" in each.speedups}
+    if not ratios:
+        return
+    axes = Figure(figsize=(9.5, 4), layout="constrained").subplots()
+    bars = axes.barh(list(ratios), list(ratios.values()), color="#2a788e", log=True)
+    axes.bar_label(bars, fmt="{:,.0f} ×", padding=3)
+    axes.set(xlabel="times as fast as gstat", xlim=(1, 4 * max(ratios.values())))
+    axes.invert_yaxis()
+    axes.spines[["top", "right"]].set_visible(False)
+    CHART.parent.mkdir(exist_ok=True)
+    axes.figure.savefig(CHART, dpi=100)
+    print(f"The chart is {CHART}")
