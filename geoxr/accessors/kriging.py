@@ -73,7 +73,8 @@ class KrigingVerbs(Accessor):
             Targets whose centre is outside are NaN.
         neighbors
             ``"all"``, a number, a `geoxr.Neighbors`, or a dict of these by variable. ``"auto"``
-            is all of up to 1,000 samples, and otherwise the nearest 32.
+            is all of up to 1,000 samples, and otherwise about 45: the nearest 20, and evenly
+            spread ones further out (32 under a space-time model).
         mean
             The known mean, or all the trend's coefficients: simple kriging.
         block

@@ -4,6 +4,8 @@ import os
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
+import pandas as pd
+
 from geoxr.arrays import FloatArray
 from geoxr.inference.models import AnyModel
 from geoxr.jobs import weights
@@ -73,6 +75,25 @@ class Fit(Statistics, OfOneMethod):
     def at_bound(self) -> tuple[str, ...]:
         """The parameters that ended on a limit, such as ``"0.psill"`` for a nugget of 0."""
         return self._fitted.at_bound
+
+    @property
+    def approximation(self) -> str:
+        """``"vecchia"`` if the likelihood was approximated, and otherwise ``"exact"``."""
+        return "vecchia" if self._fitted.approximated else "exact"
+
+    @property
+    def candidates(self) -> pd.DataFrame | None:
+        """The models that were compared by their likelihood, the best first; else None.
+
+        ``score`` is ``loglik`` less a penalty. They were fitted only closely enough to rank them.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> geoxr.datasets.topo().geostat.fit("elevation").candidates.index[0]
+        'nugget + matern'
+        """
+        return self._fitted.ranking()
 
     def krige(
         self, target: Any = None, *, chunks: Any = None, progress: Progress = "auto", **options: Any

@@ -31,11 +31,15 @@ def summarise(fitted: Fitted, coefficients: pd.DataFrame, criteria: pd.DataFrame
     tables = [_with_tests(coefficients, fitted).map("{:.5g}".format)] if len(coefficients) else []
     if criteria is not None:
         tables.append(criteria.map("{:.2f}".format).assign(parameters=criteria["parameters"]))
+    if (ranking := fitted.ranking()) is not None and len(ranking) > 1:
+        tables.append(ranking.drop(columns="model").round(2))
+    hints = fitted.hints()
     texts = [headline, repr(model), *(table.to_string(max_rows=_MOST_ROWS) for table in tables)]
-    summary = Summary("\n\n".join(texts))
+    summary = Summary("\n\n".join(texts + hints))
     summary.markup = f"<p>{html.escape(headline)}</p>{model._repr_html_()}" + "".join(
         table.to_html(max_rows=_MOST_ROWS) for table in tables
     )
+    summary.markup += "".join(f"<p>{html.escape(hint)}</p>" for hint in hints)
     return summary
 
 

@@ -112,6 +112,19 @@ class Fitted(ABC):
         """What else the summary's first line should say."""
         return []
 
+    def hints(self) -> list[str]:
+        """Advice, with which the summary ends."""
+        return []
+
+    def ranking(self) -> pd.DataFrame | None:
+        """The models that were compared, if the method scores them."""
+        return None
+
+    @property
+    def approximated(self) -> bool:
+        """Whether the likelihood is Vecchia's."""
+        return False
+
     def plan(self, plan: Plan) -> Plan:
         """Kriging as this method does it: return a subclass of `Plan` for another predictor."""
         return plan

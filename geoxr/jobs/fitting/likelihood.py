@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
+import pandas as pd
+
 from geoxr.errors import InputError, check_choice, check_count, check_flag, check_number
 from geoxr.inference.caution import Cautious, Cushioned
 from geoxr.inference.default import select_by_default
@@ -161,6 +163,10 @@ class MaximumLikelihood(Fitted):
     def hints(self) -> list[str]:
         return hints(self.stack, self.model)
 
+    def ranking(self) -> pd.DataFrame:
+        labels = pd.Index([_label(each.model) for each in self.candidates], name="candidate")
+        return pd.DataFrame(list(self.candidates), labels, list(Candidate._fields))
+
     def maximum(self) -> Maximum:
         request, stack, constraints = self.request, self.stack, self.request.constraints
         if is_automatic(request.model) and len(stack.samples) == 1:
@@ -198,6 +204,12 @@ class MaximumLikelihood(Fitted):
             )
         with quietly():
             return self.fit(replace(self.request, method="ml"))
+
+
+def _label(model: AnyModel) -> str:
+    if is_timed(model):
+        return model.kind
+    return " + ".join("anisotropic " * bool(s.anisotropy) + s.family for s in model.structures)
 
 
 def _restored(stored: Mapping[str, Any]) -> Candidate:

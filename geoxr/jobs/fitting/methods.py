@@ -1,9 +1,8 @@
 """The methods that ``fit`` offers."""
 
-from dataclasses import replace
-
 from geoxr.errors import InputError, check_choice, listing
 from geoxr.jobs.fitting.bayes import Bayes
+from geoxr.jobs.fitting.default import fit_by_default
 from geoxr.jobs.fitting.fitted import Fitted
 from geoxr.jobs.fitting.least_squares import LeastSquares
 from geoxr.jobs.fitting.likelihood import MaximumLikelihood
@@ -20,14 +19,12 @@ METHODS: dict[str, type[Fitted]] = {
 
 
 def fit(request: Request) -> Fitted:
-    if check_choice("method", request.method, ("auto", *METHODS)) == "auto":
-        request = replace(request, method="wls")
-    method = METHODS[request.method]
+    method = METHODS.get(check_choice("method", request.method, ("auto", *METHODS)))
     for name in request.options:
-        if name not in method.options:
+        if method is None or name not in method.options:
             owners = [each for each, kind in METHODS.items() if name in kind.options]
             advice = f"It is for method {listing(owners)}." if owners else "Check its spelling."
             raise InputError(
                 f"fit with method={request.method!r} has no use for {name!r}. {advice}"
             )
-    return method.fit(request)
+    return fit_by_default(request) if method is None else method.fit(request)
