@@ -1,8 +1,8 @@
 """Blocks and areas, as the weighted points that stand for them."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,14 @@ class Block:
     offsets: FloatArray
     weights: FloatArray
     cell: bool = False
+    sides: FloatArray | None = None
+
+    def refined(self, nodes: int) -> Self:
+        """A flat rectangle with that many points along each side; any other block as it is."""
+        if self.sides is None or np.count_nonzero(self.sides) > 2:
+            return self
+        offsets, weights = _rectangle(self.sides, nodes)
+        return replace(self, offsets=offsets, weights=weights)
 
     def around(
         self, targets: FloatArray, crs: CRS | None, centres: FloatArray, space: Space
@@ -58,7 +66,7 @@ def read_block(block: Any, dimension: int, cell: tuple[float, ...] | None = None
     if isinstance(block, str) and block == "cell":
         if cell is None or not np.isfinite(cell).all():
             raise InputError("block='cell' needs an evenly spaced grid as the target.")
-        return Block(*_rectangle(np.abs(cell)), cell=True)
+        return Block(*_rectangle(np.abs(cell)), cell=True, sides=np.abs(cell))
     try:
         values = np.asarray(block, dtype=float)
     except (TypeError, ValueError):
@@ -68,7 +76,7 @@ def read_block(block: Any, dimension: int, cell: tuple[float, ...] | None = None
         if sides.ndim == 2:
             return Block(sides, np.full(len(sides), 1 / len(sides)))
         if sides.ndim == 1 and sides.min() >= 0 and sides.max() > 0:
-            return Block(*_rectangle(sides))
+            return Block(*_rectangle(sides), sides=sides)
     raise InputError(
         f"block must be 'cell', {dimension} side lengths that are not negative or all 0, or an "
         f"(n, {dimension}) array of offsets, not {block!r}."
@@ -120,9 +128,9 @@ def trend_at(
     return design, (support.weights * offset.reshape(count, size)).sum(axis=1)
 
 
-def _rectangle(sides: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _rectangle(sides: FloatArray, count: int = _NODES_PER_SIDE) -> tuple[FloatArray, FloatArray]:
     """Gauss–Legendre points; a side of length 0 needs only one."""
-    rules = [np.polynomial.legendre.leggauss(_NODES_PER_SIDE if side else 1) for side in sides]
+    rules = [np.polynomial.legendre.leggauss(count if side else 1) for side in sides]
     nodes, weights = (
         np.stack(np.meshgrid(*each), axis=-1).reshape(-1, len(sides))
         for each in zip(*rules, strict=True)
