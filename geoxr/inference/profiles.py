@@ -1,8 +1,8 @@
 """How well the data determine each parameter: profiles of the likelihood, and intervals."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -13,6 +13,7 @@ from geoxr.inference.axes import Loadings
 from geoxr.inference.likelihood import Trial
 from geoxr.inference.maximum import Maximum
 from geoxr.inference.parameters import all_parameters, short_name, value_in, with_parameters
+from geoxr.inference.relative_nugget import RELATIVE_NUGGET, Tied
 from geoxr.inference.scoring import climb
 from geoxr.inference.starts import given_start
 from geoxr.variogram.parameters import Parameter
@@ -24,8 +25,20 @@ _HESSIAN_STEP = 1e-4
 _STRIDES = 0.25 * 2.0 ** np.arange(8)
 
 
+class _Number(NamedTuple):
+    """A fitted number, or an entry of a matrix of sills, and its slope along each axis."""
+
+    name: str
+    parameter: Parameter
+    value: float
+    positive: bool
+    slopes: FloatArray
+
+
 def parameter_named(maximum: Maximum, name: object) -> Parameter:
     """The one number that a name stands for, whether or not it was fitted."""
+    if name == RELATIVE_NUGGET.name:
+        return RELATIVE_NUGGET
     stack, trial = maximum.likelihood.stack, maximum.trial
     numbers = [p for p in all_parameters(stack, trial) if np.ndim(value_in(trial, p)) == 0]
     names = {short_name(p, stack, trial): p for p in numbers}
@@ -37,13 +50,27 @@ def parameter_named(maximum: Maximum, name: object) -> Parameter:
     return names[str(name)] if name in names else matches[0]
 
 
-def profile(maximum: Maximum, grids: Mapping[Parameter, FloatArray]) -> FloatArray:
-    """The highest log-likelihood at each node of the grids; −∞ where the matrix is singular."""
+def profile(
+    maximum: Maximum, grids: Mapping[Parameter, FloatArray]
+) -> tuple[FloatArray, dict[str, FloatArray]]:
+    """The highest log-likelihood at each node of the grids, and the other estimates there.
+
+    Where the matrix is singular they are −∞ and NaN.
+    """
     heights, previous = np.empty([len(grid) for grid in grids.values()]), maximum.trial
+    held = [(p.label, p.names) for p in grids]
+    others = {
+        short_name(p, maximum.likelihood.stack, previous): p
+        for p in maximum.unknowns.parameters
+        if (p.label, p.names) not in held and not np.ndim(value_in(previous, p))
+    }
+    estimates = {name: np.full(heights.shape, np.nan) for name in others}
     for node in np.ndindex(heights.shape):
         values = {p: float(grid[k]) for (p, grid), k in zip(grids.items(), node, strict=True)}
         heights[node], previous = _held(maximum, values, [maximum.trial, previous])
-    return heights
+        for name, p in others.items() if heights[node] > -math.inf else ():
+            estimates[name][node] = value_in(previous, p)
+    return heights, estimates
 
 
 def profile_interval(maximum: Maximum, parameter: Parameter, level: float) -> tuple[float, float]:
@@ -82,26 +109,42 @@ def intervals(maximum: Maximum, level: float, by_profile: bool) -> Intervals:
     stack, unknowns, trial = maximum.likelihood.stack, maximum.unknowns, maximum.trial
     if by_profile and any(isinstance(axes, Loadings) for axes in unknowns.axes):
         raise InputError("The entries of a matrix of sills have no profiles. Use method='wald'.")
-    stuck, steps = unknowns.at_bound(maximum.peak.point), unknowns.steps(maximum.peak.point)
+    stuck = unknowns.at_bound(maximum.peak.point)
     root = np.empty((len(unknowns), 0)) if by_profile else _covariance_root(maximum)
     found = {}
     for p in unknowns.parameters:
-        name, value = short_name(p, stack, trial), np.array(value_in(trial, p))
         if by_profile or p in stuck:
-            found[name] = profile_interval(maximum, p, level)
+            found[short_name(p, stack, trial)] = profile_interval(maximum, p, level)
             continue
-        slopes = [np.subtract(value_in(b, p), value_in(a, p)) / width for a, b, width in steps]
-        spread = np.linalg.norm(np.stack(slopes, axis=-1) @ root, axis=-1)
-        reach = special.ndtri((1 + level) / 2) * spread
-        if not value.ndim:
-            found[name] = _wald(p, value.item(), reach.item(), p.valid.low >= 0)
-        for a, b in zip(*np.nonzero(np.triu(value)), strict=True) if value.ndim else ():
-            label = f"{name}[{stack.names[a]}, {stack.names[b]}]"
-            found[label] = _wald(p, value[a, b], reach[a, b], a == b)
+        for number in _numbers(maximum, p):
+            spread = float(np.linalg.norm(number.slopes @ root))
+            found[number.name] = _wald(number, special.ndtri((1 + level) / 2) * spread)
     return found
 
 
-def _wald(parameter: Parameter, value: float, reach: float, positive: bool) -> tuple[float, float]:
+def covariance(maximum: Maximum) -> tuple[list[str], FloatArray]:
+    """The names of the fitted numbers that are on no bound, and their covariance matrix."""
+    unknowns, root = maximum.unknowns, _covariance_root(maximum)
+    stuck = unknowns.at_bound(maximum.peak.point)
+    numbers = [n for p in unknowns.parameters if p not in stuck for n in _numbers(maximum, p)]
+    spread = np.reshape([n.slopes for n in numbers], (len(numbers), len(unknowns))) @ root
+    return [n.name for n in numbers], spread @ spread.T
+
+
+def _numbers(maximum: Maximum, p: Parameter) -> Iterator[_Number]:
+    stack, steps = maximum.likelihood.stack, maximum.unknowns.steps(maximum.peak.point)
+    name, value = short_name(p, stack, maximum.trial), np.array(value_in(maximum.trial, p))
+    changes = [np.subtract(value_in(b, p), value_in(a, p)) / width for a, b, width in steps]
+    slopes = np.stack(changes, axis=-1)
+    if not value.ndim:
+        yield _Number(name, p, value.item(), p.valid.low >= 0, slopes)
+    for a, b in zip(*np.nonzero(np.triu(value)), strict=True) if value.ndim else ():
+        label = f"{name}[{stack.names[a]}, {stack.names[b]}]"
+        yield _Number(label, p, value[a, b], a == b, slopes[a, b])
+
+
+def _wald(number: _Number, reach: float) -> tuple[float, float]:
+    _, parameter, value, positive, _ = number
     if not positive or value == 0:
         reach = min(reach, 90) if parameter.periodic else reach
         return value - reach, value + reach
@@ -136,8 +179,11 @@ def _covariance_root(maximum: Maximum) -> FloatArray:
 def _held(
     maximum: Maximum, values: Mapping[Parameter, Any], starts: Sequence[Trial]
 ) -> tuple[float, Trial]:
-    unknowns, likelihood = maximum.unknowns.holding(values), maximum.likelihood
-    points = [unknowns.point(with_parameters(start, values)) for start in dict.fromkeys(starts)]
+    plain = {p: value for p, value in values.items() if p != RELATIVE_NUGGET}
+    unknowns, likelihood = maximum.unknowns.holding(plain), maximum.likelihood
+    if RELATIVE_NUGGET in values:
+        unknowns = Tied(unknowns, values[RELATIVE_NUGGET])
+    points = [unknowns.point(with_parameters(start, plain)) for start in dict.fromkeys(starts)]
     peak = max((climb(likelihood, unknowns, point) for point in points), key=lambda p: p.loglik)
     if peak.loglik == -math.inf:
         peak = climb(likelihood, unknowns, given_start(unknowns))

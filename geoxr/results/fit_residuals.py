@@ -9,6 +9,7 @@ import pandas as pd
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
 from geoxr.jobs.fitting.fitted import Fitted
+from geoxr.jobs.fitting.latent import standardized_latent
 from geoxr.jobs.fitting.trends import contributions, trend_values
 from geoxr.models import Coregionalization
 from geoxr.plots import fits
@@ -83,6 +84,14 @@ class Diagnostics:
         """`trend_residuals` over their standard deviations."""
         values = self._fitted.residuals.standardized_trend
         return self._by_row(values, "standardized_trend_residuals")
+
+    @property
+    def standardized_latent(self) -> Any:
+        """`latent` over its standard deviations, for a check that the field is Gaussian.
+
+        It takes the covariance matrix of all samples, however the model was fitted.
+        """
+        return self._by_row(standardized_latent(self._fitted), "standardized_latent")
 
     def plot(self, variable: str | None = None, *, ax: Any = None) -> np.ndarray:
         """Four panels: the model on the residuals' variogram, and the standardised residuals.

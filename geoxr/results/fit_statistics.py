@@ -36,6 +36,21 @@ class Statistics:
         return pd.DataFrame(matrix, labels, labels)
 
     @property
+    def parameter_covariance(self) -> pd.DataFrame:
+        """The covariance matrix of the fitted parameters, from the likelihood's curvature.
+
+        They are named as in `confint`, and in their own units. One on a bound is left out.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> fit = geoxr.datasets.meuse().geostat.fit("log(zinc) ~ dist", "Exp", method="reml")
+        >>> list(fit.parameter_covariance)
+        ['nugget', 'psill', 'range']
+        """
+        return uncertainty.parameter_covariance(self._fitted)
+
+    @property
     def loglik(self) -> float:
         """The log-likelihood of the data, a transform's Jacobian included; restricted for REML."""
         return comparison.criteria(self._fitted)["loglik"]
@@ -95,8 +110,14 @@ class Statistics:
         ----------
         *names
             Parameters whose grid is chosen here, such as ``"range"``, ``"1.psill"`` or ``"power"``.
+            ``"relative_nugget"`` is the nugget over the sum of the other sills.
         **values
             Parameters with their grids. One that was fixed may be among them.
+
+        Returns
+        -------
+        DataArray
+            A dimension for each of those parameters, and the other estimates as coordinates.
 
         Examples
         --------
@@ -166,6 +187,8 @@ class Statistics:
         penalty: float = 2,
         *,
         refit: bool = False,
+        keep: TermNames | None = None,
+        max_steps: int = 1000,
     ) -> Self:
         """Add and drop terms one at a time while −2 loglik + `penalty` · coefficients falls.
 
@@ -182,6 +205,10 @@ class Statistics:
             2 for AIC, or log n for BIC.
         refit
             Estimate the model anew for each trend that is tried, instead of holding it.
+        keep
+            Terms of the trend that are never dropped.
+        max_steps
+            The most terms that are added or dropped.
 
         Examples
         --------
@@ -191,7 +218,8 @@ class Statistics:
         'log(zinc) ~ sqrt(dist)'
         """
         refit = check_flag("refit", refit)
-        return type(self)(comparison.step(self._fitted, scope, direction, penalty, refit))
+        chosen = comparison.step(self._fitted, scope, direction, penalty, refit, keep, max_steps)
+        return type(self)(chosen)
 
     def _with(self, terms: Terms) -> Self:
         return type(self)(self._fitted.refit(formula=terms.formula))

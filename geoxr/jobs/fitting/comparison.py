@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from geoxr.errors import InputError, check_choice, check_number, listing
+from geoxr.errors import InputError, check_choice, check_count, check_number, listing
 from geoxr.inference.likelihood import Trial
 from geoxr.inference.models import quietly
 from geoxr.inference.parameters import all_parameters, of_transform
@@ -96,7 +96,15 @@ def compare_terms(fitted: Fitted, scope: Any, refit: bool) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
-def step(fitted: Fitted, scope: Any, direction: str, penalty: float, refit: bool) -> Fitted:
+def step(
+    fitted: Fitted,
+    scope: Any,
+    direction: str,
+    penalty: float,
+    refit: bool,
+    keep: Any,
+    max_steps: int,
+) -> Fitted:
     check_choice("direction", direction, ("both", "forward", "backward"))
     if check_number("penalty", penalty) < 0:
         raise InputError(f"penalty must not be negative, as {penalty!r} is. AIC has 2.")
@@ -108,12 +116,14 @@ def step(fitted: Fitted, scope: Any, direction: str, penalty: float, refit: bool
     def cost(each: Fitted) -> float:
         return penalty * each.stack.coefficient_count - 2 * score_of(each).loglik
 
-    base, terms = _base(fitted), Terms.of(fitted.data)
+    terms, kept = Terms.of(fitted.data), _scope(fitted, keep)
+    terms.check_present(kept)
+    steps, base = check_count("max_steps", max_steps), _base(fitted)
     first, offered, lowest = terms, [*terms.terms, *_scope(fitted, scope)], cost(base)
-    while costs := {
-        m: cost(_tried(base, m, refit)) for m in terms.moves(offered, direction).values()
-    }:
-        if min(costs.values()) >= lowest - 1e-9:
+    for _ in range(steps):
+        moves = [m for m in terms.moves(offered, direction).values() if set(kept) <= set(m.terms)]
+        costs = {move: cost(_tried(base, move, refit)) for move in moves}
+        if min(costs.values(), default=lowest) >= lowest - 1e-9:
             break
         terms, lowest = min(costs.items(), key=lambda item: item[1])
     return fitted if terms == first else fitted.refit(formula=terms.formula)

@@ -13,6 +13,7 @@ from geoxr.errors import InputError, check_choice, check_flag, listing, warn
 from geoxr.inference import profiles
 from geoxr.inference.maximum import Maximum
 from geoxr.inference.parameters import value_in
+from geoxr.inference.relative_nugget import RELATIVE_NUGGET, split_sill
 from geoxr.jobs.fitting.fitted import Fitted
 from geoxr.jobs.fitting.trends import coefficient_table
 from geoxr.models.shapes import Interval
@@ -36,6 +37,11 @@ def confint(fitted: Fitted, level: float, method: str, coefficients: bool) -> pd
     return pd.DataFrame({"lower": table["estimate"] - reach, "upper": table["estimate"] + reach})
 
 
+def parameter_covariance(fitted: Fitted) -> pd.DataFrame:
+    names, matrix = profiles.covariance(fitted.maximum())
+    return pd.DataFrame(matrix, names, names)
+
+
 def profile(fitted: Fitted, names: Sequence[str], values: Mapping[str, Any]) -> xr.DataArray:
     maximum, asked = fitted.maximum(), [*((name, None) for name in names), *values.items()]
     parameters = [profiles.parameter_named(maximum, name) for name, _ in asked]
@@ -44,23 +50,44 @@ def profile(fitted: Fitted, names: Sequence[str], values: Mapping[str, Any]) -> 
             "A profile is of one parameter or two different ones, as in profile('range') or "
             f"profile(psill=[1, 2], range=[100, 200]), not of {listing(n for n, _ in asked)}."
         )
+    if RELATIVE_NUGGET in parameters and _split(maximum)[0] in parameters:
+        raise InputError("relative_nugget sets the nugget. Pair it with another parameter.")
     grids = {
         p: _automatic(maximum, p, _GRID_SIZES[len(asked) - 1])
         if given is None
         else _grid(p, name, given)
         for p, (name, given) in zip(parameters, asked, strict=True)
     }
-    heights = profiles.profile(maximum, grids)
+    heights, others = profiles.profile(maximum, grids)
     if count := int(np.isinf(heights).sum()):
         warn(f"{count:,} values of the profile are -inf: the covariance matrix is singular there.")
     coords = {
-        name: (name, grids[p], {"estimate": value_in(maximum.trial, p)})
+        name: (name, grids[p], {"estimate": _estimate(maximum, p)})
         for p, (name, _) in zip(parameters, asked, strict=True)
     }
-    return xr.DataArray(heights, coords, list(coords), "loglik", {"maximum": maximum.peak.loglik})
+    found = xr.DataArray(heights, coords, list(coords), "loglik", {"maximum": maximum.peak.loglik})
+    return found.assign_coords({name: (found.dims, each) for name, each in others.items()})
+
+
+def _split(maximum: Maximum) -> tuple[Parameter, float]:
+    nugget, others = split_sill(maximum.likelihood.stack, maximum.trial)
+    if not others:
+        raise InputError("This fit is all nugget, so it has no relative_nugget. Profile 'psill'.")
+    return nugget, others
+
+
+def _estimate(maximum: Maximum, parameter: Parameter) -> float:
+    if parameter != RELATIVE_NUGGET:
+        return value_in(maximum.trial, parameter)
+    nugget, others = _split(maximum)
+    return value_in(maximum.trial, nugget) / others
 
 
 def _automatic(maximum: Maximum, parameter: Parameter, size: int) -> FloatArray:
+    if parameter == RELATIVE_NUGGET:
+        # The other sills fall as the nugget grows, so the ratio reaches further than the nugget.
+        nugget, others = _split(maximum)
+        return _automatic(maximum, nugget, size) / others * np.linspace(1, 3, size)
     low, high = profiles.profile_interval(maximum, parameter, _GRID_LEVEL)
     if parameter.valid.low < 0:
         return np.linspace(low, high, size)
