@@ -149,6 +149,8 @@ class Kriging:
         if query.collocated is not None:
             self._condition(solution, query.collocated - offsets)
         first = self._label(solution, wanted, offsets[:, :variables])
+        if self.options.unheeded_error:
+            first = self._with_unheeded_error(first, wanted)
         if solution.prediction.shape[2] == 1:
             return [first]
         # Further responses differ only in their means: the field's parts, and then the trend.
@@ -240,6 +242,16 @@ class Kriging:
         return replace(
             estimate, trend=trend, lagrange=solution.covariance[:, :size, size + variable]
         )
+
+    def _with_unheeded_error(self, estimate: Estimate, wanted: Wanted) -> Estimate:
+        """It adds to the predictor's own variance, but not to its covariance with the truth.
+
+        The back-transforms take the difference of those two from the Lagrange term.
+        """
+        weights = self.system.weights(wanted, Tally())[:, : estimate.mean.shape[1]]
+        more = self.options.unheeded_error * (weights @ weights.swapaxes(1, 2))
+        lagrange = None if estimate.lagrange is None else estimate.lagrange + more
+        return replace(estimate, covariance=estimate.covariance + more, lagrange=lagrange)
 
     def _main_anisotropy(self) -> FloatArray | None:
         """None for an isotropic model, whose ellipse is a circle."""
