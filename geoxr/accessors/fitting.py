@@ -42,7 +42,8 @@ class FittingVerbs(Accessor):
             these, of which the best is taken; or ``"auto"``.
         method
             ``"wls"``: weighted least squares on a variogram with automatic bins. ``"ml"`` and
-            ``"reml"``: maximum likelihood, plain or restricted.
+            ``"reml"``: maximum likelihood, plain or restricted. ``"robust"``: REML that resists
+            outliers. ``"bayes"``: a posterior, whose uncertainty enters the predictions.
         fixed
             Parameters that keep their given values: ``"nugget"``, ``"anisotropy"``, a name such
             as ``"range"``, or ``"1.range"`` for one structure, counted from 0.
@@ -59,7 +60,9 @@ class FittingVerbs(Accessor):
         approximation
             ``"exact"`` insists on the exact likelihood, and is refused if memory is too small.
         **options
-            Those that only one method takes.
+            For ``"robust"``: ``psi`` (``"logistic"``, ``"t"`` or ``"huber"``), ``tuning`` (2) and
+            ``error_family`` (``"gaussian"`` or ``"long_tailed"``). For ``"bayes"``: ``prior``, a
+            `geoxr.Prior` or another fit's ``posterior``.
 
         Examples
         --------
