@@ -20,6 +20,11 @@ TRUTH = {"measurement_error": 0.2, "psill": 1.0, "range": 15.0, "Intercept": 5.0
 FIELD = Exponential(TRUTH["psill"], TRUTH["range"])
 MODEL = MeasurementError() + Exponential()
 TARGETS = 100
+ROBUST_AND_NOT = {
+    "reml": {"method": "reml"},
+    "logistic": {"method": "robust"},
+    "t": {"method": "robust", "psi": "t"},
+}
 
 
 def survey(random, count):
@@ -81,9 +86,10 @@ def robust(random):
     cases = {"clean": samples, "outliers": samples.assign(value=samples["value"] + gross)}
     rows = {}
     for name, data in cases.items():
-        for method in ("reml", "robust"):
-            fit = data.geostat.fit("value ~ a", MODEL, method=method)
-            rows[f"{name}, {method}"] = {**predicted(fit, targets), "converged": fit.converged}
+        for method, options in ROBUST_AND_NOT.items():
+            fit = data.geostat.fit("value ~ a", MODEL, **options)
+            outcome = {"converged": fit.converged, "at a bound": bool(fit.at_bound)}
+            rows[f"{name}, {method}"] = predicted(fit, targets) | outcome
     return rows
 
 

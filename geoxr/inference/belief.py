@@ -82,7 +82,7 @@ class Belief:
         """The probability that σ² times a factor for each ν is at most `limit`."""
         scale = self.scale * factors
         if math.isinf(self.freedom):
-            return float(self.mean(scale <= limit))
+            return float(self.probability[scale <= limit].sum())
         return float(self.mean(special.chdtrc(self.freedom, self.freedom * scale / limit)))
 
     def draw(self, random: np.random.Generator, count: int) -> Draws:

@@ -59,9 +59,10 @@ class Mixture:
             there = here + (level - below) / np.maximum(density, 1e-12 / deviation[rows])
             inside = (low[rows] <= there) & (there <= high[rows])
             found[rows] = np.where(inside, there, (low[rows] + high[rows]) / 2)
-            # Newton's next error is the square of this step.
-            precision = np.where(inside, 1e-4, 1e-9) * deviation[rows]
-            if not len(rows := rows[np.abs(found[rows] - here) > precision]):
+            # Newton's next error is the square of this one.
+            done = inside & (np.abs(below - level) < 1e-4 * min(level, 1 - level))
+            done |= np.abs(found[rows] - here) <= 1e-10 * deviation[rows]
+            if not len(rows := rows[~done]):
                 break
         return found
 

@@ -103,7 +103,7 @@ class Predictive:
         kriging = self._noise
         wanted, known = kriging.wanted([sites], pointwise=pointwise), kriging.known
         shared = wanted.cross(known, np.arange(len(known))[None])
-        sampled, sample = shared.any(axis=2), shared.argmax(axis=2)
+        sampled, sample = shared.max(axis=2) > 0, shared.argmax(axis=2)
         trend = wanted.trend - sampled[..., None] * known.trend[sample]
         values = sites.offset[:, None] + sampled * known.responses[sample, 0]
         noise = wanted.prior + self.options.include_error * kriging.covariance.error

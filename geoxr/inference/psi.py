@@ -35,7 +35,7 @@ _SHAPES = {
     ),
     "huber": _Shape(
         lambda x: np.clip(x, -1, 1),
-        lambda x: 1.0 * (np.abs(x) < 1),
+        lambda x: np.where(np.abs(x) < 1, 1.0, 0.0),
         lambda x: np.where(np.abs(x) < 1, x**2 / 2, np.abs(x) - 0.5),
     ),
 }

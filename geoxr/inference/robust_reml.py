@@ -13,7 +13,7 @@ import numpy as np
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.errors import InputError
 from geoxr.inference.exact import ExactLikelihood
-from geoxr.inference.likelihood import Step
+from geoxr.inference.likelihood import Step, is_bounded, structures_of
 from geoxr.inference.maximum import Maximum, _check, _turned, maximise
 from geoxr.inference.pairs import Pairs, symmetric
 from geoxr.inference.psi import Moments, Psi
@@ -54,7 +54,8 @@ def robust_reml(candidates: list[Unknowns], sites: IndexArray, psi: Psi, moments
     level, weights = resistant_regression(stack.trend, stack.values)
     starts = [_gaussian_start(each, weights > _OUTLYING) for each in candidates]
     unknowns, start = min(zip(candidates, starts, strict=True), key=lambda pair: pair[1].aic)
-    equations, peaks = _Equations(unknowns, sites, psi, moments, level), []
+    equations = _Equations(unknowns, sites, psi, moments, level)
+    peaks: list[Peak] = []
     for point in _starts(unknowns, start, peaks):
         peaks.append(equations.solve(point))
         if peaks[-1].converged and not equations.held(peaks[-1].point):
@@ -97,7 +98,7 @@ class _Equations:
         self.unknowns, self.psi, self.moments = unknowns, psi, moments
         self.pairs = Pairs.among(unknowns.stack, unknowns.stack.blocks)
         self.low, self.high = unknowns.low.copy(), unknowns.high
-        structures = unknowns.template.model.structures
+        structures = structures_of(unknowns.template.model)
         families = [
             structures[p.position].family if p.name == "psill" else "" for p in unknowns.parameters
         ]
@@ -121,8 +122,7 @@ class _Equations:
         stack, model = self.unknowns.stack, self.unknowns.trial(point).model
         error = _error(model)
         matrix = symmetric(self.pairs.covariance(model), len(stack)) - error * np.eye(len(stack))
-        intrinsic = not all(each.bounded for each in model.structures)
-        setting = Setting(matrix, error, stack.trend, stack.values, intrinsic)
+        setting = Setting(matrix, error, stack.trend, stack.values, not is_bounded(model))
         field = RobustField.solve(setting, self.psi, self._start)
         if not self.psi.redescends:
             self._start = field.signal
@@ -175,7 +175,7 @@ class _Equations:
             )
             if gain < 1e-5:
                 break
-            slope = step @ gradient
+            slope = float(step @ gradient)
             point = _moved(point, step, self.unknowns)
             point = np.where(point < self.low + 1e-12, self.low, point)
         sizes = np.sqrt(np.abs(information.diagonal()))

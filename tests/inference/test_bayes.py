@@ -4,7 +4,7 @@ from scipy import stats
 
 from geoxr import GeoxrWarning, InputError, Prior
 from geoxr.inference.mixture import Mixture
-from geoxr.models import Exponential, Linear, Matern, MeasurementError, Nugget
+from geoxr.models import Exponential, Matern, MeasurementError, Nugget, Power
 from tests.inference.fields import field
 
 MODEL = Nugget(0.3) + Exponential(1, 20)
@@ -124,7 +124,7 @@ def test_a_posterior_at_the_end_of_its_values_says_so():
         (lambda: Prior(psill_df=3), "go together"),
         (lambda: bayes({"coefficients": [1]}), "'Intercept', 'a'"),
         (lambda: bayes(NORMAL | {"coefficient_covariance": [[1, 2], [2, 1]]}), "semidefinite"),
-        (lambda: bayes(model=Nugget() + Linear()), "one structure with a sill"),
+        (lambda: bayes(model=Nugget() + Power()), "one structure with a sill"),
         (lambda: bayes(fixed="nugget"), "cannot be fixed alone"),
         (lambda: bayes(NODES, fixed="range"), "Both the prior"),
         (lambda: bayes(error_variance=0.1), "multiple of the psill"),

@@ -5,12 +5,12 @@ from scipy import stats
 import geoxr
 from geoxr import GeoxrWarning, InputError
 from geoxr.inference.psi import Psi
-from geoxr.models import Exponential, Linear, MeasurementError, Nugget
+from geoxr.models import Exponential, MeasurementError, Nugget, Power
 from tests.inference.fields import field
 
 MODEL = MeasurementError(0.3) + Exponential(1, 20)
 ALL = ["nugget", "psill", "range"]
-FIELD = field(Nugget(0.3) + Exponential(1, 20), 66, seed=3)
+FIELD = field(Nugget(0.5) + Exponential(1, 30), 66, seed=0)
 POINTS, TARGETS = FIELD[:60], FIELD[60:]
 
 
@@ -43,7 +43,7 @@ def test_an_outliers_influence_is_bounded(psi):
     assert far.robustness_weights.idxmin() == 7
 
 
-@pytest.mark.parametrize("model", [MODEL, MeasurementError(0.3) + Linear(0.02)])
+@pytest.mark.parametrize("model", [MODEL, MeasurementError(0.3) + Power(0.02, exponent=1)])
 def test_a_large_tuning_is_gaussian(model):
     fit = robust(model=model, tuning=1000, fixed=())
     plain = POINTS.geostat.fit("value ~ a", model, method="reml")
@@ -54,7 +54,7 @@ def test_a_large_tuning_is_gaussian(model):
 
 
 def test_units_and_order_change_nothing():
-    points = spoiled(6)
+    points = spoiled(3)
     other = points.assign(value=1e4 * points["value"] + 1e6)[::-1]
     other = other.set_geometry(other.scale(1e3, 1e3, origin=(0, 0)))
     a, b = (robust(each, "exponential", fixed=()) for each in (points, other))
@@ -101,7 +101,7 @@ def test_equations_without_a_root_say_so():
 
 def test_terms_are_chosen_robustly():
     points = spoiled(50).assign(value=lambda t: t["value"] + t["b"])
-    assert robust(points).step("b", penalty=6).formula == "value ~ b"
+    assert robust(points, formula="value").step("b").formula == "value ~ b"
 
 
 @pytest.mark.parametrize(

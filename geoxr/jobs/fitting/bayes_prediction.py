@@ -47,8 +47,9 @@ class BayesPlan(Plan):
             )
         if report.contrasts or (plan.options.trend_only and report.transformed):
             plan.mapper()  # It refuses these, as for any fit.
-        own = {"neighbors": (Neighbors(),), "report": replace(report, back_transform="predictive")}
-        return cls(**parts_of(plan, "bayes") | own, posterior=posterior)
+        report = replace(report, back_transform="predictive")
+        plan = replace(plan, neighbors=(Neighbors(),), report=report)
+        return cls(**parts_of(plan, "bayes"), posterior=posterior)
 
     def mapper(
         self, samples: Sequence[Samples] | None = None, labels: Sequence[IndexArray] | None = None

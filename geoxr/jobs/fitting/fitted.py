@@ -16,6 +16,7 @@ from geoxr.inference.models import AnyModel
 from geoxr.inference.residuals import Residuals, residuals
 from geoxr.inference.stack import Stack
 from geoxr.inference.trend import estimate_trend
+from geoxr.inputs.locator import Locator
 from geoxr.inputs.observations import Observations
 from geoxr.inputs.trends import check_rank
 from geoxr.jobs.fitting.request import Request
@@ -124,6 +125,10 @@ class Fitted(ABC):
     def approximated(self) -> bool:
         """Whether the likelihood is Vecchia's."""
         return False
+
+    def locator(self, locator: Locator) -> Locator:
+        """How targets become sites, such as with how many points for a block."""
+        return locator
 
     def plan(self, plan: Plan) -> Plan:
         """Kriging as this method does it: return a subclass of `Plan` for another predictor."""

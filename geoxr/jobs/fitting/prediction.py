@@ -1,7 +1,7 @@
 """Kriging with the data, the model and the predictor of a fit."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 from geoxr.errors import InputError, listing
@@ -57,6 +57,7 @@ def plan_for(
     )
     data = how.read()
     targets = where.read(data, how.known_at_targets(data))
+    targets = replace(targets, locator=fitted.locator(targets.locator))
     return how.plan(data, targets), targets
 
 

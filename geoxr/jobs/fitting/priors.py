@@ -94,7 +94,9 @@ def belief_of(prior: Prior, shape: Shape, trend: Trend) -> Belief:
 
 def as_spelled(belief: Belief, trend: Trend) -> Belief:
     """For the coefficients of the formula's own columns."""
-    return belief if trend.basis is None else belief.in_basis(np.linalg.inv(trend.basis))
+    if trend.basis is None:
+        return belief
+    return belief.in_basis(np.asarray(np.linalg.inv(trend.basis), dtype=float))
 
 
 def dataset_of(posterior: Belief, prior: Belief, trend: Trend) -> xr.Dataset:
@@ -133,7 +135,7 @@ def read_prior(given: Any, shape: Shape, trend: Trend) -> Prior | None:
             f"The posterior has the coefficients {listing(terms)}, but this trend has "
             f"{listing(trend.column_names)}. Use the same formula, and data with the same classes."
         )
-    arrays = {
+    arrays: dict[str, Any] = {
         name: given[name].transpose(*_NODES, ..., missing_dims="ignore").values
         for name in (
             *_NODES,

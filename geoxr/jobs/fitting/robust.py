@@ -24,19 +24,19 @@ from geoxr.inference.robust_field import (
 from geoxr.inference.robust_reml import Root, robust_reml
 from geoxr.inference.unknowns import Unknowns
 from geoxr.inputs.duplicates import site_numbers
+from geoxr.inputs.locator import Locator
 from geoxr.jobs.fitting.fitted import Coefficients, Fitted, Score
 from geoxr.jobs.fitting.one_field import parts_of, read_field, with_candidates
 from geoxr.jobs.fitting.request import Request
 from geoxr.jobs.kriging import Plan
-from geoxr.kriging.estimator import Kriging
 from geoxr.kriging.mapper import KrigingMapper
-from geoxr.kriging.unheeded import add_unheeded_error
 from geoxr.models import MeasurementError, Model
 from geoxr.samples import Samples
-from geoxr.validation.kriged import Kriged
 from geoxr.validation.methods import Forecaster, Method
 
 _USES = ("estimation", "effects", "residuals")
+# georob integrates over blocks and areas exactly. These come within about 1 % of its variances.
+_NODES_PER_SIDE, _POINTS_PER_AREA = 8, 1000
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,11 @@ class Robust(Fitted):
 
     def facts(self) -> list[str]:
         psi, low = self.settings.psi, int((self.field.weights < 0.5).sum())
-        return [f"{psi.name} psi at tuning {psi.tuning:g}", f"{low:,} weights below 0.5"]
+        return [f"{psi.name} psi at tuning {psi.tuning:g}", f"weights below 0.5: {low:,}"]
+
+    def locator(self, locator: Locator) -> Locator:
+        block = locator.block and locator.block.refined(_NODES_PER_SIDE)
+        return replace(locator, block=block, points_per_area=_POINTS_PER_AREA)
 
     def plan(self, plan: Plan) -> "RobustPlan":
         return RobustPlan(**parts_of(plan, "robust"), fitted=self)
@@ -178,9 +182,7 @@ class RobustPlan(Plan):
     def mapper(
         self, samples: Sequence[Samples] | None = None, labels: Sequence[IndexArray] | None = None
     ) -> KrigingMapper:
-        mapper = self.linear(samples).mapper(labels=labels)
-        add_unheeded_error(mapper.groups[0][1])
-        return mapper
+        return self.linear(samples).mapper(labels=labels)
 
     def linear(self, samples: Sequence[Samples] | None = None) -> Plan:
         """The same prediction, as plain kriging of pseudo-values."""
@@ -198,17 +200,11 @@ class _Validation(Method):
 
     def train(self, samples: Sequence[Samples]) -> Forecaster:
         linear = self.plan.linear(samples)
-        how = linear.neighbors, linear.options, linear.data.transforms, linear.report.back_transform
-        return _Kriged(linear.model, *how).train(linear.data.samples)
-
-
-class _Kriged(Kriged):
-    def _kriging(self, *arguments: Any, **keywords: Any) -> Kriging:
-        return add_unheeded_error(super()._kriging(*arguments, **keywords))
+        return Fitted.validation(self.plan.fitted, linear).train(linear.data.samples)
 
 
 def _plain(plan: Plan, samples: Samples) -> Plan:
-    return Plan(**parts_of(plan, "robust") | {"data": replace(plan.data, samples=(samples,))})
+    return replace(Plan(**parts_of(plan, "robust")), data=replace(plan.data, samples=(samples,)))
 
 
 def _with_error(model: Model, request: Request) -> Model:
@@ -239,9 +235,16 @@ def _warn_of_doubts(root: Root) -> None:
             "larger tuning, another family or other starting values, or hold some with fixed=."
         )
     elif held:
+        error = [each.family for each in root.model.structures].index("measurement_error")
+        advice = (
+            "With next to no error, the field takes up any outliers. Try psi='t', or hold the "
+            "error at a known value with fixed='nugget'"
+            if f"{error}.psill" in held
+            else "Try a trend or another family, or hold it with fixed="
+        )
         warn(
             f"The robust equations have no root within the limits, so {listing(held)} stayed at a "
-            "bound, without an equation. Try a trend or another family, or hold it with fixed=."
+            f"bound, without an equation. {advice}."
         )
 
 
