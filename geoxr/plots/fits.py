@@ -13,6 +13,7 @@ from scipy import special
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.models import Model
+from geoxr.plots import canvas
 from geoxr.samples import Samples
 
 if TYPE_CHECKING:
@@ -115,7 +116,7 @@ def _variogram(ax: Axes, panels: Panels) -> None:
         curve = panels.model.semivariance(h, azimuth=azimuth) + panels.error
         ax.plot(h, curve, style, color="C1", label=label)
     ax.set(xlabel=f"distance ({unit})" if unit else "distance", ylabel="semivariance")
-    ax.set(xlim=(0, None), ylim=(0, None), title=panels.samples.name)
+    ax.set(xlim=(0, None), ylim=(0, None), title=canvas.label(panels.samples.name))
     ax.legend(frameon=False, loc="lower right")
 
 
