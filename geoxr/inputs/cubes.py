@@ -59,7 +59,8 @@ def timed_raster(
     labels, numbers = clock.choose(times, data.column(clock.name))
     varying = [name for name in covariates if time in template[name].dims]
     if own is None or not varying:
-        template = template.isel({time: 0}, missing_dims="ignore").drop_vars(time, errors="ignore")
+        template = template.isel({time: 0}, missing_dims="ignore")
+        template = template.drop_vars([time], errors="ignore")
         return template.assign_coords({time: labels}), time, numbers
     positions = pd.Index(own).get_indexer(pd.Index(numbers))
     if (positions < 0).any():

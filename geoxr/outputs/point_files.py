@@ -1,5 +1,6 @@
 """Writing a result at points as a CSV or GIS file."""
 
+import re
 import warnings
 from pathlib import Path
 
@@ -7,34 +8,58 @@ import geopandas as gpd
 import pandas as pd
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from geoxr.errors import InputError
 from geoxr.outputs.drafts import draft_of
 
-POINT_SUFFIXES = (".csv", ".gpkg", ".geojson", ".shp", ".fgb")
+POINT_SUFFIXES = (".csv", ".gpkg", ".geojson", ".shp", ".fgb", ".parquet")
 
 
 def write_points(points: gpd.GeoDataFrame, path: Path) -> None:
     """The suffix, one of `POINT_SUFFIXES`, picks the format."""
+    suffix = path.suffix.lower()
+    if suffix == ".csv":
+        write_table(_as_table(points), path)
+        return
     with draft_of(path) as draft:
-        if path.suffix.lower() == ".csv":
-            _as_table(points).to_csv(draft, index=False)
-        else:
-            _write_layer(points, draft)
+        (_write_parquet if suffix == ".parquet" else _write_layer)(points, draft)
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """A CSV file in which no text is a formula."""
+    texts = table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"])
+    table = table.copy()
+    table[texts.columns] = texts.astype(object).map(_inert)
+    with draft_of(path) as draft:
+        # With this line end, a cell that holds either of its characters gets quotes.
+        table.rename(columns=_inert).to_csv(draft, index=False, lineterminator="\r\n")
 
 
 def _as_table(points: gpd.GeoDataFrame) -> pd.DataFrame:
-    """Coordinates first, under names by which `read_points` knows them."""
+    """Coordinates first, under names by which `read_points` knows them; other shapes as WKT."""
+    rest = pd.DataFrame(points.drop(columns=points.geometry.name))
+    if set(points.geom_type.dropna()) - {"Point"}:
+        return rest.assign(wkt=points.geometry.to_wkt(rounding_precision=-1).to_numpy())
     geographic = points.crs is not None and points.crs.is_geographic
     x, y = ("lon", "lat") if geographic else ("x", "y")
     axes = {x: points.geometry.x, y: points.geometry.y}
     if points.has_z.any():
         axes["z"] = points.geometry.z
-    table = pd.concat([pd.DataFrame(axes), points.drop(columns=points.geometry.name)], axis=1)
-    return table.map(_inert).rename(columns=_inert)
+    rest = rest.rename(columns={name: f"{name}_1" for name in axes})
+    return pd.concat([part.reset_index(drop=True) for part in (pd.DataFrame(axes), rest)], axis=1)
 
 
 def _inert(cell: object) -> object:
     """Keep a spreadsheet from running text as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"[\t\r]|\s*[=+\-@]", cell) else cell
+
+
+def _write_parquet(points: gpd.GeoDataFrame, path: Path) -> None:
+    try:
+        points.to_parquet(path, index=False)
+    except ImportError as error:
+        raise InputError(
+            f"Writing '{path.name}' needs pyarrow. Install it with: pip install \"geoxr[parquet]\""
+        ) from error
 
 
 def _write_layer(points: gpd.GeoDataFrame, path: Path) -> None:

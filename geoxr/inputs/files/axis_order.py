@@ -38,8 +38,8 @@ def _check_latitudes(points: gpd.GeoSeries, position: list[str], swap_xy: bool |
 
 def _check_area(points: gpd.GeoSeries, position: list[str]) -> None:
     """Most systems are made for one region, which shows the order."""
-    crs = points.crs
-    area, x, y = crs.area_of_use, *shapely.get_coordinates(points.array)[:1000].T
+    crs, area = points.crs, points.crs.area_of_use
+    x, y = shapely.get_coordinates(points.array)[:1000].T
     if area is None or crs.geodetic_crs is None or area.west > area.east or not len(x):
         return
 

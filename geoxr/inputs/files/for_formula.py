@@ -17,7 +17,7 @@ _VARIABLE = r"\b[^\W\d][\w.]*+(?!\s*\()"
 def read_for_formulas(
     formulas: Sequence[str], path: Path, options: ReadOptions
 ) -> gpd.GeoDataFrame:
-    """Mind only the columns that the formulas name, and give them the letter case that those have."""
+    """Mind only the columns that the formulas name, and give them those names' letter case."""
     text = "\n".join(formulas)
     points = read_file(path, replace(options, known=text, needed=partial(_mentions, text)))
     for word in sorted({*formulas, *re.findall(_VARIABLE, text)} - {"x", "y", *points}):

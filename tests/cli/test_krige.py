@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from pathlib import Path
 
 import geopandas as gpd
@@ -8,34 +6,18 @@ import pandas as pd
 import pytest
 import rasterio
 import xarray as xr
-from click.testing import CliRunner
 
 import geoxr
-from geoxr.cli import main
-from geoxr.models import Nugget, Spherical
-
-DATA = Path(geoxr.datasets.__file__).parent / "data"
-MODEL = Nugget(psill=25_000) + Spherical(psill=135_000, range=830)
-ZINC = "wells.csv --value zinc --crs EPSG:28992 --model model.json"
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("wells.csv").write_bytes((DATA / "meuse.csv").read_bytes())
-    Path("area.geojson").write_bytes((DATA / "meuse_border.geojson").read_bytes())
-    Path("model.json").write_text(MODEL.to_json())
-    Path("houses.csv").write_text("name,x,y\n=mill,181072,333611\nfarm,180000,331000\n")
-    return tmp_path
+from tests.cli import running
+from tests.cli.running import AIR, MODEL, WELLS, ZINC, refusal
 
 
 def krige(arguments, *more):
-    return CliRunner().invoke(main, ["krige", *arguments.split(), *more], catch_exceptions=False)
+    return running.run(f"krige {arguments}", *more)
 
 
 def succeed(arguments, *more):
-    result = krige(arguments, *more)
-    assert (result.exit_code, result.output) == (0, "")
+    assert running.succeed(f"krige {arguments}", *more) == ""
 
 
 def test_a_geotiff_within_a_border_is_the_librarys():
@@ -57,7 +39,11 @@ def test_a_geotiff_within_a_border_is_the_librarys():
         ("--radius 1500", {"neighbors": geoxr.Neighbors(radius=1500)}),
         ("--neighbors 9 --radius 1500", {"neighbors": geoxr.Neighbors(9, radius=1500)}),
         ("--to-crs EPSG:32631", {"crs": 32631}),
-        ("--model spherical", {"model": "spherical"}),
+        ("--model spherical,cubic", {"model": ["spherical", "cubic"]}),
+        ("--quantiles 0.1,0.9 --thresholds 500", {"quantiles": [0.1, 0.9], "thresholds": 500}),
+        ("--block cell --signal", {"block": "cell", "signal": True}),
+        ("--block 50 --error-variance copper", {"block": (50, 50), "error_variance": "copper"}),
+        ("--transform log --model spherical", {"transform": "log", "model": "spherical"}),
     ],
 )
 def test_options_reach_the_library(flags, options):
@@ -70,7 +56,7 @@ def test_options_reach_the_library(flags, options):
 def test_a_target_raster_gives_the_grid_and_the_covariates():
     grid = geoxr.datasets.meuse_grid()
     grid.geostat.to_geotiff("grid.tif")
-    succeed(f"{ZINC} --target grid.tif -o zinc.nc", "--value", "zinc ~ sqrt(dist)")
+    succeed(f"{WELLS} --value zinc~sqrt(dist) --model model.json --target grid.tif -o zinc.nc")
     expected = geoxr.datasets.meuse().geostat.krige("zinc ~ sqrt(dist)", grid, model=MODEL)
     xr.testing.assert_allclose(xr.load_dataset("zinc.nc"), expected)
 
@@ -96,17 +82,17 @@ def test_doubts_about_unused_columns_and_letter_case_do_not_matter():
     Path("wells.csv").write_text(text.replace("Ah", "Açh"), encoding="cp1252")
     succeed(f"{ZINC} --target houses.csv -o messy.csv")
     assert Path("messy.csv").read_text() == Path("clean.csv").read_text()
-    result = krige(f"{ZINC} --value cadmium -o cadmium.tif")
+    result = krige(f"{WELLS} --value cadmium -o cadmium.tif")
     assert "line 2" in result.stderr
-    assert "--missing '<0.5'" in result.stderr
+    assert "--censored 'half'" in result.stderr
 
 
 def test_a_warning_is_one_plain_line_unless_quiet():
-    result = krige(f"{ZINC} --value om --resolution 500 -o om.tif")
+    result = krige(f"{WELLS} --value om --resolution 500 -o om.tif")
     assert (result.exit_code, result.stdout) == (0, "")
     assert result.stderr.startswith("Warning: ")
     assert result.stderr.count("\n") == 1
-    succeed(f"{ZINC} --value om --resolution 500 -o om.tif --overwrite --quiet")
+    succeed(f"{WELLS} --value om --resolution 500 -o om.tif --overwrite --quiet")
 
 
 def test_nothing_is_overwritten_unasked():
@@ -127,9 +113,16 @@ def test_nothing_is_overwritten_unasked():
         (f"{ZINC} -o out.csv", "--target"),
         (f"{ZINC} -o out.tif --target houses.csv", "'.csv'"),
         (f"{ZINC} -o out.csv --target houses.csv --chunks 9", "--chunks"),
-        (f"{ZINC} -o out.csv --target area.geojson", "--target 'area.geojson'"),
+        (f"{ZINC} -o out.csv --target model.json", "--target 'model.json'"),
+        (f"{ZINC} -o out.csv --target houses.csv --cog", "--cog does not apply"),
+        (f"{ZINC} -o out.nc --cog", "--cog does not apply"),
+        (f"{ZINC} -o out.tif --resampling mode", "Add --cog,"),
+        (f"{ZINC} -o out.tif --plot out.doc", "'.png'"),
+        (f"{ZINC} -o out.tif --quantiles half", "--quantiles"),
+        (f"{ZINC} -o out.tif --times D", "--time."),
+        (f"{ZINC} -o out.tif --workers 0", "--workers"),
         (f"{ZINC} -o out.tif --value gold", "'zinc'"),
-        (f"{ZINC} -o out.tif --value zinc~dist", "'dist'"),
+        (f"{WELLS} -o out.tif --value zinc~dist", "'dist'"),
         (f"{ZINC} -o out.tif --crs Dutch", "--crs 'Dutch'"),
         (f"{ZINC} -o out.tif --to-crs Dutch", "--to-crs 'Dutch'"),
         (f"{ZINC} -o out.tif --x east --y north", "--x 'east'"),
@@ -142,20 +135,59 @@ def test_nothing_is_overwritten_unasked():
         (f"{ZINC} -o out.tif --border absent.gpkg", "absent.gpkg"),
     ],
 )
-def test_bad_input_gets_status_2_one_line_and_no_file(arguments, message, folder):
-    before = set(folder.iterdir())
-    result = krige(arguments)
-    assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (2, "", 1)
-    assert message in result.stderr
-    assert set(folder.iterdir()) == before
+def test_bad_input_gets_status_2_one_line_and_no_file(arguments, message):
+    assert message in refusal(f"krige {arguments}")
 
 
-def test_every_option_has_help():
-    options = [p for p in main.commands["krige"].params if p.param_type_name == "option"]
-    assert [option.name for option in options if not option.help] == []
-    assert "Examples:" in krige("--help").stdout
+def test_several_values_are_cokriged():
+    succeed(f"{WELLS} --value zinc --value lead --model spherical --resolution 400 -o both.nc")
+    expected = geoxr.datasets.meuse().geostat.krige(
+        ["zinc", "lead"], model="spherical", resolution=400
+    )
+    xr.testing.assert_allclose(xr.load_dataset("both.nc"), expected)
 
 
-def test_it_runs_as_a_module():
-    command = [sys.executable, "-m", "geoxr", "--version"]
-    assert subprocess.check_output(command, text=True) == f"geoxr {geoxr.__version__}\n"
+def test_a_cube_from_dates_that_need_an_option(air):
+    assert "--dayfirst or --monthfirst" in refusal(f"krige {AIR} -o a.nc".replace("--dayfirst", ""))
+    days, options = ["2005-01-02", "2005-01-04"], "--model exponential --resolution 1e5"
+    succeed(f"{AIR} {options} --times {','.join(days)} -o air.nc")
+    expected = air.geostat.krige(
+        "pm10", time="date", times=days, model="exponential", resolution=1e5
+    )
+    xr.testing.assert_allclose(xr.load_dataset("air.nc"), expected)
+    succeed(f"{AIR} {options} --times 2D -o air.tif --plot air.png")
+    with rasterio.open("air.tif") as file:
+        assert file.descriptions[1] == "prediction_2005-01-03"
+    assert Path("air.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_points_at_every_instant_keep_their_columns(air):
+    Path("towns.csv").write_text("name,x,y\nA,500000,5600000\nB,600000,5700000\n")
+    succeed(f"{AIR} --model exponential --target towns.csv -o towns.parquet --plot towns.svg")
+    found = gpd.read_parquet("towns.parquet")
+    towns = geoxr.read_points("towns.csv", crs=32632)
+    expected = air.geostat.krige("pm10", towns, time="date", model="exponential")
+    assert found["name"].tolist() == ["A", "B"] * 5
+    assert found["date"].tolist() == expected["date"].tolist()
+    np.testing.assert_allclose(found["prediction"], expected["prediction"])
+
+
+def test_means_over_polygons():
+    succeed(f"{ZINC} --target area.geojson -o mean.csv")
+    area = geoxr.datasets.meuse_border()
+    expected = geoxr.datasets.meuse().geostat.krige("zinc", area, model=MODEL)
+    found = pd.read_csv("mean.csv")
+    assert found["prediction"][0] == pytest.approx(expected["prediction"].iloc[0])
+    assert found["wkt"][0].startswith("POLYGON")
+
+
+def test_the_writers_options():
+    options = f"{ZINC} --resolution 100 --dtype int32 --scale 0.5 --compression zstd"
+    succeed(f"{options} --cog --resampling nearest --bigtiff -o zinc.tif")
+    with rasterio.open("zinc.tif") as file:
+        assert (file.dtypes[0], file.scales[0], file.compression.name) == ("int32", 0.5, "zstd")
+        stored = file.read(1) * 0.5
+    succeed(f"{options} -o zinc.zarr")
+    assert "--overwrite" in refusal(f"krige {options} -o zinc.zarr")
+    succeed(f"{ZINC} --target zinc.zarr -o again.zarr --restart")
+    np.testing.assert_allclose(xr.open_zarr("again.zarr")["prediction"], stored, atol=0.25)

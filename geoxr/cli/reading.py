@@ -1,0 +1,76 @@
+"""Reading the command's INPUT, and the other files that have places in them."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import xarray as xr
+
+from geoxr.cli.options import READING
+from geoxr.errors import InputError, listing
+from geoxr.inputs.borders import read_vector_file
+from geoxr.inputs.crs import crs_of, same_crs
+from geoxr.inputs.files.for_formula import read_for_formulas
+from geoxr.inputs.files.options import ReadOptions
+from geoxr.inputs.rasters import open_raster
+from geoxr.inputs.sources import as_dataset
+
+_RASTERS = (".tif", ".tiff", ".nc", ".nc4", ".zarr", ".vrt", ".img", ".asc", ".jp2", ".grd")
+_WITH_POLYGONS = (".gpkg", ".shp", ".geojson", ".fgb")
+
+
+def is_raster(path: Path) -> bool:
+    """A NetCDF file or a Zarr store may hold stations, too."""
+    return path.suffix.lower() in _RASTERS
+
+
+def read_source(
+    path: Path, values: list[str], columns: Sequence[str], options: ReadOptions
+) -> tuple[gpd.GeoDataFrame | xr.Dataset, list[str]]:
+    """The data and the formulas, which a raster of one variable can do without."""
+    if not is_raster(path):
+        source = read_for_formulas([*values, *columns], path, options)
+        names = [name for name in source if name != source.geometry.name]
+    else:
+        source = _read_raster(path, options)
+        names = [str(name) for name, array in source.items() if array.ndim]
+        if len(names) == 1:
+            values = [names[0] + each if each.lstrip()[:1] == "~" else each for each in values]
+            values = values or names
+    if not values:
+        raise InputError(f"--value must name what to work on, such as one of {listing(names)}.")
+    return source, values
+
+
+def _read_raster(path: Path, options: ReadOptions) -> xr.Dataset:
+    options.refuse([str(each.name) for each in READING if each.name != "crs"], path)
+    raster = open_raster(path)
+    if not isinstance(raster, xr.DataArray | xr.Dataset):
+        raise InputError(f"'{path}' holds several rasters. Save the one that you want by itself.")
+    raster = as_dataset(raster)
+    if not same_crs(own := crs_of(raster), options.crs):
+        raise InputError(
+            f"'{path}' says that it is in {own and own.name}, which contradicts crs=. That option "
+            "declares a CRS and does not reproject: omit it."
+        )
+    return raster if options.crs is None or own is not None else raster.rio.write_crs(options.crs)
+
+
+def read_places(flag: str, path: Path, names: Sequence[str], like_input: ReadOptions) -> Any:
+    """Points may be laid out as INPUT is, or in a way that needs no options."""
+    if path.suffix.lower() in _WITH_POLYGONS:
+        shapes = read_vector_file(path, flag.removeprefix("--"))
+        if isinstance(shapes, gpd.GeoDataFrame) and (shapes.count_coordinates() > 1).any():
+            return shapes if shapes.crs is not None else shapes.set_crs(like_input.crs)
+    like_input = replace(like_input, layer=None, skip_lines=None)
+    # That INPUT is swapped counts for another file only if that cannot be right as it stands.
+    for swap_xy in dict.fromkeys([None, like_input.swap_xy]):
+        with suppress(InputError):
+            return read_for_formulas(names, path, replace(like_input, swap_xy=swap_xy))
+    try:
+        return read_for_formulas(names, path, ReadOptions(crs=like_input.crs))
+    except InputError as error:
+        raise InputError(f"{flag} '{path}': {error}") from error

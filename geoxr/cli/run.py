@@ -1,0 +1,94 @@
+"""What every command does before its own work: check, connect, and read INPUT."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+
+from geoxr.cli.cluster import computing
+from geoxr.cli.options import READING
+from geoxr.cli.program import shell_messages
+from geoxr.cli.reading import read_source
+from geoxr.cli.writing import PLOT_SUFFIXES, check_output
+from geoxr.errors import InputError
+from geoxr.inputs.crs import read_crs
+from geoxr.inputs.files.options import ReadOptions
+from geoxr.kriging.neighbors import Neighbors
+
+# The options whose value may be a column of INPUT.
+_COLUMNS = ("time", "error_variance", "folds", "groups", "declustering")
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One call of a command.
+
+    Attributes
+    ----------
+    names
+        The formulas, and the other columns that are in use.
+    arguments
+        The options that were given and are not yet taken, as the library's keywords.
+    """
+
+    source: Any
+    formula: str | list[str]
+    names: list[str]
+    reading: ReadOptions
+    output: Path | None
+    plot: Path | None
+    arguments: dict[str, Any]
+
+    def take(self, *names: str) -> dict[str, Any]:
+        return {name: self.arguments.pop(name) for name in names if name in self.arguments}
+
+    def call(self, verb: str, **more: Any) -> Any:
+        return getattr(self.source.geostat, verb)(self.formula, **self.arguments, **more)
+
+
+@contextmanager
+def started(options: dict[str, Any], suffixes: Collection[str]) -> Iterator[Run]:
+    """`suffixes` are those that the output may have."""
+    given = {name: value for name, value in options.items() if value is not None}
+    quiet, overwrite = given.pop("quiet", False), given.pop("overwrite", False)
+    output, plot = given.pop("output", None), given.pop("plot", None)
+    check_output(output, suffixes, overwrite)
+    check_output(plot, PLOT_SUFFIXES, overwrite)
+    cluster = computing(given.pop("workers", None), given.pop("scheduler", None))
+    with shell_messages(quiet):
+        told = {str(each.name): given.pop(each.name) for each in READING if each.name in given}
+        told["crs"] = read_crs(told.get("crs"))
+        reading = ReadOptions(**told)
+        values = list(given.pop("value", ()))
+        columns = [given[name] for name in _COLUMNS if isinstance(given.get(name), str)]
+        source, values = read_source(given.pop("source"), values, columns, reading)
+    with shell_messages(quiet, crs="--to-crs"), cluster:
+        arguments = _keywords(given, source) | {"progress": False if quiet else "auto"}
+        formula = values if len(values) > 1 else values[0]
+        yield Run(source, formula, [*values, *columns], reading, output, plot, arguments)
+
+
+def _keywords(given: dict[str, Any], source: Any) -> dict[str, Any]:
+    """Join and convert the options that depend on others."""
+    if "to_crs" in given:
+        given["crs"] = read_crs(given.pop("to_crs"))
+    if limits := {name: given.pop(name) for name in ("radius", "min_points") if name in given}:
+        count = given.get("neighbors")
+        given["neighbors"] = Neighbors(count if isinstance(count, int) else None, **limits)
+    if "times" in given:
+        given["times"] = _instants(given["times"], source, given.get("time"))
+    return given
+
+
+def _instants(texts: list[str], source: Any, time: str | None) -> Any:
+    names = source.columns if isinstance(source, gpd.GeoDataFrame) else source.variables
+    time = time or "time"
+    if time in names and source[time].dtype.kind in "iuf":
+        try:
+            return [float(text) for text in texts]
+        except ValueError as error:
+            raise InputError(f"times= must be numbers, as {time!r} holds: {error}.") from error
+    return texts if len(texts) > 1 else texts[0]

@@ -1,0 +1,90 @@
+"""The ``variogram`` command."""
+
+from typing import Any
+
+import click
+import pandas as pd
+
+from geoxr.cli import kinds, options
+from geoxr.cli.program import Command
+from geoxr.cli.run import started
+from geoxr.cli.writing import as_json, drawn, write_figure, write_text
+from geoxr.errors import InputError
+from geoxr.outputs.point_files import write_table
+
+_ESTIMATORS = ["matheron", "cressie", "median", "qn", "mad", "pairwise_relative", "covariance"]
+_WEIGHTS = ["pairs/distance2", "pairs", "cressie", "equal"]
+
+
+def _bins(names: str, kind: Any, text: str, read: Any = None, **settings: Any) -> kinds.Option:
+    return kinds.Option("Bins", names, kind, text, read, **settings)
+
+
+# fmt: off
+_OWN = [
+    _bins("--lags", "COUNT|EDGES", "The number of bins, or their edges.  [default: 15]",
+          kinds.count_or_numbers),
+    _bins("--max-distance", float, "Where the bins end.  [default: a third of the diagonal]"),
+    _bins("--estimator", _ESTIMATORS, "[default: matheron]"),
+    _bins("--directions", "DEGREES", "Clockwise from north, such as 0,45,90,135.",
+          kinds.numbers, multiple=True),
+    _bins("--tolerance", float, "Degrees to each side of a direction."),
+    _bins("--bandwidth", float, "How far a pair may stray from the line of its direction."),
+    _bins("--time-lags", "COUNT|DAYS", "How many steps of --time to take, or the lags themselves.",
+          kinds.count_or_numbers),
+    _bins("--min-pairs", int, "Leave out bins with fewer pairs."),
+    _bins("--groups", "COLUMN", "Form pairs only within these groups."),
+    options.model("--model", "FAMILY|PATH", "Fit this: auto, a family, several with commas "
+                  "between, or a JSON file of starting values.", kinds.model),
+    options.model("--weights", _WEIGHTS, "How the fit weighs the bins."),
+    options.model("--fixed", "NAMES", "Parameters that keep their starting values, such as nugget.",
+                  kinds.listed, multiple=True),
+    options.output("-o --output", kinds.PATH, "The bins (.csv), or the fitted model (.json)."),
+]
+# fmt: on
+
+
+@click.command(
+    cls=Command,
+    short_help="Estimate a variogram, and fit a model to it.",
+    params=[*options.DATA, *_OWN, options.JSON, *options.FILES, *options.RUNNING, *options.READING],
+)
+def variogram(**given: Any) -> None:
+    """Estimate the variogram of INPUT, and fit a model on request.
+
+    Without -o, the bins and the model are printed. A .json output holds the model, as --model
+    takes it in the other commands.
+
+    \b
+    Examples:
+      geoxr variogram wells.csv --value "log(zinc)" --model spherical --plot variogram.png
+      geoxr variogram wells.csv --value zinc --directions 0,45,90,135 -o bins.csv
+      geoxr variogram air.csv --value pm10 --time date --model separable -o model.json
+    """
+    with started(given, (".csv", ".json")) as run:
+        fitting, wants_json = run.take("model", "weights", "fixed"), run.take("as_json")
+        saves_model = run.output is not None and run.output.suffix.lower() == ".json"
+        if fitting and "model" not in fitting and not saves_model:
+            raise InputError(f"--{min(fitting)} is for a fit. Name what to fit with --model.")
+        estimate = run.call("variogram")
+        model = estimate.fit(**fitting) if fitting or saves_model else None
+        figure = run.plot and drawn(lambda: estimate.plot(model))
+        table = _in_days(estimate.table)
+        if run.output is not None and model is not None and saves_model:
+            write_text(model.to_json(), run.output)
+        elif run.output is not None:
+            write_table(table, run.output)
+        if run.plot is not None:
+            write_figure(figure, run.plot)
+        if wants_json:
+            click.echo(as_json(table=table, model=model and model.to_dict()))
+        else:
+            # What no file holds is printed.
+            shown = [table.to_string(index=False)] if run.output is None else []
+            shown += [repr(model)] if model is not None and not saves_model else []
+            click.echo("\n\n".join(shown), nl=bool(shown))
+
+
+def _in_days(table: pd.DataFrame) -> pd.DataFrame:
+    lags = table.select_dtypes("timedelta")
+    return table.assign(**{name: lags[name] / pd.Timedelta(days=1) for name in lags})
