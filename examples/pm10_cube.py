@@ -23,7 +23,7 @@ readings.head()
 variogram = readings.geostat.variogram("pm10", time="date")
 model = variogram.fit("separable")
 variogram.plot(model)
-model
+print(model)
 
 # %% [markdown]
 # With `chunks` the cube is lazy. Each cell takes the 20 readings that say most about it, from its

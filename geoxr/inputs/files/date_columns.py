@@ -4,12 +4,14 @@ import re
 
 import pandas as pd
 
-from geoxr.errors import InputError
+from geoxr.errors import InputError, warn
 from geoxr.inputs.dates import is_date, parse_dates
 from geoxr.inputs.files.names import find_column
 from geoxr.inputs.files.options import ReadOptions
 
 _NAMED_AS_DATES = re.compile(r"date|datum|fecha|\bday\b|\btime\b|yyyymmdd", re.IGNORECASE)
+# From 1970 to 2036: above the days since 1970, and below the modified Julian dates, of our time.
+_SHEET_DAYS = (25_569, 50_000)
 _CELLS_TO_JUDGE = 50
 _CHOOSE = "Pass dayfirst=True or dayfirst=False."
 
@@ -23,13 +25,26 @@ def with_dates(table: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
         if name in as_text or not len(cells):
             continue
         try:
-            dates = _from_digits(cells) if cells.dtype.kind in "if" else _from_text(cells, options)
+            dates = (_from_numbers if cells.dtype.kind in "if" else _from_text)(cells, options)
         except InputError:
             if options.needed(name):
                 raise
         else:
             table[name] = table[name] if dates is None else dates.reindex(table.index)
     return table
+
+
+def _from_numbers(cells: pd.Series, options: ReadOptions) -> pd.Series | None:
+    name = str(cells.name)
+    if not re.search(r"(?i)date|fecha", name) or not cells.between(*_SHEET_DAYS).all():
+        return _from_digits(cells)
+    dates = pd.to_datetime(cells, unit="D", origin="1899-12-30").dt.round("s")
+    if options.needed(name):
+        warn(
+            f"The {len(cells):,} numbers in column {name!r} were read as a spreadsheet's days, "
+            f"{cells.iloc[0]:g} as {dates.iloc[0]:%Y-%m-%d}. If they are not, rename the column."
+        )
+    return dates
 
 
 def _from_digits(cells: pd.Series) -> pd.Series | None:

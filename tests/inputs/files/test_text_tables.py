@@ -229,6 +229,12 @@ def test_dates_become_dates(dates, read):
     assert points.date.dropna().tolist() == [pd.Timestamp(2005, 4, 3), pd.Timestamp(2005, 4, 30)]
 
 
+def test_a_spreadsheets_day_numbers_become_dates_with_a_warning(read):
+    with pytest.warns(GeoxrWarning, match="38472.5 as 2005-04-30"):
+        points = read("x,y,date,count\n0,0,38472.5,38472\n")
+    assert (points.date[0], points["count"][0]) == (pd.Timestamp("2005-04-30 12:00"), 38472)
+
+
 def test_day_or_month_first_is_asked(read):
     content = "x,y,day\n0,0,01/02/2024\n0,1,01/03/2024\n"
     with pytest.raises(InputError, match=r"'01/02/2024', where .* dayfirst=True"):
