@@ -26,7 +26,8 @@ def compute_on_cluster(
     from distributed import Queue
 
     seats = Queue(client=client, maxsize=2 * sum(client.nthreads().values()) + 2)
-    graph = graph | {key: (_wait_for_seat, chunk, seats) for key, chunk in sources.items()}
+    # By name: a scheduler in the client's own process would deadlock on unpickling the queue.
+    graph = graph | {key: (_wait_for_seat, chunk, seats.name) for key, chunk in sources.items()}
     with warnings.catch_warnings():
         # The samples belong in the graph: scattered ones would be lost with their worker.
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -62,8 +63,10 @@ def _next_chunk(finished: queue.SimpleQueue[Any], seats: Any) -> tuple[Any, np.n
             seconds *= 2
 
 
-def _wait_for_seat(values: np.ndarray, seats: Any) -> np.ndarray:
+def _wait_for_seat(values: np.ndarray, seats: str) -> np.ndarray:
+    from distributed import Queue
+
     # A writer that has been killed frees no seat, and must not hold the worker for ever.
     with contextlib.suppress(TimeoutError):
-        seats.put(0, timeout=_SECONDS_TO_WAIT_FOR_WRITER)
+        Queue(seats).put(0, timeout=_SECONDS_TO_WAIT_FOR_WRITER)
     return values
