@@ -18,7 +18,14 @@ from geoxr.results.variogram_map import VariogramMap
 from geoxr.samples import Samples
 from geoxr.variogram.bins import Bins, LagBins
 from geoxr.variogram.empirical import Recipe
-from geoxr.variogram.options import DEFAULT_LAGS, Angles, read_cells, read_edges, read_sectors
+from geoxr.variogram.options import (
+    DEFAULT_LAGS,
+    Angles,
+    read_cells,
+    read_edges,
+    read_reach,
+    read_sectors,
+)
 from geoxr.variogram.spacetime.lags import read_time_bins
 
 
@@ -187,7 +194,13 @@ class VariogramVerbs(Accessor):
         formula: Any,
         max_distance: float | None = None,
         *,
+        directions: Angles | None = None,
+        tolerance: float | None = None,
+        bandwidth: float | None = None,
+        dip: Angles | None = None,
+        dip_tolerance: float | None = None,
         time: Hashable | None = None,
+        cross: str = "classical",
         groups: Hashable | None = None,
         mean: Any = None,
         gls_model: Model | None = None,
@@ -198,8 +211,8 @@ class VariogramVerbs(Accessor):
     ) -> VariogramCloud:
         """Half the squared difference of every pair up to `max_distance` apart.
 
-        The parameters are those of `variogram`, for one formula. With a time, pairs lie within an
-        instant, whose own trend is removed.
+        The parameters are those of `variogram`, for one formula, or two for their cross cloud.
+        With a time, pairs lie within an instant, whose own trend is removed.
 
         Examples
         --------
@@ -212,8 +225,11 @@ class VariogramVerbs(Accessor):
         samples, numbers = self._read_groups(
             formula, groups, mean, transform, metric, duplicates, time
         )
+        axes = read_sectors(samples[0].metric, directions, tolerance, bandwidth, dip, dip_tolerance)
+        bins = LagBins((0.0, read_reach(samples, max_distance)), axes)
+        recipe = Recipe(bins, cross=cross, gls_model=gls_model, groups=numbers)
         with progress_bar(progress, "variogram cloud"):
-            return VariogramCloud(samples, max_distance, gls_model, numbers)
+            return VariogramCloud(samples, recipe)
 
     def _read_groups(
         self,

@@ -14,27 +14,26 @@ from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError
 from geoxr.plots.canvas import GUIDE, WIDE_PANEL, dots, is_axes, label, one_or_all, panels
 from geoxr.plots.maps import Frame, colour_bar, coloured_points
+from geoxr.plots.overview import shown_values
 from geoxr.plots.variograms import Models, model_curve
 from geoxr.samples import Samples
 from geoxr.variogram.bins import EDGE_MARGIN
-from geoxr.variogram.cloud import Cloud
+from geoxr.variogram.cloud import Cloud, End
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CHOSEN = "C3"
 _MOST_PANELS = 24
-_DIRECT = {"first": [0], "second": [0], "form": ["semivariance"]}
 
 
 @dataclass(frozen=True, eq=False)
 class CloudPlots:
-    """`values` are those whose differences the cloud holds, and `name` says what they are."""
+    """The two `ends` are one and the same object, unless the cloud is of two variables."""
 
     cloud: Cloud
-    samples: Samples
-    values: FloatArray
-    name: str
+    ends: tuple[End, End]
+    pseudo: bool
 
     def dots(self, models: Models, chosen: IndexArray | None, ax: Any) -> Axes | np.ndarray:
         """The cloud; with `chosen` pairs also their map, unless there is only one `ax`."""
@@ -44,8 +43,10 @@ class CloudPlots:
         dots(axes[0], distance, semivariance)
         if chosen is not None:
             axes[0].scatter(distance[chosen], semivariance[chosen], 22, _CHOSEN)
+        form = "pseudo" if self.pseudo else "semivariance"
+        like = pd.DataFrame({"first": [0], "second": len(self._variables) - 1, "form": form})
         for number, (name, model) in enumerate(models.items(), 1):
-            curve = model_curve(model, pd.DataFrame(_DIRECT), (self.samples,), distance.max())
+            curve = model_curve(model, like, self._variables, distance.max())
             axes[0].plot(*curve, color=f"C{number}", linewidth=2, label=label(name))
             axes[0].legend(frameon=False, loc="upper left")
         axes[0].margins(y=0.12)
@@ -56,6 +57,11 @@ class CloudPlots:
 
     def boxes(self, edges: Sequence[float], root: bool, ax: Any) -> Axes:
         """Each box is as wide as most of its bin, and has a dot at its mean."""
+        if root and len(self._variables) > 1 and not self.pseudo:
+            raise InputError(
+                "root=True is for differences, and a classical cross cloud holds their products. "
+                "Leave it out, or take the cloud with cross='pseudo'."
+            )
         (panel,) = panels(ax, 1, size=WIDE_PANEL)
         heights = (2 * self.cloud.semivariance) ** 0.25 if root else self.cloud.semivariance
         bins = {ends: pairs for ends, pairs in self._binned(edges).items() if len(pairs)}
@@ -77,23 +83,35 @@ class CloudPlots:
         return panel
 
     def lagged(self, edges: Sequence[float], ax: Any) -> Axes | np.ndarray:
-        """A pair has no order, so it is drawn both ways round, and counts so in r."""
+        """A pair without an order is drawn both ways round, and counts so in r."""
         if len(edges) - 1 > _MOST_PANELS:
             raise InputError(f"lags gives {len(edges) - 1} panels, and the most is {_MOST_PANELS}.")
         bins = self._binned(edges)
         axes = panels(ax, len(bins), 2 if len(bins) == 4 else 3, size=(3.4, 3.4))
-        span, unit = [self.values.min(), self.values.max()], self.samples.metric.unit or ""
+        (u, first), (v, second) = self._shown
+        unit, direct = self._variables[0].metric.unit or "", len(self._variables) == 1
+        other = "at the other site" if direct else f"{second} at the other site"
         for panel, ((low, high), pairs) in zip(axes, bins.items(), strict=True):
-            left, right = self.values[self.cloud.left[pairs]], self.values[self.cloud.right[pairs]]
-            here, there = np.r_[left, right], np.r_[right, left]
+            i, j = self.cloud.left[pairs], self.cloud.right[pairs]
+            here, there = (u[i], v[j]) if self.pseudo else (u[np.r_[i, j]], v[np.r_[j, i]])
             dots(panel, here, there)
-            panel.plot(span, span, **GUIDE)
+            if direct:
+                panel.plot([u.min(), u.max()], [u.min(), u.max()], **GUIDE)
             title = f"{_short(low)} to {_short(high)} {unit}".strip() + f"\n{len(pairs):,} pairs"
-            if len(pairs) > 1 and np.ptp(here):
+            if len(pairs) > 1 and np.ptp(here) and np.ptp(there):
                 title += f", r = {np.corrcoef(here, there)[0, 1]:.2f}"
             panel.set_title(label(title), fontsize="medium")
-            panel.set(xlabel=label(self.name), ylabel="at the other site", aspect=1)
+            panel.set(xlabel=label(first), ylabel=label(other), aspect=1 if direct else "auto")
         return one_or_all(axes)
+
+    @property
+    def _variables(self) -> tuple[Samples, ...]:
+        return tuple(dict.fromkeys(end.samples for end in self.ends))
+
+    @property
+    def _shown(self) -> list[tuple[FloatArray, str]]:
+        """For each end, the values that the cloud compares, and what they are."""
+        return [shown_values(*end) for end in self.ends]
 
     def _binned(self, edges: Sequence[float]) -> dict[tuple[float, float], IndexArray]:
         """The pairs in each bin. Those at distance 0 go with a bin that starts there."""
@@ -105,17 +123,18 @@ class CloudPlots:
         return bins
 
     def _label(self, ax: Axes, height: str) -> None:
-        ax.set(xlabel=label("distance", self.samples.metric.unit), ylabel=height)
-        ax.set(xlim=(0, None), ylim=(0, None))
-        ax.set_title(label(self.name), fontsize="medium")
+        names = " × ".join(dict.fromkeys(name for _, name in self._shown))
+        ax.set(xlabel=label("distance", self._variables[0].metric.unit), ylabel=height)
+        ax.set(xlim=(0, None), ylim=(None if self.cloud.semivariance.min() < 0 else 0, None))
+        ax.set_title(label(names), fontsize="medium")
 
     def _map(self, ax: Axes, chosen: IndexArray) -> None:
         from matplotlib.collections import LineCollection
 
-        frame = Frame.of(self.samples.metric)
-        points = frame.placed(self.samples.sites.coordinates)
-        colour_bar(ax, coloured_points(ax, points, self.values), label(self.name))
-        ends = np.stack([points[self.cloud.left[chosen]], points[self.cloud.right[chosen]]], axis=1)
+        frame, (values, name) = Frame.of(self._variables[0].metric), self._shown[0]
+        here, there = (frame.placed(end.samples.sites.coordinates) for end in self.ends)
+        colour_bar(ax, coloured_points(ax, here, values), label(name))
+        ends = np.stack([here[self.cloud.left[chosen]], there[self.cloud.right[chosen]]], axis=1)
         ax.add_collection(LineCollection(list(ends), colors=_CHOSEN, linewidths=1))
         frame.apply(ax)
         ax.set_title(f"{len(chosen):,} chosen pairs", fontsize="medium")

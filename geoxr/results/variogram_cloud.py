@@ -10,17 +10,16 @@ from geoxr.arrays import IndexArray
 from geoxr.errors import InputError, check_count, check_flag
 from geoxr.models import Model
 from geoxr.plots.clouds import CloudPlots
-from geoxr.plots.overview import shown_values
 from geoxr.results.shown_models import named_models
 from geoxr.results.variogram import Tabular
 from geoxr.samples import Samples
-from geoxr.variogram.bins import EDGE_MARGIN
-from geoxr.variogram.cloud import list_cloud
+from geoxr.variogram.bins import EDGE_MARGIN, LagBins
+from geoxr.variogram.cloud import cloud_ends, list_cloud
+from geoxr.variogram.empirical import Recipe
 from geoxr.variogram.gls import fit_cloud
-from geoxr.variogram.options import DEFAULT_LAGS, read_edges, read_reach
+from geoxr.variogram.options import DEFAULT_LAGS, read_edges
 from geoxr.variogram.parameters import Constraints, Limits
 from geoxr.variogram.report import VariogramFit
-from geoxr.variogram.residuals import residuals
 
 
 class VariogramCloud(Tabular):
@@ -34,33 +33,29 @@ class VariogramCloud(Tabular):
     (61, ['left', 'right', 'distance', 'semivariance'])
     """
 
-    def __init__(
-        self,
-        samples: tuple[Samples, ...],
-        max_distance: float | None,
-        gls_model: Model | None,
-        groups: IndexArray | None,
-    ) -> None:
-        if len(samples) > 1:
-            raise InputError(
-                f"A cloud is of one variable, but there are {len(samples)} formulas. "
-                "Give one at a time, or use variogram() for cross-variograms."
-            )
-        self._samples, self._groups = samples[0], groups
-        self._reach, left = read_reach(samples, max_distance), residuals(samples[0], gls_model)
-        self._cloud = list_cloud(samples[0], left, self._reach, groups)
-        self._plots = CloudPlots(self._cloud, samples[0], *shown_values(samples[0], left))
+    def __init__(self, samples: tuple[Samples, ...], recipe: Recipe) -> None:
+        self._samples, self._recipe = samples, recipe
+        self._ends = cloud_ends(samples, recipe)
+        self._cloud = list_cloud(self._ends, recipe)
+        self._plots = CloudPlots(self._cloud, self._ends, recipe.cross == "pseudo")
 
     @property
     def table(self) -> pd.DataFrame:
         """A row for each pair: ``left``, ``right``, ``distance`` and ``semivariance``.
 
-        The first two are row numbers in the source, from 0, with ``left`` the lower.
+        The first two are row numbers in the source, from 0, with ``left`` the lower; in a
+        pseudo-cross cloud it is that of the first variable. With directions, ``direction`` and
+        ``dip`` are the first of them that holds the pair.
         """
-        cloud, rows = self._cloud, self._samples.rows
-        return pd.DataFrame(
-            cloud._replace(left=rows[cloud.left], right=rows[cloud.right])._asdict()
-        )
+        cloud, (a, b) = self._cloud, (end.samples for end in self._ends)
+        columns = {
+            "left": a.rows[cloud.left],
+            "right": (b if self._plots.pseudo else a).rows[cloud.right],
+            "distance": cloud.distance,
+            "semivariance": cloud.semivariance,
+        }
+        labels = self._recipe.bins.labels()
+        return pd.DataFrame(columns | {name: each[cloud.bin] for name, each in labels.items()})
 
     def fit(
         self, model: Any = "auto", *, fixed: Collection[str] = (), limits: Limits | None = None
@@ -84,8 +79,7 @@ class VariogramCloud(Tabular):
         self, model: Any = "auto", *, fixed: Collection[str] = (), limits: Limits | None = None
     ) -> VariogramFit:
         """`fit`, returning the model with its convergence, bounds and standard errors."""
-        constraints = Constraints.read(fixed, limits)
-        return fit_cloud(self._cloud, self._samples, model, constraints, self._groups)
+        return self._fit(model, Constraints.read(fixed, limits))
 
     def plot(self, model: Any = None, *, pairs: Any = None, ax: Any = None) -> Any:
         """Draw the cloud, and beside it a map of chosen pairs.
@@ -107,13 +101,9 @@ class VariogramCloud(Tabular):
         >>> odd = cloud.table.query("distance < 150 and semivariance > 0.8")
         >>> dots, on_map = cloud.plot(pairs=odd)
         """
-        samples = (self._samples,)
-
-        def fit(spec: Any, given: Constraints) -> Any:
-            return fit_cloud(self._cloud, self._samples, spec, given, self._groups).model
-
+        models = named_models(model, self._samples, lambda *given: self._fit(*given).model)
         chosen = None if pairs is None else self._chosen(pairs)
-        return self._plots.dots(named_models(model, samples, fit), chosen, ax)
+        return self._plots.dots(models, chosen, ax)
 
     def plot_boxes(
         self, lags: int | Sequence[float] = DEFAULT_LAGS, *, root: bool = False, ax: Any = None
@@ -145,12 +135,21 @@ class VariogramCloud(Tabular):
         """
         return self._plots.lagged(self._edges(lags), ax)
 
+    def _fit(self, model: Any, constraints: Constraints) -> VariogramFit:
+        if len(self._samples) > 1:
+            raise InputError(
+                "A cross cloud lacks the variables' own pairs, so no model can be fitted to it. "
+                "Fit variogram() of both formulas."
+            )
+        return fit_cloud(self._cloud, self._samples[0], model, constraints, self._recipe.groups)
+
     def _edges(self, lags: Any) -> Sequence[float]:
-        edges = read_edges((self._samples,), lags, None if np.ndim(lags) else self._reach)
-        if edges[-1] > self._reach * EDGE_MARGIN:
+        reach = cast(LagBins, self._recipe.bins).edges[-1]
+        edges = read_edges(self._samples, lags, None if np.ndim(lags) else reach)
+        if edges[-1] > reach * EDGE_MARGIN:
             raise InputError(
                 f"lags reach to {edges[-1]:g}, but the cloud holds the pairs up to "
-                f"{self._reach:g} only. Give variogram_cloud a longer max_distance."
+                f"{reach:g} only. Give variogram_cloud a longer max_distance."
             )
         return edges
 
@@ -170,7 +169,5 @@ class VariogramCloud(Tabular):
         )
 
     def _title(self) -> str:
-        unit = self._samples.metric.unit
-        return f"VariogramCloud of {self._samples.name}" + (
-            f"; distances in {unit}" if unit else ""
-        )
+        names, unit = ", ".join(s.name for s in self._samples), self._samples[0].metric.unit
+        return f"VariogramCloud of {names}" + (f"; distances in {unit}" if unit else "")

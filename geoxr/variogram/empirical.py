@@ -70,7 +70,7 @@ class Recipe:
 
     def estimate(self, samples: tuple[Samples, ...]) -> Estimate:
         """The direct and cross variograms, in the order a, a:b, a:c, b, ..."""
-        self._check_variables(samples)
+        self.check_variables(samples)
         numbers = itertools.combinations_with_replacement(range(len(samples)), 2)
         tables, fractions = zip(*(self.estimate_one(samples, *two) for two in numbers), strict=True)
         return Estimate(pd.concat(tables, ignore_index=True), min(fractions))
@@ -106,12 +106,22 @@ class Recipe:
                 table["mean_time_lag"] = self._mean_time_lags(a)
         return Estimate(table, 1 / stride)
 
+    def shared(self, a: Samples, b: Samples) -> tuple[IndexArray, IndexArray]:
+        """The `shared_samples`, if they are enough for a classical cross-variogram."""
+        in_a, in_b = shared_samples(a, b, self.groups)
+        if len(in_a) < 2:
+            raise InputError(
+                f"A cross-variogram needs sites with both {a.name!r} and {b.name!r}, and there "
+                f"are {len(in_a)}. Use cross='pseudo', which needs none."
+            )
+        return in_a, in_b
+
     def _mean_time_lags(self, samples: Samples) -> FloatArray:
         times = np.asarray(samples.sites.time)
         means = MEAN_GAP(self._pairs([samples]), self.bins, [(times, times)]).semivariance[0]
         return np.nan_to_num(means)
 
-    def _check_variables(self, samples: tuple[Samples, ...]) -> None:
+    def check_variables(self, samples: tuple[Samples, ...]) -> None:
         if len(samples) == 1 and self.cross != "classical":
             raise InputError(f"cross={self.cross!r} needs a list of two or more formulas.")
         if len(samples) > 1 and self.estimator == "pairwise_relative":
@@ -173,12 +183,7 @@ class Recipe:
         self, a: Samples, b: Samples, u: FloatArray, v: FloatArray
     ) -> tuple[Summary, int]:
         """γ(u, v) = (γ(u + v) − γ(u − v)) / 4, which gives the robust estimators a cross form."""
-        in_a, in_b = shared_samples(a, b, self.groups)
-        if len(in_a) < 2:
-            raise InputError(
-                f"A cross-variogram needs sites with both {a.name!r} and {b.name!r}, and there "
-                f"are {len(in_a)}. Use cross='pseudo', which needs none."
-            )
+        in_a, in_b = self.shared(a, b)
         u, v = u[in_a], v[in_b]
         u_scale, v_scale = u.std() or 1.0, v.std() or 1.0
         plus, minus = u / u_scale + v / v_scale, u / u_scale - v / v_scale

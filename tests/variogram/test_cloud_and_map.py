@@ -1,3 +1,4 @@
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from hypothesis import given
@@ -18,6 +19,37 @@ def test_the_cloud_lists_every_pair_in_reach(seed, reach):
     np.testing.assert_allclose(
         frame(sites, v=values).geostat.variogram_cloud("v", reach).table, expected
     )
+
+
+def two_variables(seed):
+    sites, values = scatter(40, seed)
+    return frame(sites, a=values, b=np.where(np.arange(40) % 5, values[::-1] + values, np.nan))
+
+
+@given(st.integers(0, 999), st.sampled_from(["classical", "pseudo"]))
+def test_a_directional_cross_cloud_averages_to_the_variogram(seed, cross):
+    points, options = two_variables(seed), {"directions": [20, 110], "tolerance": 30}
+    cloud = points.geostat.variogram_cloud(["a", "b"], 60, cross=cross, **options).table
+    bins = points.geostat.variogram(["a", "b"], lags=[0, 60], cross=cross, **options).table
+    bins = bins.query("variables == 'a:b' and distance > 0")
+    found = cloud.query("distance > 0").groupby("direction")["semivariance"].agg(["mean", "size"])
+    np.testing.assert_allclose(found, bins[["semivariance", "pairs"]], atol=1e-12)
+    ends = [points.geometry.iloc[cloud[end]] for end in ("left", "right")]
+    np.testing.assert_allclose(ends[0].distance(ends[1], align=False), cloud["distance"])
+
+
+def test_a_pair_in_two_directions_is_listed_under_the_first():
+    points = frame([(0, 0), (1, 1), (2, 0)], v=[1, 2, 4])
+    cloud = points.geostat.variogram_cloud("v", 5, directions=[0, 90], tolerance=60)
+    assert list(cloud["direction"]) == [0, 90, 0]
+
+
+@pytest.mark.parametrize("cross", ["classical", "pseudo"])
+def test_a_lagged_plot_sets_one_variable_against_the_other(cross):
+    points = frame([(0, 0), (3, 0)], a=[1, 2], b=[10, 30])
+    panel = points.geostat.variogram_cloud(["a", "b"], 5, cross=cross).plot_lagged([1, 5])
+    assert panel.collections[0].get_offsets().tolist() == [[1, 30], [2, 10]]
+    plt.close("all")
 
 
 def test_the_cloud_numbers_the_rows_of_the_source():
@@ -73,7 +105,10 @@ def test_a_pseudo_cross_map_shows_a_shift():
     ("call", "message"),
     [
         (lambda p: p.variogram_cloud("v", 1e-6), "No pairs"),
-        (lambda p: p.variogram_cloud(["v", "x"]), "one variable"),
+        (lambda p: p.variogram_cloud(["v", "x", "y"]), "one variable or two"),
+        (lambda p: p.variogram_cloud(["v", "x"], 9).fit(), "both formulas"),
+        (lambda p: p.variogram_cloud(["v", "x"], 9).plot_boxes(root=True), "products"),
+        (lambda p: p.variogram_cloud("v", cross="pseudo"), "two or more"),
         (lambda p: p.variogram_cloud("v", 150).fit(), "11,175 pairs"),
         (lambda p: p.variogram_map("v", 10, 20), "resolution=20"),
         (lambda p: p.variogram_map("v", 10, 1e-3), "resolution=0.001"),
