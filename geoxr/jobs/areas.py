@@ -1,20 +1,23 @@
 """Covariances between areas."""
 
+from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 
 from geoxr.arrays import FloatArray
-from geoxr.errors import InputError
+from geoxr.errors import InputError, check_flag
 from geoxr.inputs.borders import read_shapes
 from geoxr.inputs.crs import shared_crs
 from geoxr.inputs.shapes import POINTS_PER_AREA
 from geoxr.inputs.sources import read_table
 from geoxr.inputs.space import Space, read_space
 from geoxr.inputs.supports import area_support
+from geoxr.inputs.times import Clock
 from geoxr.memory import check_fits
-from geoxr.models import Model
+from geoxr.models import Model, SpaceTimeModel
 from geoxr.models.covariance import Covariance, is_timed
 from geoxr.models.parameters import check_complete
 from geoxr.models.validity import check_valid
@@ -22,17 +25,27 @@ from geoxr.sites import Sites
 
 
 def area_covariance(
-    model: Model, areas: Any, others: Any = None, *, metric: str = "auto"
+    model: Model | SpaceTimeModel,
+    areas: Any,
+    others: Any = None,
+    *,
+    semivariance: bool = False,
+    time: Hashable | None = None,
+    metric: str = "auto",
 ) -> FloatArray:
     """The covariances between a field's means over areas.
 
     Parameters
     ----------
     model
-        The complete model of points, with a sill. Its nugget averages out in an area.
+        The complete model of points. Its nugget averages out in an area.
     areas, others
         Polygons, lines or points, as a GeoSeries, a GeoDataFrame, a geometry or a file. `others`
         are the `areas` themselves by default. Distances belong to the CRS of `areas`.
+    semivariance
+        Give the field's mean semivariances between the areas' points, which need no sill.
+    time
+        Under a space-time model, the column of instants in `areas` and in `others`.
     metric
         As in ``krige``.
 
@@ -50,28 +63,48 @@ def area_covariance(
     array([[3.97, 2.55],
            [2.55, 3.97]])
     """
-    if (
-        not isinstance(model, Model)
-        or is_timed(model)
-        or not all(s.bounded for s in model.structures)
-    ):
-        raise InputError(
-            f"model must be a spatial model of one variable with a sill, not {model!r}."
-        )
-    check_complete(model)
+    _check_model(model, time)
     rows = read_shapes(areas, "areas")
     columns = rows if others is None else read_shapes(others, "others")
     check_fits(8 * len(rows) * len(columns), "The matrix", "Pass fewer areas at a time.")
-    space = read_space(read_table(gpd.GeoDataFrame(geometry=rows)), metric)
-    sites = [_sites(rows, "areas", space), _sites(columns, "others", space)]
-    check_valid(model, space.metric, np.vstack([each.points().coordinates for each in sites]))
+    table = read_table(gpd.GeoDataFrame(geometry=rows))
+    instants: list[FloatArray | None] = [None, None]
+    if time is not None:
+        frames = {"areas": areas, "others": areas if others is None else others}
+        given = {name: _instants(frame, name, time) for name, frame in frames.items()}
+        clock = Clock.of(time, given["areas"])
+        instants = [clock.read(each, f"{time!r} in {name}")[1] for name, each in given.items()]
+        table = replace(table, clock=clock)
+    space = read_space(table, metric)
     covariance = Covariance(model, space.metric)
-    return covariance.matrix(covariance.place(sites[0]), covariance.place(sites[1]))
+    if not (check_flag("semivariance", semivariance) or covariance.bounded):
+        raise InputError("Covariances need a model with a sill. Pass semivariance=True.")
+    a, b = _sites(rows, "areas", space, instants[0]), _sites(columns, "others", space, instants[1])
+    check_valid(model, space.metric, np.vstack([a.points().coordinates, b.points().coordinates]))
+    matrix = covariance.matrix(covariance.place(a), covariance.place(b))
+    return covariance.continuous + covariance.nugget - matrix if semivariance else matrix
 
 
-def _sites(shapes: gpd.GeoSeries, argument: str, space: Space) -> Sites:
+def _check_model(model: Any, time: Hashable | None) -> None:
+    if not isinstance(model, Model | SpaceTimeModel):
+        raise InputError(f"model must be a model of one variable, not {model!r}.")
+    if is_timed(model) != (time is not None):
+        raise InputError(
+            "A space-time model needs the column of instants in time=, and a spatial one has no "
+            "use for it. Give both or neither."
+        )
+    check_complete(model)
+
+
+def _instants(frame: Any, argument: str, time: Hashable) -> Any:
+    if not isinstance(frame, gpd.GeoDataFrame) or time not in frame or frame[time].isna().any():
+        raise InputError(f"{argument} must be a GeoDataFrame with a {time!r} in every row.")
+    return frame[time]
+
+
+def _sites(shapes: gpd.GeoSeries, argument: str, space: Space, time: FloatArray | None) -> Sites:
     if not len(shapes) or (shapes.is_empty | shapes.isna()).any():
         raise InputError(f"{argument} must have geometries, none of them missing or empty.")
     crs = shared_crs(shapes.crs, space.crs, argument)
     support = area_support(np.asarray(shapes.array), crs, space, POINTS_PER_AREA)
-    return Sites.at(support.points[:, 0], support)
+    return Sites.at(support.points[:, 0], support, time)

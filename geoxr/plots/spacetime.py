@@ -22,7 +22,7 @@ from geoxr.variogram.spacetime.surface import Surface
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-STYLES = ("lines", "image", "surface")
+STYLES = ("lines", "image", "surface", "difference")
 
 _MOST_IN_LEGEND = 12
 
@@ -42,6 +42,10 @@ class _Panel:
         if self.model is None:
             return rows["semivariance"].to_numpy()
         return Surface(Evidence(rows, (self.samples,)), self.model).expected()
+
+    @property
+    def misfit(self) -> FloatArray:
+        return self.rows["semivariance"].to_numpy() - self.values(self.rows)
 
     def grid(self, values: FloatArray) -> FloatArray:
         """The rows' values by time lag and bin of distance; NaN for empty bins."""
@@ -77,8 +81,10 @@ def spacetime_panels(
     style: str,
     ax: Any,
 ) -> Axes | np.ndarray:
-    """Lines put each model over the data; the other styles put the models beside them."""
-    data = [] if models and style == "lines" else [(samples.name, None)]
+    """Lines and differences set each model against the data; the others put it beside them."""
+    if style == "difference" and not models:
+        raise InputError("style='difference' draws the bins less a model. Pass one.")
+    data = [] if models and style in ("lines", "difference") else [(samples.name, None)]
     shown = [*data, *models]
     angles = [name for name in ("direction", "dip") if name in rows]
     parts = rows.groupby(angles, sort=False) if angles else [((), rows)]
@@ -94,9 +100,8 @@ def spacetime_panels(
         figure = new_figure(5 * columns, 4.4 * count)
         ax = [figure.add_subplot(count, columns, i + 1, projection="3d") for i in range(len(drawn))]
     axes = panels(ax, len(drawn), columns, WIDE_PANEL if len(drawn) == 1 else PANEL)
-    every = np.concatenate([rows["semivariance"], *(each.values(each.rows) for each in drawn)])
-    limits = min(every.min(), 0), every.max() if every.max() > 0 else 1
-    draw = {"lines": _lines, "image": _image, "surface": _surface}[style]
+    limits = _limits(drawn, style)
+    draw = {"lines": _lines, "image": _image, "surface": _surface, "difference": _difference}[style]
     for each, panel in zip(axes, drawn, strict=True):
         draw(each, panel, limits)
         each.set_title(label(panel.title), fontsize="medium")
@@ -104,6 +109,15 @@ def spacetime_panels(
         each.locator_params(axis="x", nbins=4)
     _key(axes, drawn[0], style)
     return one_or_all(axes)
+
+
+def _limits(drawn: Sequence[_Panel], style: str) -> tuple[float, float]:
+    """The span of values that all panels share."""
+    if style == "difference":
+        widest = max(np.abs(each.misfit).max() for each in drawn) or 1
+        return -widest, widest
+    every = np.concatenate([np.r_[p.rows["semivariance"], p.values(p.rows)] for p in drawn])
+    return min(every.min(), 0), every.max() if every.max() > 0 else 1
 
 
 def _lines(ax: Axes, panel: _Panel, limits: tuple[float, float]) -> None:
@@ -124,13 +138,22 @@ def _lines(ax: Axes, panel: _Panel, limits: tuple[float, float]) -> None:
 
 
 def _image(ax: Axes, panel: _Panel, limits: tuple[float, float]) -> None:
+    _cells(ax, panel, panel.values(panel.rows), limits)
+
+
+def _difference(ax: Axes, panel: _Panel, limits: tuple[float, float]) -> None:
+    _cells(ax, panel, panel.misfit, limits, "coolwarm")
+
+
+def _cells(
+    ax: Axes, panel: _Panel, values: FloatArray, limits: tuple[float, float], cmap: Any = None
+) -> None:
     """Distance 0 is a narrow column to the left of the axis's 0."""
     (lags, name), edges = panel.clock, np.array(panel.bins.space.edges)
     half = np.diff(lags) / 2 if len(lags) > 1 else np.array([0.5])
     borders = np.r_[lags[0] - half[0], lags[:-1] + half[: len(lags) - 1], lags[-1] + half[-1]]
     sides = np.r_[edges[0] - (edges[-1] - edges[0]) / 25, edges]
-    grid = panel.grid(panel.values(panel.rows))
-    ax.pcolormesh(sides, borders, grid, vmin=limits[0], vmax=limits[1])
+    ax.pcolormesh(sides, borders, panel.grid(values), cmap=cmap, vmin=limits[0], vmax=limits[1])
     ax.set_ylabel(name)
 
 
@@ -164,8 +187,9 @@ def _lag_colours(panel: _Panel) -> Any:
 
 def _key(axes: np.ndarray, panel: _Panel, style: str) -> None:
     figure, (lags, name) = axes[0].figure, panel.clock
-    if style == "image":
-        figure.colorbar(axes[0].collections[-1], ax=list(axes), label=panel.quantity)
+    if style in ("image", "difference"):
+        shown = panel.quantity if style == "image" else f"{panel.quantity} less the model's"
+        figure.colorbar(axes[0].collections[-1], ax=list(axes), label=shown)
     elif style == "lines" and len(lags) > _MOST_IN_LEGEND:
         figure.colorbar(_lag_colours(panel), ax=list(axes), label=name)
     elif style == "lines":

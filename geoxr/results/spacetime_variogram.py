@@ -163,6 +163,7 @@ class SpaceTimeVariogram(EmpiricalVariogram):
         style
             ``"lines"`` has a line for each time lag, ``"image"`` a cell for each bin, and
             ``"surface"`` is in perspective. In the last two, models stand beside the data.
+            ``"difference"`` is an image of the bins less each model.
         ax
             Axes for each panel; three-dimensional ones for ``"surface"``.
 

@@ -35,6 +35,16 @@ def test_images_put_the_model_beside_the_data_on_one_scale(variogram):
     assert data.get_clim() == model.get_clim()
 
 
+def test_differences_are_the_bins_less_the_model_on_a_scale_around_zero(variogram):
+    found = variogram()
+    cells = found.plot(MODEL, style="difference").collections[0]
+    misfit = found["semivariance"] - MODEL.semivariance(found["distance"], found["time_lag"])
+    np.testing.assert_allclose(cells.get_array().compressed(), misfit)
+    assert cells.get_clim() == pytest.approx((-misfit.abs().max(), misfit.abs().max()))
+    with pytest.raises(geoxr.InputError, match="Pass one"):
+        found.plot(style="difference")
+
+
 @pytest.mark.parametrize("style", ["image", "surface"])
 def test_a_row_of_panels_for_each_direction(variogram, style):
     axes = variogram(directions=[0, 90]).plot({"mine": MODEL}, style=style)
