@@ -39,8 +39,11 @@ class FittingVerbs(Accessor):
             As in `krige`.
         model
             A model, whose given parameters are starting values; a family's name; a list of
-            these, of which the best is taken; or ``"auto"``.
+            these, of which the best is taken; or ``"auto"``, which chooses the family, the
+            smoothness, a second structure and an anisotropy. `Fit.candidates` has the scores.
         method
+            ``"auto"`` is what `krige` does: REML under weak priors, or ``"wls"`` for several
+            variables, data with times and models without a sill.
             ``"wls"``: weighted least squares on a variogram with automatic bins. ``"ml"`` and
             ``"reml"``: maximum likelihood, plain or restricted. ``"robust"``: REML that resists
             outliers. ``"bayes"``: a posterior, whose uncertainty enters the predictions.
@@ -51,14 +54,16 @@ class FittingVerbs(Accessor):
             ``(low, high)`` by the same names, and for a likelihood by ``"power"`` and
             ``"shift"``. None leaves an end as it is.
         transform
-            As in `krige`. A likelihood fits what a `geoxr.BoxCox` leaves open along with the model.
+            As in `krige`. ``"ml"`` and ``"reml"`` fit what a `geoxr.BoxCox` leaves open along with
+            the model.
         error_weights
             A column by which the model's `MeasurementError` is divided for each sample.
         time
             The time column. With a spatial model the instants are replicates: they share the
             model, and each has coefficients of its own.
         approximation
-            ``"exact"`` insists on the exact likelihood, and is refused if memory is too small.
+            Of the likelihood. ``"auto"`` is ``"exact"`` up to 2,000 samples, and ``"vecchia"``
+            beyond, as the summary then says. ``"exact"`` is refused if memory is too small.
         **options
             For ``"robust"``: ``psi`` (``"logistic"``, ``"t"`` or ``"huber"``), ``tuning`` (2) and
             ``error_family`` (``"gaussian"`` or ``"long_tailed"``). For ``"bayes"``: ``prior``, a

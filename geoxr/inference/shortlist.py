@@ -14,11 +14,16 @@ from geoxr.inference.stack import Transforms
 from geoxr.inference.starts import given_start, spread_starts
 from geoxr.inference.unknowns import Unknowns
 from geoxr.models import Anisotropy, Exponential, Matern, Model, Nugget, Spherical
-from geoxr.models.model import Structure
 from geoxr.models.parameters import is_nugget
 from geoxr.variogram.parameters import Constraints
 
 _SMOOTHNESS = (0.25, 3.5)
+_SECOND_SMOOTHNESS, _ENOUGH_FOR_SECOND_SMOOTHNESS = 1.5, 500
+# The exponential's share of a sill that is split, and the factors on its range and the other's.
+_SPLITS = (
+    *((share, *factors) for share in (0.2, 0.6) for factors in ((0.1, 0.5), (0.5, 1.5))),
+    *((share, *factors) for share in (0.6, 0.9) for factors in ((3, 0.03), (3, 0.15))),
+)
 # What a candidate must gain in log-likelihood, beyond what the priors take. Held-out samples
 # reward a second structure at once, but an anisotropy only if the evidence is strong.
 _FOR_ANY_STRUCTURE = 0.5
@@ -60,28 +65,31 @@ class Shortlist:
         self._try(Nugget())
         rough = self._try(Nugget() + Exponential())
         singles = [rough, self._try(Nugget() + Spherical()), self._try(Nugget() + Matern())]
-        if single := max(filter(None, singles), key=score, default=None):
-            self._turn(single, 1)
-        nested = rough and (
-            self._nest(rough, Matern(smoothness=1.5)) or self._nest(rough, Spherical())
-        )
-        if nested and single and score(nested) > score(single):
-            self._turn(max(nested, self._turn(nested, 2) or nested, key=score), 1)
+        single = max(filter(None, singles), key=score, default=None)
+        if rough and single:
+            turned = self._turn(single, 1) or single
+            nested = self._nest(rough)
+            if nested and max(score(nested), score(turned)) > score(single):
+                self._turn(max(nested, self._turn(nested, 2) or nested, key=score), 1)
         if not self._maxima:
             raise self._refusals[0]
         return self._maxima
 
-    def _nest(self, rough: Maximum, second: Structure) -> Maximum | None:
-        """The exponential's fit, split into a short structure and a long one."""
+    def _nest(self, rough: Maximum) -> Maximum | None:
+        """The exponential's fit, split into a short structure and a long one, either way round."""
         nugget, whole = structures_of(rough.trial.model)
-        starts = [
-            Nugget(0.7 * nugget.psill + 0.02 * whole.psill)
-            + Exponential(share * whole.psill, short * whole.range)
-            + replace(second, psill=(1 - share) * whole.psill, range=long * whole.range)
-            for share in (0.2, 0.6)
-            for short, long in ((0.02, 0.1), (0.1, 0.5), (0.5, 1.5))
-        ]
-        return self._try(Nugget() + Exponential() + second, starts, rough)
+        held = Matern(smoothness=_SECOND_SMOOTHNESS)
+        many = len(self._likelihood.stack) > _ENOUGH_FOR_SECOND_SMOOTHNESS
+        for second, start in ((Matern() if many else held, held), (Spherical(), Spherical())):
+            starts = [
+                Nugget(0.7 * nugget.psill + 1e-3 * whole.psill)
+                + Exponential(share * whole.psill, own * whole.range)
+                + replace(start, psill=(1 - share) * whole.psill, range=other * whole.range)
+                for share, own, other in _SPLITS
+            ]
+            if nested := self._try(Nugget() + Exponential() + second, starts, rough):
+                return nested
+        return None
 
     def _turn(self, before: Maximum, position: int) -> Maximum | None:
         """With an anisotropy in one structure."""

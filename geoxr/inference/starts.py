@@ -102,7 +102,8 @@ def _typical(unknowns: Unknowns, parameter: Parameter, reach: float, azimuth: fl
         return getattr(stack.transforms[parameter.position], parameter.name)
     extent = stack.extent or 1.0
     # Series are mostly long beside their memory, unlike regions beside their ranges.
-    span = stack.duration / time_unit(stack, model) / 4 if is_timed(model) else 1.0
+    span = stack.duration / time_unit(stack, model) / 4 if is_timed(model) else 0.0
+    span = span or 1.0
     if parameter.name == "range":
         later = sum(
             p.name == "range" and part_of(p) == part and p.position > parameter.position
