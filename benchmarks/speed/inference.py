@@ -65,7 +65,7 @@ def start_up() -> Job:
         with tempfile.TemporaryDirectory() as cache:
             command, settings = (
                 [sys.executable, "-c", FIRST_MAP],
-                os.environ | {"NUMBA_CACHE_DIR": cache},
+                os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""},
             )
             first, later = (float(subprocess.check_output(command, env=settings)) for _ in range(2))
         return Run(later, first, None)

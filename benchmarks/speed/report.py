@@ -22,9 +22,7 @@ def run_job(name: str) -> Outcome:
     job = JOBS[name]()
     ours, speedups, agreed = job.ours(), {}, True
     print(f"{name}. {job.title}")
-    print(
-        f"   geoxr {ours.seconds:.3f} s, first call {ours.first:.2f} s, {peak_bytes() / 1e6:,.0f} MB"
-    )
+    print(f"   geoxr {ours.seconds:.3f} s, first {ours.first:.2f} s, {peak_bytes() / 1e6:,.0f} MB")
     for peer, run in job.peers.items():
         try:
             theirs = run()
