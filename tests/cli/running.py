@@ -20,7 +20,7 @@ def run(arguments, *more):
 def succeed(arguments, *more):
     """What the command prints."""
     result = run(arguments, *more)
-    assert (result.exit_code, result.stderr) == (0, "")
+    assert (result.exit_code, result.stderr) == (0, ""), result.stderr
     return result.stdout
 
 

@@ -149,11 +149,9 @@ def test_several_values_are_cokriged():
 
 def test_a_cube_from_dates_that_need_an_option(air):
     assert "--dayfirst or --monthfirst" in refusal(f"krige {AIR} -o a.nc".replace("--dayfirst", ""))
-    days, options = ["2005-01-02", "2005-01-04"], "--model exponential --resolution 1e5"
+    days, options = ["2005-01-02", "2005-01-04"], "--model model.json --resolution 1e5"
     succeed(f"{AIR} {options} --times {','.join(days)} -o air.nc")
-    expected = air.geostat.krige(
-        "pm10", time="date", times=days, model="exponential", resolution=1e5
-    )
+    expected = air.geostat.krige("pm10", time="date", times=days, model=MODEL, resolution=1e5)
     xr.testing.assert_allclose(xr.load_dataset("air.nc"), expected)
     succeed(f"{AIR} {options} --times 2D -o air.tif --plot air.png")
     with rasterio.open("air.tif") as file:
@@ -163,10 +161,10 @@ def test_a_cube_from_dates_that_need_an_option(air):
 
 def test_points_at_every_instant_keep_their_columns(air):
     Path("towns.csv").write_text("name,x,y\nA,500000,5600000\nB,600000,5700000\n")
-    succeed(f"{AIR} --model exponential --target towns.csv -o towns.parquet --plot towns.svg")
+    succeed(f"{AIR} --model model.json --target towns.csv -o towns.parquet --plot towns.svg")
     found = gpd.read_parquet("towns.parquet")
     towns = geoxr.read_points("towns.csv", crs=32632)
-    expected = air.geostat.krige("pm10", towns, time="date", model="exponential")
+    expected = air.geostat.krige("pm10", towns, time="date", model=MODEL)
     assert found["name"].tolist() == ["A", "B"] * 5
     assert found["date"].tolist() == expected["date"].tolist()
     np.testing.assert_allclose(found["prediction"], expected["prediction"])

@@ -8,7 +8,7 @@ import shapely
 import xarray as xr
 
 import geoxr
-from geoxr.models import Exponential, Nugget
+from geoxr.models import Exponential, Metric, Nugget
 
 MODEL = Nugget(0.1) + Exponential(1, 200_000)
 DAYS = pd.date_range("2021-03-01", periods=3, name="time")
@@ -212,6 +212,7 @@ OTHER_VERBS = {
     ),
     "kriging_weights": lambda s: np.sort(call(s, "kriging_weights", TARGETS, model=MODEL)),
     "prediction_covariance": lambda s: call(s, "prediction_covariance", TARGETS, model=MODEL),
+    "simulate": lambda s: call(s, "simulate", TARGETS, model=MODEL, n=2, seed=1),
     "compare": lambda s: call(s, "compare", ["idw", MODEL])["rmse"],
     "next_sites": lambda s: numbers(call(s, "next_sites", TARGETS, 2, model=MODEL)),
     "variogram_cloud": lambda s: np.sort(call(s, "variogram_cloud").table["semivariance"]),
@@ -234,6 +235,14 @@ def test_polygons_as_a_coordinate_are_areas():
     frame = gpd.GeoDataFrame({"v": array.values}, geometry=boxes)
     options = {"model": Exponential(1, 9), "resolution": 5}
     xr.testing.assert_equal(array.geostat.krige(**options), frame.geostat.krige("v", **options))
+
+
+@pytest.mark.parametrize("form", ["indexed ragged", "padded", "cftime", "zoned", "numbers"])
+def test_a_space_time_model(form):
+    model = Metric(joint=MODEL, time_scale=1e5)
+    expected = long(CUBE).geostat.krige("v", TARGETS, model=model, time="time")
+    found = call(STATIONS[form](), "krige", TARGETS, model=model)
+    np.testing.assert_allclose(numbers(found), numbers(expected))
 
 
 def test_moving_sensors():
