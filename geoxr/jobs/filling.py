@@ -96,6 +96,8 @@ def _along(target: RasterTarget, values: xr.Variable, data: Observations) -> xr.
 
 def _gaps_of(target: RasterTarget, known: Sequence[xr.Variable]) -> RasterTarget:
     gaps = xr.Variable(target.dims, np.any([values.isnull() for values in known], axis=0))
+    if not gaps.any():  # With one cell to predict, the empty map is not taken for a mistake.
+        gaps[(0,) * gaps.ndim] = True
     parts = {each.name: getattr(target.locator, each.name) for each in fields(Locator)}
     return replace(target, columns={**target.columns, _GAP: gaps}, locator=_GapLocator(**parts))
 

@@ -55,8 +55,8 @@ def _raster(
     if lazy:
         return label_raster(arrays, target)
     layers = computed(arrays, progress)
-    if target.columns and np.isnan(next(iter(layers.values()))).all():
-        warn(f"Every cell is NaN. Check that the target has values of {listing(target.columns)}.")
+    if (needed := target.locator.covariates) and np.isnan(next(iter(layers.values()))).all():
+        warn(f"Every cell is NaN. Check that the target has values of {listing(needed)}.")
     return label_raster(layers, target)
 
 

@@ -131,6 +131,8 @@ def test_a_station_series_is_filled_as_the_equal_cube_is():
 def test_a_raster_without_gaps_comes_back():
     whole = gappy().fillna(1)
     assert (whole.geostat.fill(model=MODEL)["prediction"] == whole).all()
+    both_known = xr.Dataset({"v": whole, "w": gappy(1).fillna(2)})
+    assert (both_known.geostat.fill("v ~ w", model=MODEL)["variance"] == 0).all()
 
 
 def test_processes_give_the_same_numbers():
