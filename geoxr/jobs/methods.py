@@ -92,7 +92,7 @@ def read_candidate(
     how = _ARGUMENTS[interpolator](**options)
     if interpolator == "kriging":
         plan = how.plan(how.read(source, formula, Where()))
-        method = _refitted(how, plan, fixed) if refit else _kriged(plan, plan.data.transforms)
+        method = _refitted(how, plan, fixed) if refit else kriged(plan, plan.data.transforms)
         return Candidate(plan.data, method, plan.report, plan.model, how.error_variance)
     if interpolator == "trend_surface":
         data = how.read(source, formula, Where())
@@ -117,7 +117,8 @@ def _interpolated(how: Any, source: Any, formula: Any) -> tuple[Observations, Me
     return data, Predicting(how.builder(data), labelled)
 
 
-def _kriged(plan: Plan, transforms: Sequence[Transform | None]) -> Method:
+def kriged(plan: Plan, transforms: Sequence[Transform | None]) -> Method:
+    """How the plan forecasts held-out samples, which are on the scales of `transforms`."""
     back_transform = plan.report.back_transform
     method = Kriged(plan.model, plan.neighbors, plan.options, transforms, back_transform)
     return AtEachInstant(method) if plan.each_instant else method
@@ -140,18 +141,18 @@ def _settle(
     transforms, rescaled = [], []
     for each, spec, before in zip(samples, asked, plan.data.transforms, strict=True):
         raw = each if before is None else replace(each, values=before.inverse(each.values))
-        transforms.append(learn_transform(spec, _estimable(raw)))
+        transforms.append(learn_transform(spec, estimable(raw)))
         rescaled.append(apply_transform(transforms[-1], raw))
     spec = for_variables(how.model, plan.data.names)
-    fitted_to = how.fitted_to([_estimable(each) for each in rescaled])
+    fitted_to = how.fitted_to([estimable(each) for each in rescaled])
     if fixed or (isinstance(spec, Model | Coregionalization) and not missing(spec)):
         model = fit_samples(fitted_to, spec, fixed=fixed).model
     else:
         model = settle_model(spec, fitted_to)
-    return _kriged(replace(plan, model=model), transforms), rescaled
+    return kriged(replace(plan, model=model), transforms), rescaled
 
 
-def _estimable(samples: Samples) -> Samples:
+def estimable(samples: Samples) -> Samples:
     """Without the trend columns that these samples cannot tell apart, as of an absent class."""
     trend = samples.sites.trend
     if not trend.size:

@@ -21,7 +21,7 @@ from geoxr.inputs.observations import Observations
 from geoxr.inputs.trends import check_rank
 from geoxr.jobs.fitting.request import Request
 from geoxr.jobs.kriging import Plan
-from geoxr.jobs.methods import _kriged
+from geoxr.jobs.methods import kriged
 from geoxr.jobs.simulation.request import Parameters
 from geoxr.models.covariance import Covariance, is_timed
 from geoxr.samples import Samples
@@ -151,7 +151,7 @@ class Fitted(ABC):
 
     def validation(self, plan: Plan) -> Method:
         """How held-out samples are forecast under this model."""
-        return _kriged(plan, self.data.transforms)
+        return kriged(plan, self.data.transforms)
 
     def refit(self, **changes: Any) -> "Fitted":
         """The same method, with some of the request changed."""

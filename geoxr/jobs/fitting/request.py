@@ -13,7 +13,7 @@ from geoxr.inference.models import has_measurement_error, quietly
 from geoxr.inference.stack import Stack, Transforms
 from geoxr.inputs.observations import Observations, per_variable, read_observations
 from geoxr.inputs.transforms import apply_transform, learn_transform
-from geoxr.jobs.methods import _estimable
+from geoxr.jobs.methods import estimable
 from geoxr.transforms import BoxCox
 from geoxr.variogram.parameters import Constraints
 
@@ -57,7 +57,7 @@ class Request:
         for each, rows, spec, old in zip(
             data.samples, self.rows, asked, data.transforms, strict=True
         ):
-            each = _estimable(each.take(np.isin(each.rows, rows)))
+            each = estimable(each.take(np.isin(each.rows, rows)))
             raw = each if old is None else replace(each, values=old.inverse(each.values))
             transforms.append(learn_transform(spec, raw))
             samples.append(apply_transform(transforms[-1], raw))
