@@ -5,7 +5,7 @@ import math
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.inference.likelihood import Trial, is_bounded
-from geoxr.inference.parameters import all_parameters, is_sill, value_in, with_parameters
+from geoxr.inference.parameters import all_parameters, is_sill, with_parameters
 from geoxr.inference.stack import Stack
 from geoxr.inference.unknowns import Unknowns
 from geoxr.models import Model
@@ -18,14 +18,14 @@ RELATIVE_NUGGET = Parameter(
 )
 
 
-def split_sill(stack: Stack, trial: Trial) -> tuple[Parameter, float]:
-    """The nugget's parameter, and the sum of the other sills."""
+def lone_nugget(stack: Stack, trial: Trial) -> Parameter:
+    """The parameter that a relative nugget sets."""
     model = trial.model
     if isinstance(model, Model) and is_bounded(model):
         sills = [p for p in all_parameters(stack, trial) if is_sill(p)]
         nuggets = [p for p in sills if is_nugget(model.structures[p.position])]
         if len(nuggets) == 1 < len(sills):
-            return nuggets[0], sum(value_in(trial, p) for p in sills if p not in nuggets)
+            return nuggets[0]
     raise InputError(
         "relative_nugget needs a spatial model of one variable, with a sill and with one Nugget "
         "or MeasurementError beside its other structures. Name the sills themselves instead."
@@ -36,7 +36,7 @@ class Tied(Unknowns):
     """What is left of `unknowns` when the nugget is `ratio` times the other sills."""
 
     def __init__(self, unknowns: Unknowns, ratio: float) -> None:
-        self.ratio, self.nugget = ratio, split_sill(unknowns.stack, unknowns.template)[0]
+        self.ratio, self.nugget = ratio, lone_nugget(unknowns.stack, unknowns.template)
         # Held at 0 in the template, the nugget leaves the sills' common factor free.
         rest = unknowns.holding({self.nugget: 0.0})
         super().__init__(rest.stack, rest.template, rest.constraints)

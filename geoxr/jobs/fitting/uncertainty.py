@@ -13,7 +13,7 @@ from geoxr.errors import InputError, check_choice, check_flag, listing, warn
 from geoxr.inference import profiles
 from geoxr.inference.maximum import Maximum
 from geoxr.inference.parameters import value_in
-from geoxr.inference.relative_nugget import RELATIVE_NUGGET, split_sill
+from geoxr.inference.relative_nugget import RELATIVE_NUGGET, lone_nugget
 from geoxr.jobs.fitting.fitted import Fitted
 from geoxr.jobs.fitting.trends import coefficient_table
 from geoxr.models.shapes import Interval
@@ -70,7 +70,9 @@ def profile(fitted: Fitted, names: Sequence[str], values: Mapping[str, Any]) -> 
 
 
 def _split(maximum: Maximum) -> tuple[Parameter, float]:
-    nugget, others = split_sill(maximum.likelihood.stack, maximum.trial)
+    """The nugget's parameter, and the sum of the other sills."""
+    nugget = lone_nugget(maximum.likelihood.stack, maximum.trial)
+    others = maximum.trial.model.sill - value_in(maximum.trial, nugget)
     if not others:
         raise InputError("This fit is all nugget, so it has no relative_nugget. Profile 'psill'.")
     return nugget, others
