@@ -106,4 +106,9 @@ class _LookUp:
     listed: Listed
 
     def __call__(self, query: Query, tally: Tally) -> FloatArray:
-        return self.listed(query.sites[0])[None]
+        sites = query.sites[0]
+        values = self.listed(sites.points())
+        if sites.support is not None:
+            weights = sites.support.weights
+            values = (values.reshape(len(values), *weights.shape) * weights).sum(axis=2)
+        return values[None]

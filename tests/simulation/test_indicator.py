@@ -3,6 +3,7 @@ import json
 import geopandas as gpd
 import numpy as np
 import pytest
+import shapely
 
 import geoxr
 from geoxr.models import Exponential
@@ -76,3 +77,28 @@ def test_data_are_honoured(options):
     fields = points.geostat.simulate("a", GRID, model=Exponential(0.2, 4), n=3, seed=5, **options)
     for row in points[:5].itertuples():
         assert (fields.sel(x=row.geometry.x, y=row.geometry.y) == row.a).all()
+
+
+def test_a_block_is_the_mean_of_its_points():
+    centres, offsets = gpd.GeoSeries.from_xy([4, 20], [4, 8]), np.array([[-1.0, 0], [1, 0]])
+    options = {"thresholds": [2.5, 6.5], "model": Exponential(0.2, 3), "n": 5, "seed": 6}
+    blocks = FAR.geostat.simulate("a", centres, block=offsets, **options)
+    ends = FAR.geostat.simulate("a", gpd.GeoSeries.from_xy([3, 5, 19, 21], [4, 4, 8, 8]), **options)
+    np.testing.assert_allclose(blocks, ends.values.reshape(5, 2, 2).mean(axis=2))
+    with pytest.raises(geoxr.InputError, match="Classes have no mean"):
+        FAR.geostat.simulate("rock", centres, block=offsets, model=Exponential(0.2, 3))
+
+
+@pytest.mark.parametrize(
+    "where",
+    [
+        {"resolution": 10, "border": shapely.box(0, 0, 40, 30), "block": "cell", "chunks": 2},
+        {"target": gpd.GeoSeries([shapely.box(0, 0, 40, 30), shapely.box(50, 0, 90, 9)])},
+    ],
+)
+def test_means_over_cells_and_polygons_vary_less_than_points(where):
+    means = FAR.geostat.simulate(
+        "a", thresholds=4.5, model=Exponential(0.25, 2), n=20, seed=7, **where
+    )
+    assert means.mean().values == pytest.approx(4.5, abs=0.3)
+    assert 0 < means.std().values < FAR["a"].std() / 2

@@ -142,7 +142,6 @@ def test_a_method_that_cannot_serve_names_one_that_can(model, target, options, o
         ({"declustering": 3}, "normal_score"),
         ({"declustering": "b", "transform": "normal_score"}, "above 0"),
         ({"thresholds": 0, "method": "spectral"}, "method='indicator'"),
-        ({"thresholds": 0, "block": "cell"}, "method='spectral'"),
         ({"thresholds": 0, "transform": "log"}, "for Gaussian fields"),
         ({"thresholds": 0, "neighbors": "all"}, "a number of neighbors"),
     ],

@@ -96,15 +96,16 @@ class SimulationArguments:
         arguments = IndicatorArguments(self.how, self.thresholds, None, shared=False)
         data, target, labels, samples, means, plans = arguments.plan(source, formula, where)
         measured = data.samples[0]
-        if (
-            target.extended
-            or not is_constant(measured.sites)
-            or any(p.each_instant for _, p in plans)
-        ):
+        if not is_constant(measured.sites) or any(p.each_instant for _, p in plans):
             raise InputError(
-                "method='indicator' simulates points under a constant mean, and instants only "
-                "under a space-time model. For a trend, blocks, areas or separate instants, use "
-                "method='spectral' with transform='normal_score'."
+                "method='indicator' simulates under a constant mean, and instants only under a "
+                "space-time model. For a trend or separate instants, use method='spectral' with "
+                "transform='normal_score'."
+            )
+        if target.extended and self.thresholds is None:
+            raise InputError(
+                "Classes have no mean over blocks or areas. Simulate points, and count each "
+                "class's share of them."
             )
         groups = [(members, Covariance(plan.model, measured.metric)) for members, plan in plans]
         if not all(covariance.bounded for _, covariance in groups):
