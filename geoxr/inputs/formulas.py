@@ -49,6 +49,11 @@ class Expression:
             with np.errstate(all="ignore"):
                 return eval(self.code, {"__builtins__": {}}, {**FUNCTIONS, **functions, **columns})
         except (SyntaxError, TypeError, ValueError, NameError, ArithmeticError) as error:
+            if isinstance(error, NameError) and error.name in _LEARNING_FUNCTIONS:
+                raise InputError(
+                    f"{self.spell(self.code)!r} uses {error.name}(), which is only for the terms "
+                    "of a trend. Compute the values as a column, and name that."
+                ) from error
             raise InputError(
                 f"{self.spell(self.code)!r} cannot be computed: {self.spell(str(error))}. "
                 "Check its spelling, and that its columns hold numbers."

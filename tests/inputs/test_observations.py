@@ -80,6 +80,7 @@ def test_formulas_read_as_in_r():
         ("value ~ w + I(2 * w)", r"'I\(2 \* w\)' cannot be told"),
         ("value ~ w:offset(w)", "term of its own"),
         ("value ~ sqrt(label)", "cannot be computed"),
+        ("scale(value)", "only for the terms of a trend"),
         ("log(w - 0.5)", "not finite in"),
         ("label", "values such as 'a'"),
         ("empty", "no valid rows"),
