@@ -37,8 +37,9 @@ class Cautious:
         self.stack, self.restricted = likelihood.stack, likelihood.restricted
 
     def at(self, trial: Trial, best_scale: bool = False) -> "_Evaluation | None":
-        found = self.plain.at(trial, best_scale)
-        return found and _Evaluation(found, self.stack.extent, oddities(trial, self.stack.extent))
+        if (found := self.plain.at(trial, best_scale)) is None:
+            return None
+        return _Evaluation(found, self.stack.extent, oddities(trial, self.stack.extent))
 
 
 class Cushioned(Unknowns):
@@ -63,7 +64,7 @@ class _Evaluation:
 
     @property
     def loglik(self) -> float:
-        return self.plain.loglik - self.oddities @ self.oddities / 2
+        return self.plain.loglik - float(self.oddities @ self.oddities) / 2
 
     @property
     def scale(self) -> float:
@@ -96,6 +97,7 @@ def _quantities(structure: Structure, extent: float) -> list[tuple[float, tuple[
         reach *= 1.3 * math.sqrt(8 * smoothness)  # About the practical range.
         judged += [(smoothness, _SMOOTHNESS)] if structure.family == "matern" else []
     if (turn := structure.anisotropy) is not None and not turn.zonal:
-        reach *= math.sqrt(turn.ratio)
-        judged += [(turn.ratio, _RATIO), (turn.vertical_ratio, _VERTICAL_RATIO)]
+        ratio = turn.ratio or 1.0
+        reach *= math.sqrt(ratio)
+        judged += [(ratio, _RATIO), (turn.vertical_ratio, _VERTICAL_RATIO)]
     return [*judged, (reach, _REACH)]

@@ -37,7 +37,13 @@ def settle_model(spec: Any, samples: Sequence[Samples], between_instants: bool =
             "The data are means over areas, whose variogram is smoother than that of points, so "
             "no model is fitted to them. Pass a complete model of the points."
         )
-    constraints = Constraints(keep_given=True)
+    return fit_model(spec, samples, Constraints(keep_given=True), between_instants)
+
+
+def fit_model(
+    spec: Any, samples: Sequence[Samples], constraints: Constraints, between_instants: bool = False
+) -> AnyModel:
+    """By the default method."""
     if suits_the_likelihood(spec, samples):
         with suppress(InputError):  # A variogram copes with constant values and singular matrices.
             return select_by_default(spec, samples[0], constraints).best.trial.model

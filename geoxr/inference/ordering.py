@@ -43,7 +43,7 @@ class Ordering:
 
         The samples of one replicate must be next to each other.
         """
-        sets = np.full((len(samples), count + 1), -1, dtype=np.int32)
+        sets = np.full((len(samples), count + 1), -1)
         sets[:, -1] = samples
         replicate = self._stack.replicate[samples]
         for places in np.split(np.arange(len(samples)), np.flatnonzero(np.diff(replicate)) + 1):

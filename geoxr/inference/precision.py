@@ -70,7 +70,7 @@ def _whitener(stack: Stack, model: AnyModel) -> sparse.csr_array:
     """Each row holds the nearest neighbours first and the sample itself last."""
     ordering, width = Ordering(stack), NEIGHBORS + 1
     sets = ordering.sets(ordering.nearby, NEIGHBORS)
-    entries, columns = np.empty(sets.shape), np.empty_like(sets)
+    entries, columns = np.empty(sets.shape), np.empty(sets.shape, dtype=np.int32)
 
     def fill(part: IndexArray) -> None:
         if (found := Batch(stack, part).surprises(model)) is None:

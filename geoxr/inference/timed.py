@@ -41,7 +41,7 @@ def free_numbers(
     shares = [p for p in free if p.name == "psill" and not is_error(model, p)]
     rest = {p.part: p.position for p in shares}
     return [
-        Share(**vars(p) | {"high": min(p.high, 1.0)}, rest=rest[p.part]) if p in shares else p
+        replace(Share(**vars(p), rest=rest[p.part]), high=min(p.high, 1.0)) if p in shares else p
         for p in free
         if p not in shares or p.position != rest[p.part]
     ]

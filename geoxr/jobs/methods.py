@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from geoxr.errors import InputError, check_choice, check_flag, listing
-from geoxr.inference.default import settle_model
+from geoxr.inference.default import fit_model, settle_model
 from geoxr.inference.models import AnyModel, for_variables
 from geoxr.inputs.observations import Observations, per_variable
 from geoxr.inputs.targets import Where
@@ -27,7 +27,7 @@ from geoxr.validation.instants import AtEachInstant
 from geoxr.validation.kriged import Kriged
 from geoxr.validation.methods import Method, Predicting, Refitted
 from geoxr.validation.surfaces import Surfaces
-from geoxr.variogram.automatic import fit_samples
+from geoxr.variogram.parameters import Constraints
 
 _ARGUMENTS: dict[str, Any] = {
     "kriging": KrigingArguments,
@@ -146,7 +146,7 @@ def _settle(
     spec = for_variables(how.model, plan.data.names)
     fitted_to = how.fitted_to([estimable(each) for each in rescaled])
     if fixed or (isinstance(spec, Model | Coregionalization) and not missing(spec)):
-        model = fit_samples(fitted_to, spec, fixed=fixed).model
+        model = fit_model(spec, fitted_to, Constraints.read(fixed))
     else:
         model = settle_model(spec, fitted_to)
     return kriged(replace(plan, model=model), transforms), rescaled

@@ -18,6 +18,7 @@ from geoxr.kriging.systems import GlobalTrend, LocalSystems, SharedSystem, Syste
 from geoxr.models.coregionalization import Coregionalization
 from geoxr.models.covariance import Covariance
 from geoxr.models.model import Model
+from geoxr.models.spacetime import SpaceTimeModel
 from geoxr.samples import Samples
 from geoxr.sites import Query, Rows, Sites
 
@@ -75,7 +76,7 @@ class Kriging:
     def __init__(
         self,
         samples: Sequence[Samples],
-        model: Model | Coregionalization,
+        model: Model | Coregionalization | SpaceTimeModel,
         neighbors: Sequence[Neighbors],
         options: Options,
         more_responses: Sequence[Samples] = (),

@@ -13,6 +13,7 @@ from geoxr.kriging.report import Report
 from geoxr.models.coregionalization import Coregionalization
 from geoxr.models.covariance import is_timed
 from geoxr.models.model import Model
+from geoxr.models.spacetime import SpaceTimeModel
 from geoxr.samples import Samples
 from geoxr.sites import Query
 
@@ -25,7 +26,7 @@ class KrigingMapper:
     def __init__(
         self,
         samples: Sequence[Samples],
-        model: Model | Coregionalization,
+        model: Model | Coregionalization | SpaceTimeModel,
         neighbors: Sequence[Neighbors],
         options: Options,
         report: Report,

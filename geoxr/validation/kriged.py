@@ -15,6 +15,7 @@ from geoxr.kriging.predictor import batches
 from geoxr.kriging.systems import GlobalTrend, LocalSystems, SharedSystem
 from geoxr.models.coregionalization import Coregionalization
 from geoxr.models.model import Model
+from geoxr.models.spacetime import SpaceTimeModel
 from geoxr.samples import Samples
 from geoxr.sites import Query, Sites
 from geoxr.transforms import Transform
@@ -27,7 +28,7 @@ from geoxr.validation.removal import TrendWithoutFolds, estimate_without_folds
 class Kriged(Method):
     """Kriging of new measurements under a model that stays as it is."""
 
-    model: Model | Coregionalization
+    model: Model | Coregionalization | SpaceTimeModel
     neighbors: Sequence[Neighbors]
     options: Options
     transforms: Sequence[Transform | None]
