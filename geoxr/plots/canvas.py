@@ -64,6 +64,19 @@ def label(name: object, unit: str | None = None) -> str:
     return (f"{name} ({unit})" if unit else str(name)).replace("$", r"\$")
 
 
+def fit_scale(ax: Axes, axis: str, values: np.ndarray) -> None:
+    """Logarithmic for rising values that span a decade, with plain numbers at the ticks."""
+    from matplotlib import ticker
+
+    if values[0] > 0 and values[-1] > 10 * values[0]:
+        ax.set(**{f"{axis}scale": "log"})
+        ticks = ax.xaxis if axis == "x" else ax.yaxis
+        steps = (1, 2, 5) if values[-1] < 300 * values[0] else (1,)
+        ticks.set_major_locator(ticker.LogLocator(subs=steps))
+        ticks.set_major_formatter("{x:g}")
+        ticks.set_minor_formatter(ticker.NullFormatter())
+
+
 def dots(ax: Axes, x: np.ndarray, y: np.ndarray, **style: Any) -> None:
     many, shown = len(x) > MANY_DOTS, thinned(ax, len(x))
     size = 2 if many else 14

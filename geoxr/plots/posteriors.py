@@ -10,8 +10,7 @@ import pandas as pd
 
 from geoxr.arrays import FloatArray
 from geoxr.inference.belief import Belief
-from geoxr.plots.canvas import label, panels
-from geoxr.plots.fits import _scale
+from geoxr.plots.canvas import fit_scale, label, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,7 +50,7 @@ def _values(ax: Axes, values: FloatArray, probabilities: dict[str, FloatArray]) 
     order = np.argsort(values)
     for name, each in probabilities.items():
         ax.plot(values[order], each[order], marker=".", label=name, **_STYLES[name])
-    _scale(ax.xaxis, ax.set_xscale, values[order])
+    fit_scale(ax, "x", values[order])
     ax.set_ylabel("probability")
 
 
@@ -70,7 +69,7 @@ def _psill(ax: Axes, beliefs: dict[str, Belief]) -> None:
         if belief.freedom > 0:
             density = np.diff([belief.sill_below(each) for each in edges]) / np.diff(np.log(edges))
             ax.plot(np.sqrt(edges[1:] * edges[:-1]), density, label=name, **_STYLES[name])
-    _scale(ax.xaxis, ax.set_xscale, edges)
+    fit_scale(ax, "x", edges)
 
 
 def _band(ax: Axes, band: Band) -> None:

@@ -12,10 +12,12 @@ from geoxr.jobs.fitting.fitted import Fitted
 from geoxr.jobs.fitting.latent import standardized_latent
 from geoxr.jobs.fitting.trends import contributions, trend_values
 from geoxr.models import Coregionalization
+from geoxr.models.parameters import is_timed
 from geoxr.plots import fits
-from geoxr.variogram.bins import LagBins
+from geoxr.variogram.bins import LagBins, TimedBins
 from geoxr.variogram.empirical import Recipe
 from geoxr.variogram.options import DEFAULT_LAGS, read_reach
+from geoxr.variogram.spacetime.lags import read_time_bins
 
 # A plot of more samples than this shows the residuals of a seeded subsample.
 _MOST_PLOTTED = 2000
@@ -96,7 +98,8 @@ class Diagnostics:
     def plot(self, variable: str | None = None, *, ax: Any = None) -> np.ndarray:
         """Four panels: the model on the residuals' variogram, and the standardised residuals.
 
-        Those are set against the trend, against normal quantiles, and on a map.
+        Those are set against the trend, against normal quantiles, and on a map. A space-time model
+        has a curve for each time lag.
 
         Parameters
         ----------
@@ -123,8 +126,9 @@ class Diagnostics:
         own = shown.stack.variable == k
         panels = fits.Panels(
             variogram=self._variogram(k),
+            bins=self._bins(k),
             model=model[names[k]] if isinstance(model, Coregionalization) else model,
-            error=float(fitted.weighted(fitted.data).samples[k].error_variance.mean()),
+            measured=fitted.weighted(fitted.data).samples[k],
             samples=shown.data.samples[k],
             trend=trend_values(shown)[own],
             scores=shown.residuals.standardized[own],
@@ -134,9 +138,14 @@ class Diagnostics:
     def _variogram(self, variable: int) -> pd.DataFrame:
         """That of the least-squares residuals."""
         samples, times = self._fitted.data.samples[variable], self._fitted.data.table.times
-        edges = np.linspace(0, read_reach([samples], None), DEFAULT_LAGS + 1)
-        groups = None if times is None else np.unique(times, return_inverse=True)[1]
-        return Recipe(LagBins(tuple(edges)), groups=groups).estimate((samples,)).filled
+        replicated = times is not None and not is_timed(self._fitted.model)
+        groups = np.unique(np.asarray(times), return_inverse=True)[1] if replicated else None
+        return Recipe(self._bins(variable), groups=groups).estimate((samples,)).filled
+
+    def _bins(self, variable: int) -> LagBins | TimedBins:
+        samples = [self._fitted.data.samples[variable]]
+        space = LagBins(tuple(np.linspace(0, read_reach(samples, None), DEFAULT_LAGS + 1)))
+        return read_time_bins(samples, space) if is_timed(self._fitted.model) else space
 
     def _by_row(self, values: FloatArray, name: str) -> Any:
         """Label one value for each sample of the stack."""

@@ -6,7 +6,7 @@ from scipy import stats
 
 import geoxr
 from geoxr import GeoxrWarning, InputError
-from geoxr.models import Exponential, Nugget
+from geoxr.models import Exponential, Metric, Nugget
 from tests.inference.fields import field
 
 MEUSE = geoxr.datasets.meuse()
@@ -136,6 +136,21 @@ def test_plots_show_the_fit(fit):
     line = fit.plot_profile(range=[200, 400, 800]).lines[0]
     np.testing.assert_allclose(line.get_ydata(), fit.profile(range=[200, 400, 800]))
     assert fit.plot_profile(psill=[0.1, 0.2], range=[200, 800]).get_ylabel() == "range"
+    plt.close("all")
+
+
+def test_a_space_time_fit_is_plotted_by_time_lag():
+    stations = geoxr.datasets.pm10()
+    stations = stations[stations["date"].isin(stations["date"].unique()[:8])]
+    model = Metric(Nugget(10) + Exponential(90, 3e5), time_scale=1e5)
+    fit = stations.geostat.fit("pm10", model, time="date", fixed=["range", "time_scale"])
+    lines = fit.plot()[0, 0].lines
+    table = stations.geostat.variogram("pm10", time="date").table
+    np.testing.assert_allclose(
+        np.concatenate([dots.get_ydata() for dots in lines[::2]]), table["semivariance"]
+    )
+    h, two_days_apart = lines[5].get_data()
+    np.testing.assert_allclose(two_days_apart, fit.model.semivariance(h, 2))
     plt.close("all")
 
 
