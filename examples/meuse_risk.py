@@ -15,7 +15,7 @@ output = Path("output")
 output.mkdir(exist_ok=True)
 
 points, border = geoxr.datasets.meuse(), geoxr.datasets.meuse_border()
-limit, resolution = 500, 20  # mg/kg, metres
+limit, resolution = 500, 40  # mg/kg, metres
 hectares = resolution**2 / 1e4
 options = {"transform": "log", "resolution": resolution, "border": border}
 
