@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+EXAMPLES := $(wildcard examples/*.py)
+
+.PHONY: demo test lint docs examples $(EXAMPLES) surface benchmark
 
 demo: .venv/geoxr.stamp
 	$(BIN)/python examples/meuse_zinc.py
@@ -13,6 +15,19 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+docs: .venv/docs.stamp
+	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --quiet docs build/docs
+
+examples: $(EXAMPLES)
+
+$(EXAMPLES): .venv/dev.stamp
+	MPLBACKEND=Agg $(BIN)/python $@
+
+# Rewrites the list of public names and signatures, after a deliberate change.
+surface: .venv/dev.stamp
+	$(BIN)/python -m tests.surface
 
 benchmark: .venv/benchmark.stamp
 	$(BIN)/python -m benchmarks.speed $(JOBS)

@@ -1,0 +1,16 @@
+import re
+from pathlib import Path
+
+from geoxr.accessors import ArrayAccessor, PointAccessor
+from tests.surface import PINNED, lines, members
+
+
+def test_public_names_and_signatures_are_those_promised():
+    advice = "The public surface changed. If that is deliberate, run `make surface`."
+    assert list(lines()) == PINNED.read_text("utf-8").splitlines(), advice
+
+
+def test_the_reference_lists_every_verb_that_only_xarray_has():
+    page = (Path(__file__).parents[1] / "docs/api/verbs.md").read_text("utf-8")
+    (listed,) = re.findall(r":members: (.+)", page)
+    assert set(listed.split(", ")) == members(ArrayAccessor) - members(PointAccessor)
