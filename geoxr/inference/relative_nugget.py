@@ -4,7 +4,7 @@ import math
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
-from geoxr.inference.likelihood import Trial, is_bounded
+from geoxr.inference.likelihood import Trial, is_bounded, structures_of
 from geoxr.inference.parameters import all_parameters, is_sill, with_parameters
 from geoxr.inference.stack import Stack
 from geoxr.inference.unknowns import Unknowns
@@ -43,5 +43,5 @@ class Tied(Unknowns):
 
     def trial(self, point: FloatArray) -> Trial:
         trial = super().trial(point)
-        others = sum(each.psill for each in trial.model.structures)
+        others = sum(each.psill for each in structures_of(trial.model))
         return with_parameters(trial, {self.nugget: self.ratio * others})

@@ -11,6 +11,7 @@ from scipy import special
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_choice, check_flag, listing, warn
 from geoxr.inference import profiles
+from geoxr.inference.likelihood import structures_of
 from geoxr.inference.maximum import Maximum
 from geoxr.inference.parameters import value_in
 from geoxr.inference.relative_nugget import RELATIVE_NUGGET, lone_nugget
@@ -72,7 +73,8 @@ def profile(fitted: Fitted, names: Sequence[str], values: Mapping[str, Any]) -> 
 def _split(maximum: Maximum) -> tuple[Parameter, float]:
     """The nugget's parameter, and the sum of the other sills."""
     nugget = lone_nugget(maximum.likelihood.stack, maximum.trial)
-    others = maximum.trial.model.sill - value_in(maximum.trial, nugget)
+    structures = structures_of(maximum.trial.model)
+    others = sum(each.psill for k, each in enumerate(structures) if k != nugget.position)
     if not others:
         raise InputError("This fit is all nugget, so it has no relative_nugget. Profile 'psill'.")
     return nugget, others
