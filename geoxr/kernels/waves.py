@@ -25,8 +25,8 @@ def wave_sums(
 def wave_table(
     positions: FloatArray, frequencies: FloatArray, phases: FloatArray, amplitudes: FloatArray
 ) -> FloatArray:
-    """The terms of `wave_sums`, and below them the same with sines: (2 · waves, t)."""
-    table = np.empty((2 * len(phases), positions.shape[1]))
+    """The terms of `wave_sums`, and the same with sines: (2, waves, t)."""
+    table = np.empty((2, len(phases), positions.shape[1]))
     _tabulate_waves(positions, frequencies, phases, amplitudes, table)
     return table
 
@@ -44,10 +44,15 @@ def _cosine(turns: float) -> float:
 
 @step
 def _add_turns(positions: FloatArray, frequency: float, turns: FloatArray) -> None:
-    """Whole turns go axis by axis, so a phase keeps its digits however the axes are grouped."""
+    """Whole turns go axis by axis, so a phase keeps its digits however the axes are grouped.
+
+    The frequency goes in two parts, whose products with a single-precision position are exact.
+    """
+    high = np.float64(np.float32(frequency))
+    low = frequency - high
     for i in range(len(positions)):
-        along = positions[i] * frequency
-        turns[i] += along - np.rint(along)
+        coarse, fine = positions[i] * high, positions[i] * low
+        turns[i] += (coarse - np.rint(coarse)) + (fine - np.rint(fine))
 
 
 @kernel
@@ -81,7 +86,7 @@ def _tabulate_waves(
     table: FloatArray,
 ) -> None:
     for wave in range(len(phases)):
-        cosines, sines = table[wave], table[len(phases) + wave]
+        cosines, sines = table[0, wave], table[1, wave]
         phase, amplitude = phases[wave], amplitudes[wave]
         for i in range(len(cosines)):
             cosines[i] = phase

@@ -86,12 +86,14 @@ class _WaveSums:
 class _Grid:
     """Points that share few x's and few lines along x, where a sum of waves is a matrix product.
 
-    That is because cos(a + b) = cos a cos b − sin a sin b.
+    That is because cos(b ± a) = cos b cos a ∓ sin b sin a, with b the phase where a line meets
+    the mirror. Two columns at one distance from it, on either `side`, share their products.
     """
 
-    columns: FloatArray
+    distances: FloatArray
     lines: FloatArray
-    column: IndexArray
+    distance: IndexArray
+    side: FloatArray
     line: IndexArray
 
     @classmethod
@@ -101,18 +103,29 @@ class _Grid:
         cost = len(columns) * len(first) / _PRODUCT_GAIN + 3 * (len(columns) + len(first))
         if cost > positions.shape[1]:
             return None
-        return cls(columns[None], positions[1:, first], column, line)
+        mirror, lines = _mirror(columns), positions.take(first, axis=1)
+        lines[0] = mirror
+        distances, distance = np.unique(np.abs(columns - mirror), return_inverse=True)
+        return cls(distances[None], lines, distance[column], np.sign(positions[0] - mirror), line)
 
     def sums(self, waves: _Waves) -> FloatArray:
-        frequencies, phases, amplitudes = waves
-        values = np.empty((self.lines.shape[1], self.columns.shape[1]))
-        backwards = -frequencies[:1], np.zeros(len(phases)), np.ones(len(phases))
-        for across, columns in _pieces(self.columns):
-            right = wave_table(columns, *backwards)
+        even, odd = products = np.empty((2, self.lines.shape[1], self.distances.shape[1]))
+        along_x = waves.frequencies[:1], np.zeros(WAVES), np.ones(WAVES)
+        for across, distances in _pieces(self.distances):
+            right = wave_table(distances, *along_x)
             for down, lines in _pieces(self.lines):
-                left = wave_table(lines, frequencies[1:], phases, amplitudes)
-                values[down, across] = left.T @ right
-        return values[self.line, self.column]
+                products[:, down, across] = wave_table(lines, *waves).swapaxes(1, 2) @ right
+        cells = self.line * even.shape[1] + self.distance
+        return even.take(cells) - self.side * odd.take(cells)
+
+
+def _mirror(columns: FloatArray) -> float:
+    """The middle of the rising x's, if phases can be split there without rounding; else 0.
+
+    They can if the x's fit in single precision, for which the kernels' phases are exact.
+    """
+    is_round = (columns.astype(np.float32) == columns).all()
+    return float(columns[0] + columns[-1]) / 2 if is_round else 0.0
 
 
 def _pieces(positions: FloatArray) -> list[tuple[slice, FloatArray]]:
