@@ -32,7 +32,8 @@ def realize(
 ) -> xr.DataArray | xr.Dataset:
     """A DataArray for one variable, and a Dataset for several; lazy with chunks."""
     tiles, lazy = _tiles(ensemble, target, chunks)
-    values = max(math.prod(map(max, tiles)) * len(ensemble.names), ensemble.held, 1)
+    largest = math.prod(max(edges, default=0) for edges in tiles)
+    values = max(largest * len(ensemble.names), ensemble.held, 1)
     arrays: Mapping[Layer, Any] = tiled_layers(
         ensemble, target, tiles, draw_chunks(chunks, ensemble.count, values)
     )

@@ -65,7 +65,7 @@ def _root(matrix: FloatArray) -> FloatArray:
     """R with R Rᵀ = matrix, which smooth and unbounded models leave singular."""
     diagonal = matrix.diagonal().copy()
     for jitter in _JITTERS:
-        np.fill_diagonal(matrix, diagonal + jitter * diagonal.max())
+        np.fill_diagonal(matrix, diagonal + jitter * diagonal.max(initial=0))
         try:
             with single_threaded_blas():  # Threads round differently, which jitter magnifies.
                 return np.asarray(np.linalg.cholesky(matrix), dtype=float)

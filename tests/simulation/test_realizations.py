@@ -44,6 +44,27 @@ def test_a_realisation_depends_on_nothing_but_its_seed_and_number(method):
     assert (global_state() == state).all()
 
 
+@pytest.mark.parametrize("resolution", [10, 0.1])
+def test_tiles_agree_far_from_the_origin_where_the_shortest_waves_have_vast_phases(resolution):
+    model = models.Separable(Nugget(0.3) + Exponential(0.7, 30), Exponential(1, 2), sill=1)
+    bounds = (5e5, 5e6, 5e5 + 70 * resolution, 5e6 + 40 * resolution)
+    options = {"resolution": resolution, "times": [0, 1], "method": "spectral", "seed": 1}
+    whole, tiled = (geoxr.simulate(model, bounds, chunks=edge, **options) for edge in (None, 33))
+    np.testing.assert_allclose(tiled, whole, 0, 1e-12)
+
+
+@pytest.mark.parametrize("method", [*METHODS, "indicator"])
+def test_a_target_without_rows_is_refused(method):
+    with pytest.raises(geoxr.InputError, match=r"no rows|points of a grid"):
+        simulate(POINTS[:0], method=method)
+
+
+@pytest.mark.parametrize("model", [MODEL, models.Power(1, exponent=1)])
+def test_a_border_beside_the_grid_is_refused(model):
+    with pytest.raises(geoxr.InputError, match="holds no cell"):
+        geoxr.simulate(model, GRID, border=shapely.box(50, 50, 60, 60))
+
+
 def test_other_processes_give_the_same():
     lazy = [simulate(n=2, method=method, chunks=16) for method in (*METHODS, "indicator")]
     there = dask.compute(*lazy, scheduler="processes", num_workers=1)
