@@ -6,7 +6,7 @@ from scipy import stats
 
 import geoxr
 from geoxr import GeoxrWarning, InputError
-from geoxr.models import Exponential, Metric, Nugget
+from geoxr.models import Exponential, MeasurementError, Metric, Nugget
 from tests.inference.fields import field
 
 MEUSE = geoxr.datasets.meuse()
@@ -95,6 +95,25 @@ def test_terms_come_and_go():
     row = small.compare_terms("height (m)", refit=True).loc["+ `height (m)`"]
     assert row["statistic"] == pytest.approx(large.likelihood_ratio_test(small).statistic)
     assert row["aic_change"] == pytest.approx(large.aic - small.aic)
+
+
+def test_terms_are_tested_within_the_family_that_was_chosen():
+    """Without the trend, the spherical family would win, and the two fits would not be nested."""
+    chosen, alone = (
+        MEUSE.geostat.fit("log(zinc) ~ sqrt(dist)", model, method="ml")
+        for model in (["gaussian", "spherical"], "gaussian")
+    )
+    assert chosen.model == alone.model
+    pd.testing.assert_frame_equal(chosen.compare_terms(refit=True), alone.compare_terms(refit=True))
+
+
+def test_terms_are_compared_when_a_weighted_error_is_estimated_at_zero():
+    points = MEUSE[::2].assign(weight=np.linspace(1, 3, 78))
+    formula, model = "log(zinc) ~ sqrt(dist)", MeasurementError() + Exponential()
+    weighted = points.geostat.fit(formula, model, method="ml", error_weights="weight")
+    plain = points.geostat.fit(formula, Exponential(), method="ml")
+    assert weighted.model.structures[0].psill == 0
+    np.testing.assert_allclose(weighted.compare_terms("x"), plain.compare_terms("x"), 1e-2)
 
 
 def test_step_finds_the_terms_that_matter_and_keeps_main_effects():

@@ -10,7 +10,7 @@ from scipy import special
 
 from geoxr.errors import InputError, check_choice, check_count, check_number, listing
 from geoxr.inference.likelihood import Trial
-from geoxr.inference.models import quietly
+from geoxr.inference.models import has_measurement_error, quietly
 from geoxr.inference.parameters import all_parameters, of_transform
 from geoxr.jobs.fitting.fitted import Fitted, Score
 from geoxr.jobs.fitting.terms import Term, Terms, columns_by_term, read_terms
@@ -146,6 +146,8 @@ def _tried(base: Fitted, terms: Terms, refit: bool) -> Fitted:
         held = Constraints(tuple(p.label for p in every if not of_transform(p)))
         request = replace(request, model=base.model, constraints=held)
         request = replace(request, transform=base.data.transforms[0])
+        if not has_measurement_error(base.model):  # It was estimated at 0.
+            request = replace(request, error_weights=None)
     with quietly():
         tried = base.fit(request)
     if not np.array_equal(tried.stack.specimen, base.stack.specimen):

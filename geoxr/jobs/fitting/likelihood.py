@@ -15,6 +15,7 @@ from geoxr.inference.hints import hints
 from geoxr.inference.likelihood import Trial, is_bounded
 from geoxr.inference.maximum import Maximum
 from geoxr.inference.models import AnyModel, for_variables, has_measurement_error, quietly
+from geoxr.inference.parameters import all_parameters
 from geoxr.inference.precision import SparsePrecision
 from geoxr.inference.residuals import Residuals, residuals
 from geoxr.inference.scoring import Peak, climb
@@ -195,7 +196,9 @@ class MaximumLikelihood(Fitted):
             return self.refit(model=noise, constraints=Constraints(limits=kept))
 
     def for_comparing_trends(self) -> Fitted:
-        if self.request.method == "ml":
+        """Only the winner among candidates is kept, so that the fits of two trends are nested."""
+        chosen = len(self.candidates) > 1
+        if self.request.method == "ml" and not chosen:
             return self
         if not is_bounded(self.model):
             raise InputError(
@@ -203,7 +206,14 @@ class MaximumLikelihood(Fitted):
                 "does not have. Use wald_test, or a family such as 'exponential'."
             )
         with quietly():
-            return self.fit(replace(self.request, method="ml"))
+            return self.fit(replace(self._for_winner() if chosen else self.request, method="ml"))
+
+    def _for_winner(self) -> Request:
+        every = all_parameters(self.stack, Trial(self.template, self.data.transforms))
+        known, given = {name for each in every for name in each.names}, self.request.constraints
+        fixed = tuple(name for name in given.fixed if name in known)
+        limits = {name: ends for name, ends in given.limits.items() if name in known}
+        return replace(self.request, model=self.template, constraints=Constraints(fixed, limits))
 
 
 def _label(model: AnyModel) -> str:
