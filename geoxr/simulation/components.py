@@ -102,7 +102,8 @@ def _check_chords_will_do(structure: Structure, extent: float, radius: float) ->
     """A distance with time in it is no chord, so it cannot be turned into an arc."""
     chords = np.linspace(0, min(extent, 2 * radius), 200)
     arcs = 2 * radius * np.arcsin(chords / (2 * radius))
-    if not np.allclose(*(unit_semivariance(structure, h) for h in (chords, arcs)), TOLERANCE, 0):
+    on_chords, on_arcs = (unit_semivariance(structure, h) for h in (chords, arcs))
+    if not np.allclose(on_chords, on_arcs, TOLERANCE, 0):
         raise UnservedError("its joint structure reaches too far around the globe")
 
 
