@@ -76,7 +76,7 @@ class FittingVerbs(Accessor):
         >>> fit.coefficients.round(1)
                     estimate  std_error
         Intercept        7.0        0.1
-        sqrt(dist)      -2.6        0.3
+        sqrt(dist)      -2.5        0.2
         """
         request = Request(
             source=self._source.copy(deep=True),

@@ -188,8 +188,8 @@ def test_a_space_time_fit_is_plotted_by_time_lag():
         (lambda fit: fit.step("om"), "missing covariates"),
         (lambda fit: fit.likelihood_ratio_test(fit.add_terms("x")), "between trends"),
         (lambda fit: fit.likelihood_ratio_test(fit), "special case"),
-        (lambda fit: MEUSE.geostat.fit("zinc").aic, "no likelihood"),
-        (lambda fit: MEUSE.geostat.fit("zinc").confint(), "method='reml'"),
+        (lambda fit: MEUSE.geostat.fit("zinc", method="wls").aic, "no likelihood"),
+        (lambda fit: MEUSE.geostat.fit("zinc", method="wls").confint(), "method='reml'"),
     ],
 )
 def test_bad_input(fit, call, message):
