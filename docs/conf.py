@@ -1,5 +1,7 @@
 """Sphinx settings. `make docs` builds the manual into build/docs, without using the network."""
 
+import re
+
 import geoxr
 
 project = "geoxr"
@@ -24,3 +26,16 @@ napoleon_google_docstring = False
 napoleon_use_ivar = True
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
+
+
+def tidy_signature(app, what, name, obj, options, signature, returns):
+    """Hide the private constructors of results, and the tables that default models print as."""
+    if what != "class" or not signature:
+        return None
+    if obj.__module__.startswith("geoxr.results."):
+        return "", returns
+    return re.sub(r"=family\s.*?to be fitted", "=...", signature, flags=re.DOTALL), returns
+
+
+def setup(app):
+    app.connect("autodoc-process-signature", tidy_signature)

@@ -53,8 +53,8 @@ figure.savefig(output / "meuse_risk.png", dpi=120)
 
 # %% [markdown]
 # The realisations' variograms follow the model below the samples' spacing. Further out they follow
-# the data, which they all share.
+# the data, which they all share. The two directions are along the river and across it.
 
 # %%
-ax = zinc.geostat.plot_variograms(limit=20, max_distance=1000)
-ax.figure.savefig(output / "meuse_risk_variograms.png", dpi=120)
+along, across = zinc.geostat.plot_variograms(limit=20, max_distance=1000, directions=[30, 120])
+along.figure.savefig(output / "meuse_risk_variograms.png", dpi=120)

@@ -35,21 +35,21 @@ def members(cls):
     return {name for name in names if not name.startswith("_")}
 
 
-def member_lines(path, cls, names):
-    for name in sorted(names):
+def member_lines(path, cls):
+    for name in sorted(members(cls)):
         member = getattr(cls, name, None)
         is_method = inspect.isfunction(member) or inspect.ismethod(member)
         yield f"{path}.{name}{signature(member) if is_method else ''}"
 
 
 def class_lines(path, cls):
-    """A class with its public bases, and the members that it does not have from them."""
+    """A class with its nearest public base, and the members in which it differs from that."""
     public = {getattr(module, name) for module in MODULES for name in module.__all__}
     bases = [base for base in cls.__mro__[1:] if base in public or base.__module__ == "builtins"]
     is_built_by_users = cls.__module__.split(".")[1] not in ("results", "errors")
     yield f"{path}{signature(cls) if is_built_by_users else ''}: {bases[0].__name__}"
-    own = members(cls) - members(bases[0]) | members(cls) & vars(cls).keys()
-    yield from member_lines(path, cls, own)
+    inherited = set(member_lines(path, bases[0]))
+    yield from (line for line in member_lines(path, cls) if line not in inherited)
 
 
 def lines():
@@ -60,8 +60,8 @@ def lines():
                 yield from class_lines(path, value)
             else:
                 yield f"{path}{signature(value) if callable(value) else ''}"
-    yield from member_lines("GeoDataFrame.geostat", PointAccessor, members(PointAccessor))
-    yield from member_lines("xarray.geostat", ArrayAccessor, members(ArrayAccessor))
+    yield from member_lines("GeoDataFrame.geostat", PointAccessor)
+    yield from member_lines("xarray.geostat", ArrayAccessor)
 
 
 if __name__ == "__main__":
