@@ -56,5 +56,7 @@ figure.savefig(output / "meuse_risk.png", dpi=120)
 # the data, which they all share. The two directions are along the river and across it.
 
 # %%
-along, across = zinc.geostat.plot_variograms(limit=20, max_distance=1000, directions=[30, 120])
+along, across = zinc.geostat.plot_variograms(
+    limit=20, max_distance=1000, directions=[30, 120], tolerance=15
+)
 along.figure.savefig(output / "meuse_risk_variograms.png", dpi=120)
