@@ -12,7 +12,6 @@ release = geoxr.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_title = f"geoxr {release}"
-exclude_patterns = ["from-r-geor.md"]
 
 # Links such as page.md#a-heading work as they do in plain Markdown.
 myst_heading_anchors = 3
