@@ -15,6 +15,8 @@ from geoxr.samples import Samples
 from geoxr.variogram.instants import by_instant
 
 _MOST_GLS_SAMPLES = 10_000
+# A fit squares the semivariances, and the fourth powers of these still fit a float.
+_SIZES = (1e-60, 1e60)
 
 
 def residuals(
@@ -52,8 +54,15 @@ def estimable(samples: Samples) -> Samples:
 
 
 def _residuals(samples: Samples, gls_model: Model | SpaceTimeModel | None) -> FloatArray:
+    size = np.abs(samples.values).max()
+    if size and not _SIZES[0] <= size <= _SIZES[1]:
+        raise InputError(
+            f"The largest of {samples.name!r} has a size of {size:.3g}, but a variogram needs one "
+            f"from {_SIZES[0]:g} to {_SIZES[1]:g}, or its squares are lost to the range of floats. "
+            "Change the unit, or set values that stand for no data to NaN."
+        )
     left = samples.residuals()
-    if np.abs(left).max() <= 1e-13 * np.abs(samples.values).max():
+    if np.abs(left).max() <= 1e-13 * size:
         return np.zeros(len(left))  # Only rounding is left, which has no structure to find.
     return left if gls_model is None else left - _gls_trend(samples, left, gls_model)
 

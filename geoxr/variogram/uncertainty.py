@@ -20,11 +20,11 @@ def standard_errors(
         return errors
     steps = np.array([1e-6 * size / np.abs(slope).max() for slope in seen.values()])
     moves = np.array(list(seen.values())) * steps[:, None]
-    jacobian = np.array([loss.residuals(fitted + move) - residuals for move in moves]).T / steps
+    jacobian = np.array([loss.residuals(fitted + move) - residuals for move in moves]).T
     norms = np.linalg.norm(jacobian, axis=0)
     _, strengths, axes = np.linalg.svd(jacobian / norms, full_matrices=False)
     shown = strengths > 1e-7
-    spread = np.linalg.norm(axes[shown] / strengths[shown, None], axis=0) / norms
-    spread *= np.sqrt(residuals @ residuals / freedom)
+    spread = np.linalg.norm(axes[shown] / strengths[shown, None], axis=0) * steps
+    spread *= np.sqrt(residuals @ residuals / freedom) / norms
     spread[(np.abs(axes[~shown]) > 1e-4).any(axis=0)] = np.inf
     return errors | dict(zip(seen, spread.tolist(), strict=True))

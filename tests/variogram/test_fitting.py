@@ -260,3 +260,16 @@ def test_bad_input_is_named(zinc, options, message):
 def test_too_few_bins(meuse, spec):
     with pytest.raises(InputError, match="2 bins, too few to fit the 3"):
         meuse.geostat.variogram("zinc", lags=2).fit(spec)
+
+
+@pytest.mark.parametrize("unit", [1e-60, 1e59])
+def test_standard_errors_follow_an_extreme_unit(meuse, zinc, unit):
+    variogram = meuse.assign(v=np.log(meuse["zinc"]) * unit).geostat.variogram("v")
+    found, usual = (list(v.fit_report("spherical").std_errors.values()) for v in (variogram, zinc))
+    np.testing.assert_allclose(found, np.multiply(usual, [unit**2, unit**2, 1]), rtol=1e-3)
+
+
+@pytest.mark.parametrize("unit", [1e-170, 1e-150, 1e150, 1e300])
+def test_values_whose_squares_no_float_holds_are_refused(meuse, unit):
+    with pytest.raises(InputError, match=r"'zinc' has a size of.*Change the unit"):
+        meuse.assign(zinc=meuse["zinc"] * unit).geostat.variogram("zinc")
