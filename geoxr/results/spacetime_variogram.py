@@ -1,6 +1,6 @@
 """The variogram over distance and time lag."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NoReturn, cast
 
@@ -15,7 +15,7 @@ from geoxr.plots.spacetime import STYLES, spacetime_panels
 from geoxr.results.variogram import EmpiricalVariogram
 from geoxr.variogram.bins import TimedBins
 from geoxr.variogram.empirical import places
-from geoxr.variogram.parameters import Constraints, Limits
+from geoxr.variogram.parameters import Constraints
 from geoxr.variogram.report import VariogramFit
 from geoxr.variogram.spacetime.scales import curve_scale, linear_scale, margin, range_scale
 from geoxr.variogram.spacetime.selection import fit_surface, timed_models
@@ -127,32 +127,15 @@ class SpaceTimeVariogram(EmpiricalVariogram):
             )
         return scale
 
-    def fit_report(
+    def plot(
         self,
-        model: Any = "auto",
-        weights: str = "pairs/distance2",
-        fixed: Collection[str] = (),
+        model: Any = None,
         *,
-        limits: Limits | None = None,
-    ) -> VariogramFit:
-        """`fit`, returning the model with its convergence, bounds and standard errors.
-
-        Examples
-        --------
-        >>> import geoxr
-        >>> variogram = geoxr.datasets.pm10().geostat.variogram("pm10", time="date")
-        >>> report = variogram.fit_report(["metric", "separable"])
-        >>> report.model.kind, len(report.scores)
-        ('separable', 2)
-        """
-        rows, models = self._rows(), timed_models(model, self._samples)
-        spans_time = len(self.variables) == 1 and rows["time_lag"].any()
-        if not models and not (spans_time and is_automatic(model)):
-            return self.pooled().fit_report(model, weights, fixed, limits=limits)
-        constraints = Constraints.read(fixed, limits)
-        return fit_surface(rows, self._samples, models or None, constraints, weights)
-
-    def plot(self, model: Any = None, *, style: str = "lines", ax: Any = None) -> Any:  # type: ignore[override]
+        style: str = "lines",
+        envelope: bool | pd.DataFrame = False,
+        counts: bool | None = None,
+        ax: Any = None,
+    ) -> Any:
         """Draw the bins, with a row of panels for each direction.
 
         Parameters
@@ -164,6 +147,8 @@ class SpaceTimeVariogram(EmpiricalVariogram):
             ``"lines"`` has a line for each time lag, ``"image"`` a cell for each bin, and
             ``"surface"`` is in perspective. In the last two, models stand beside the data.
             ``"difference"`` is an image of the bins less each model.
+        envelope, counts
+            With a spatial model: as in the plot of the `pooled` variogram.
         ax
             Axes for each panel; three-dimensional ones for ``"surface"``.
 
@@ -187,7 +172,12 @@ class SpaceTimeVariogram(EmpiricalVariogram):
         specs = [getattr(each, "model", each) for each in specs if each is not None]
         automatic = any(map(is_automatic, specs))
         if specs and not automatic and not timed_models(specs, self._samples) and style == "lines":
-            return self.pooled().plot(model, ax=ax)
+            return self.pooled().plot(model, envelope=envelope, counts=counts, ax=ax)
+        if counts or (envelope is not False and envelope is not None):
+            raise InputError(
+                "envelope and counts are for spatial variograms, and this plot has time lags. "
+                "Pass a spatial model, or use variogram.pooled().plot()."
+            )
         self._check_one_variable("A plot over time lags")
         models = [self._completed(each) for each in specs]
         names = list(map(str, model)) if labelled else [each.kind for each in models]
@@ -206,6 +196,13 @@ class SpaceTimeVariogram(EmpiricalVariogram):
     @property
     def _bins(self) -> TimedBins:
         return cast(TimedBins, self._recipe.bins)
+
+    def _fit(self, model: Any, constraints: Constraints, weights: str) -> VariogramFit:
+        rows, models = self._rows(), timed_models(model, self._samples)
+        spans_time = len(self.variables) == 1 and rows["time_lag"].any()
+        if not models and not (spans_time and is_automatic(model)):
+            return self.pooled()._fit(model, constraints, weights)
+        return fit_surface(rows, self._samples, models or None, constraints, weights)
 
     def _completed(self, spec: Any) -> SpaceTimeModel:
         models = timed_models(spec, self._samples)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from geoxr.errors import InputError, check_flag, warn
 from geoxr.jobs.resampling import refits, replicates
-from geoxr.models import Coregionalization, Model
+from geoxr.models import Coregionalization, Model, SpaceTimeModel
 from geoxr.models.shapes import Interval
 from geoxr.parallel import Progress
 from geoxr.plots.variograms import Picture, variogram_panels, with_envelope
@@ -85,7 +85,7 @@ class BinnedVariogram(Tabular):
         fixed: Collection[str] = (),
         *,
         limits: Limits | None = None,
-    ) -> Model | Coregionalization:
+    ) -> Model | Coregionalization | SpaceTimeModel:
         """Fit a model by weighted least squares. No starting values are needed.
 
         Parameters
@@ -105,8 +105,9 @@ class BinnedVariogram(Tabular):
 
         Returns
         -------
-        Model or Coregionalization
-            The latter for several variables. `fit_report` also tells how the fit went.
+        Model, Coregionalization or SpaceTimeModel
+            The second for several variables, and the third only from a variogram with time lags.
+            `fit_report` also tells how the fit went.
 
         Examples
         --------
@@ -118,7 +119,8 @@ class BinnedVariogram(Tabular):
         >>> variogram.fit(Nugget(0.1) + Spherical(), fixed="nugget").nugget
         0.1
         """
-        return cast(AnyModel, self.fit_report(model, weights, fixed, limits=limits).model)
+        report = self.fit_report(model, weights, fixed, limits=limits)
+        return cast(AnyModel | SpaceTimeModel, report.model)
 
     def fit_report(
         self,
@@ -138,16 +140,16 @@ class BinnedVariogram(Tabular):
         >>> report.converged, report.model.structures[1].family, len(report.scores)
         (True, 'spherical', 2)
         """
-        constraints = Constraints.read(fixed, limits)
+        return self._fit(model, Constraints.read(fixed, limits), weights)
+
+    def _fit(self, model: Any, constraints: Constraints, weights: str) -> VariogramFit:
         rows, groups = self._rows(), self._recipe.groups
         return fit_variogram(rows, self._samples, model, constraints, weights, groups)
 
     def _complete(
         self, model: Any, constraints: Constraints, weights: str = "pairs/distance2"
     ) -> Model | Coregionalization:
-        rows, groups = self._rows(), self._recipe.groups
-        fit = fit_variogram(rows, self._samples, model, constraints, weights, groups)
-        return cast(AnyModel, fit.model)
+        return cast(AnyModel, self._fit(model, constraints, weights).model)
 
     def _rows(self) -> pd.DataFrame:
         """The bins that a fit sees."""

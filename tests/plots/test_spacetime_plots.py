@@ -60,3 +60,14 @@ def test_a_spatial_model_is_drawn_on_the_pooled_variogram(variogram):
 def test_a_surface_needs_its_own_axes(variogram):
     with pytest.raises(geoxr.InputError, match="projection='3d'"):
         variogram().plot(style="surface", ax=plt.subplot())
+
+
+def test_envelope_and_counts_go_with_a_spatial_model():
+    readings = geoxr.datasets.pm10().query("date < '2005-01-04'")
+    variogram = readings.geostat.variogram("pm10", time="date", lags=5, time_lags=1)
+    limits = variogram.pooled().envelope(n=3)
+    ax = variogram.plot(geoxr.models.Exponential(60, 3e5), envelope=limits, counts=True)
+    assert "envelope" in ax.get_legend_handles_labels()[1]
+    assert len(ax.texts) == len(limits)
+    with pytest.raises(geoxr.InputError, match="spatial model"):
+        variogram.plot(envelope=True)
