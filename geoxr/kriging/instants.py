@@ -96,7 +96,8 @@ class EachInstantKriged(EachInstant):
                 for prefix, i in zip(mapper.report.prefixes, found, strict=True)
                 for name, values in results.items()
             }
-            mapper.fill(replace(query, sites=query.sites * len(found)), tally, places)
+            repeated = replace(query, sites=query.sites * len(found))
+            mapper.fill(repeated, tally, places, instants=True)
         return results
 
 

@@ -55,14 +55,22 @@ class KrigingMapper:
         self.fill(query, tally, results)
         return results
 
-    def fill(self, query: Query, tally: Tally, results: Mapping[str, FloatArray]) -> None:
-        """Write each layer into the array of its name."""
+    def fill(
+        self, query: Query, tally: Tally, results: Mapping[str, FloatArray], instants: bool = False
+    ) -> None:
+        """Write each layer into the array of its name.
+
+        If the variables are `instants` of one, each has targets of its own to count.
+        """
         report = self.report
         for variables, kriging in self.groups:
             own = Query(tuple(query.sites[i] for i in variables), query.collocated, query.excluded)
             subjects = [variables] if self.joint else [[variable] for variable in variables]
             for rows, batch in kriging.batches(own, report.pointwise):
-                estimates = kriging.estimate(batch, tally, report.needs_trend, report.pointwise)
+                events = Tally()
+                estimates = kriging.estimate(batch, events, report.needs_trend, report.pointwise)
+                for message, count in events.items():
+                    tally[message] += count * (len(variables) if instants else 1)
                 for estimate, subject in zip(estimates, subjects, strict=True):
                     for name, values in report.values(estimate, subject, tally):
                         results[name][..., rows] = values
