@@ -30,7 +30,8 @@ class GapVerbs(Accessor):
     ) -> xr.Dataset:
         """Krige the gaps of a raster, a cube or a station series from its known values.
 
-        Only the gaps are predicted. They are the cells that hold NaN or the declared nodata.
+        Only the gaps are predicted. They are the cells that hold NaN, an infinity or the
+        declared nodata.
 
         Parameters
         ----------

@@ -153,6 +153,7 @@ class KrigingVerbs(Accessor):
         plan, targets = self._plan(
             formula, how, Where(open_target(target), resolution, crs, border, block, times)
         )
+        plan = plan.for_predictions()
         return predict(plan.predictor(), targets, plan.attrs, chunks, progress)
 
     @verb

@@ -56,7 +56,7 @@ def fill(
         target = replace(where, target=dataset).read(data)
         assert isinstance(target, RasterTarget)
         known = [_along(target, values, data) for values in known]
-        plan = how.plan(data, target)
+        plan = how.plan(data, target).for_predictions()
         result = predict(plan.predictor(), _gaps_of(target, known), plan.attrs, chunks, progress)
         border = target.locator.border
     else:
@@ -69,6 +69,7 @@ def fill(
     for name, values, present in _certainties(plan, known, result):
         layer = result.variables[name]
         layer.data = layer.where(~present, values).transpose(*layer.dims).data
+    result = _labelled_as(dataset, result, plan)
     return result.transpose(..., *_own_order(dataset, data.table.sizes))
 
 
@@ -124,7 +125,7 @@ def _at_stations(
     covariates = Locator.like(data, None, ()).covariates
     columns: dict[Any, Any] = {name: table.column(name).array[rows] for name in covariates}
     target = replace(where, target=frame_of(table, rows, columns)).read(data)
-    plan = how.plan(data, target)
+    plan = how.plan(data, target).for_predictions()
     predictor = plan.predictor()
     # The border is applied afterwards, since it may hold none of the gaps.
     everywhere = replace(target, locator=replace(target.locator, border=None))
@@ -169,6 +170,27 @@ def _certainties(
     for (a, first), (b, second) in itertools.combinations(variables, 2):
         if (name := f"{a}{b}covariance") in result:
             yield name, 0.0, first.notnull() | second.notnull()
+
+
+def _labelled_as(source: xr.Dataset, result: xr.Dataset, plan: Plan) -> xr.Dataset:
+    """With the source's units, and its further coordinates, such as a single scene's date."""
+    for prefix, name in zip(plan.report.prefixes, plan.data.names, strict=True):
+        if name in source and "units" in source[name].attrs:
+            for layer in {f"{prefix}prediction", f"{prefix}quantiles"} & {*result}:
+                result[layer].attrs["units"] = source[name].attrs["units"]
+    source = source.drop_vars("band", errors="ignore")  # It numbers the layers of another file.
+    source = source.squeeze([d for d, n in source.sizes.items() if n == 1 and d not in result.dims])
+    same = {dim for dim in source.dims if dim in result.dims and _same_steps(source, result, dim)}
+    further = {
+        name: each.variable
+        for name, each in source.coords.items()
+        if name not in result.variables and {*each.dims} <= same and "crs_wkt" not in each.attrs
+    }
+    return result.assign_coords(further)
+
+
+def _same_steps(a: xr.Dataset, b: xr.Dataset, dim: Hashable) -> bool:
+    return a.get_index(dim).equals(b.get_index(dim))
 
 
 def _own_order(dataset: xr.Dataset, sizes: Any) -> list[Hashable]:

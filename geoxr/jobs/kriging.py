@@ -2,9 +2,9 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from geoxr.inputs.merging import merged_columns
 from geoxr.inputs.observations import Observations, read_observations
 from geoxr.inputs.targets import RasterTarget, RowTarget, Where
 from geoxr.kriging.instants import EachInstant, EachInstantKriged
+from geoxr.kriging.kronecker import kronecker_shape
 from geoxr.kriging.mapper import KrigingMapper
-from geoxr.kriging.neighbors import Neighbors, describe, read_neighbors
+from geoxr.kriging.neighbors import AUTO_ALL, Automatic, Neighbors, describe, read_neighbors
 from geoxr.kriging.options import Options
 from geoxr.kriging.predictor import Predictor
 from geoxr.kriging.report import Report
@@ -186,6 +187,18 @@ class Plan:
     neighbors: tuple[Neighbors, ...]
     options: Options
     report: Report
+
+    def for_predictions(self) -> Self:
+        """With all samples in place of automatic neighbours, if a Kronecker product affords it.
+
+        Weights, simulation and validation would need the whole matrix, so they keep theirs.
+        """
+        if not all(isinstance(each, Automatic) for each in self.neighbors):
+            return self
+        shapes = [kronecker_shape([each], self.model, self.options) for each in self.data.samples]
+        if all(shape and max(shape) <= AUTO_ALL for shape in shapes):
+            return replace(self, neighbors=(Neighbors(),) * len(shapes))
+        return self
 
     def mapper(
         self, samples: Sequence[Samples] | None = None, labels: Sequence[IndexArray] | None = None

@@ -100,6 +100,7 @@ class Fit(Statistics, OfOneMethod):
     ) -> Any:
         """As the accessor's ``krige``, with this fit's data, formula, transform and model."""
         plan, targets = plan_for(self._fitted, "krige", target, options)
+        plan = plan.for_predictions()
         return predict(plan.predictor(), targets, plan.attrs, chunks, progress)
 
     def simulate(

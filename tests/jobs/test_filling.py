@@ -153,3 +153,22 @@ def test_processes_give_the_same_numbers():
 def test_refusals(source, options, message):
     with pytest.raises(geoxr.InputError, match=message):
         source.geostat.fill(**options)
+
+
+@pytest.mark.parametrize("day", [1, [1]])
+def test_a_scene_keeps_its_date_and_unit(day, tmp_path):
+    scene = cube().isel(time=day).assign_attrs(units="K").assign_coords(row=("y", np.arange(10)))
+    filled = scene.geostat.fill(model=MODEL)
+    assert filled["time"] == np.datetime64("2020-01-02")
+    assert filled["row"].values.tolist() == list(range(10))
+    assert (filled["prediction"].units, filled["variance"].attrs.get("units")) == ("K", None)
+    filled.geostat.to_geotiff(tmp_path / "scene.tif")
+    filled.geostat.to_netcdf(tmp_path / "scene.nc")
+    with xr.open_dataset(tmp_path / "scene.nc") as stored:
+        assert stored["time"].values == filled["time"].values
+
+
+def test_coordinates_along_time_stay_only_with_the_sources_instants():
+    source = cube().assign_coords(orbit=("time", [7, 8, 9]))
+    assert source.geostat.fill(model=MODEL)["orbit"].values.tolist() == [7, 8, 9]
+    assert "orbit" not in source.geostat.fill(model=MODEL, times=source.time.values[::-1]).coords

@@ -122,3 +122,22 @@ def test_areas_serve_as_data():
 def test_a_model_of_time_needs_instants():
     with pytest.raises(InputError, match="time="):
         scattered(9).geostat.krige("value", frame([[0, 0]]), model=METRIC)
+
+
+def test_instants_that_share_a_solve_each_count_their_lost_cells():
+    near = Neighbors(radius=12)
+    with pytest.warns(geoxr.GeoxrWarning, match="too few samples") as caught:
+        cube = readings().geostat.krige(
+            "value", model=SPACE, time="day", resolution=20, neighbors=near
+        )
+    assert str(caught[0].message).startswith(f"{int(cube['prediction'].isnull().sum())} targets")
+
+
+def test_complete_data_under_a_separable_model_are_all_used_by_default():
+    data, targets = readings(30, range(40)), scattered(4, 1).assign(day=7.5)
+    options = {"model": SEPARABLE, "time": "day"}
+    found = data.geostat.krige("value ~ w + day", targets, **options)
+    np.testing.assert_allclose(both(found).T[0], textbook(SEPARABLE, data, targets[:1]))
+    assert found.attrs["neighbors"] == "all"
+    for other in (data[1:], readings(2, range(1001))):
+        assert other.geostat.krige("value", targets, **options).attrs["neighbors"] != "all"
