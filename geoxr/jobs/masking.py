@@ -24,6 +24,11 @@ _STALE_ENCODING = (*PACKING, "dtype", "rasterio_dtype")
 
 
 def mask(source: xr.DataArray | xr.Dataset, border: Any) -> xr.DataArray | xr.Dataset:
+    if isinstance(border, str) and border == "convex_hull":
+        raise InputError(
+            "border='convex_hull' would mask nothing, as all values lie within their own hull. "
+            "For that of other points, pass points.union_all().convex_hull."
+        )
     source = unragged(source) if isinstance(source, xr.Dataset) else source
     dataset = as_dataset(source)
     axes, crs, _ = locations_of(dataset)

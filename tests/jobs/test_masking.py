@@ -62,3 +62,8 @@ def test_stations():
 def test_a_border_elsewhere_is_refused():
     with pytest.raises(geoxr.InputError, match="Check its CRS"):
         CELLS.geostat.mask(shapely.box(0, 0, 1, 1))
+
+
+def test_a_raster_has_no_hull_to_be_masked_by():
+    with pytest.raises(geoxr.InputError, match="would mask nothing"):
+        CELLS.geostat.mask("convex_hull")
