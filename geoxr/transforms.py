@@ -49,6 +49,7 @@ class BoxCox:
         return np.where(1 + power * scores <= 0, limit, special.inv_boxcox(scores, power)) - shift
 
     def to_dict(self) -> dict[str, Any]:
+        """The form that a result's ``value_transform`` holds as JSON."""
         return {"boxcox": {"power": self.power, "shift": self.shift}}
 
     def _parameters(self) -> tuple[float, float]:

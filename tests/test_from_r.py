@@ -16,7 +16,7 @@ HEADER = ["R", "geoxr", "notes"]
 
 
 def sections():
-    for page in sorted(DOCS.glob("from-r*.md")):
+    for page in [DOCS / "from-r.md"]:
         for section in re.split(r"^## ", page.read_text("utf-8"), flags=re.MULTILINE)[1:]:
             yield section.split("\n", 1)
 

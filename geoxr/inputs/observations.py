@@ -188,7 +188,7 @@ class _Reader:
         self._without_response = np.ones(len(table), dtype=bool)
         self._lacking: dict[Hashable, None] = {}
         located = np.isfinite(table.coordinates[:, : space.metric.dimension]).all(axis=1)
-        self._always_needed: dict[Hashable, BoolArray] = {"geometry": located}
+        self._always_needed: dict[Hashable, BoolArray] = {"geometry": np.asarray(located)}
         if table.clock is not None and table.times is not None:
             self._always_needed[table.clock.name] = np.isfinite(table.times)
         self.groups = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,8 @@ from geoxr.inputs.sources import Table, find_time, without_nodata
 
 def open_raster(path: Path) -> Any:
     """Bands become variables, named by their descriptions or else by the file. None is read yet."""
+    if path.suffix.lower() == ".zarr" and not find_spec("zarr"):
+        raise InputError(f'Reading {path.name!r} needs an extra. Run: pip install "geoxr[zarr]"')
     try:
         if path.suffix.lower() in (".nc", ".nc4", ".zarr"):
             return xr.open_dataset(path, decode_coords="all")

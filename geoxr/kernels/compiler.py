@@ -43,7 +43,7 @@ def step(function: Function) -> Function:
 
     Without a wrapper and reference counts it compiles in half the time, and is cheaper to call.
     """
-    return cast(Function, register_jitable(**_OPTIONS, _nrt=False)(function))
+    return register_jitable(**_OPTIONS, _nrt=False)(function)
 
 
 @functools.cache

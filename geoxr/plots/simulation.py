@@ -33,7 +33,12 @@ def _draw(ax: Axes, tables: Sequence[pd.DataFrame], model: Model, azimuth: float
     mean = pd.concat(tables).groupby(level=0)[["distance", "semivariance"]].mean()
     ax.plot(mean["distance"], mean["semivariance"], "o", markersize=4, zorder=3, label="their mean")
     lags = np.linspace(0, mean["distance"].max(), 201)[1:]
-    ax.plot(lags, model.semivariance(lags, azimuth=azimuth), color="C3", label="model")
+    # A variogram over all directions is the mean of an anisotropic model's curves.
+    curves = [
+        model.semivariance(lags, azimuth=a)
+        for a in (range(0, 180, 5) if azimuth is None else [azimuth])
+    ]
+    ax.plot(lags, np.mean(curves, axis=0), color="C3", label="model")
     ax.set(xlabel="distance", ylabel="semivariance", xlim=(0, None), ylim=(0, None))
     if azimuth is not None:
         ax.set_title(f"azimuth {azimuth:g}°")
