@@ -16,9 +16,9 @@ HEADER = ["R", "geoxr", "notes"]
 
 
 def sections():
-    for page in [DOCS / "from-r.md"]:
-        for section in re.split(r"^## ", page.read_text("utf-8"), flags=re.MULTILINE)[1:]:
-            yield section.split("\n", 1)
+    page = (DOCS / "from-r.md").read_text("utf-8")
+    for section in re.split(r"^## ", page, flags=re.MULTILINE)[1:]:
+        yield section.split("\n", 1)
 
 
 def rows(section):

@@ -37,7 +37,7 @@ def yardstick(run: Run) -> Run:
     return replace(run, answer=None)
 
 
-def disagreement(ours: np.ndarray, theirs: np.ndarray) -> float:
-    """The largest difference in any row of the answer, as a share of that row's largest value."""
+def disagreement(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    """Each column's largest difference, as a share of the largest value in its row."""
     ours, theirs = np.atleast_2d(ours), np.atleast_2d(theirs)
-    return float((np.abs(ours - theirs).max(axis=1) / np.abs(theirs).max(axis=1)).max())
+    return (np.abs(ours - theirs) / np.abs(theirs).max(axis=1, keepdims=True)).max(axis=0)

@@ -8,6 +8,8 @@ from benchmarks.speed.catalogue import JOBS
 from benchmarks.speed.measure import NotInstalledError, disagreement
 
 CHART = Path("output/speed.png")
+# A peer may take another neighbour where two are all but equally far.
+_MOST_DIFFERING = 2e-5
 
 
 class Outcome(NamedTuple):
@@ -32,14 +34,13 @@ def run_job(name: str) -> Outcome:
         if theirs.answer is None:
             verdict = f"geoxr takes {ours.seconds / theirs.seconds:.2f} times that"
         else:
-            gap, speedups[peer] = (
-                disagreement(ours.answer, theirs.answer),
-                theirs.seconds / ours.seconds,
-            )
-            agreed &= gap <= job.tolerance
-            answers = "agree" if gap <= job.tolerance else "DISAGREE"
+            gaps = disagreement(ours.answer, theirs.answer)
+            differing = int((~(gaps <= job.tolerance)).sum())
+            agreed &= differing <= len(gaps) * _MOST_DIFFERING
+            speedups[peer] = theirs.seconds / ours.seconds
             verdict = (
-                f"geoxr is {speedups[peer]:,.1f} times as fast; the answers {answers} ({gap:.0e})"
+                f"geoxr is {speedups[peer]:,.1f} times as fast; {differing} of {len(gaps):,} "
+                f"answers differ by more than {job.tolerance:.0e}"
             )
         print(f"   {peer} {theirs.seconds:,.3f} s: {verdict}", flush=True)
     return Outcome(job.title, speedups, agreed)

@@ -10,6 +10,7 @@ from scipy import linalg
 
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.errors import Tally
+from geoxr.kernels.lanes import WIDTH
 from geoxr.kernels.sharing import share_pairs
 from geoxr.kernels.solve import RANK_TOLERANCE, solve_systems, weighted_sums
 from geoxr.kriging.conditioning import RIDGES, WORST_CONDITION, regularised
@@ -198,13 +199,16 @@ class LocalSystems:
         prior: FloatArray,
         ridge: float,
     ) -> tuple[FloatArray, ...]:
-        # Large neighbourhoods share few of their many pairs, so fewer targets go at once.
-        step = max(32 * PAIRS_AT_ONCE // rows.shape[1] ** 2, 8)
-        parts = []
-        for start in range(0, len(rows), step):
+        parts, start, step = [], 0, max(2 * PAIRS_AT_ONCE // rows.shape[1] ** 2, WIDTH)
+        while start < len(rows):
             part = slice(start, start + step)
             left, right, bases, places = share_pairs(rows[part], len(self.known))
             pool = self.known.between(left, right)
+            # The more pairs the targets share, the more of them fit in the cache at once.
+            start += step
+            step = (
+                min(step * PAIRS_AT_ONCE // max(len(pool), 1), 16 * step) // WIDTH * WIDTH or WIDTH
+            )
             system = pool, bases, places, rows[part], noise[part], self.known.trend
             intrinsic = not self.known.covariance.bounded
             parts.append(
