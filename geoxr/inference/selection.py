@@ -18,7 +18,7 @@ from geoxr.inference.scoring import climb
 from geoxr.inference.shortlist import Shortlist, score
 from geoxr.inference.stack import Stack, Transforms
 from geoxr.inference.unknowns import Unknowns
-from geoxr.inference.vecchia import VecchiaLikelihood, is_large
+from geoxr.inference.vecchia import MOST_EXACT, VecchiaLikelihood, is_large
 from geoxr.models import Nugget
 from geoxr.models.choices import is_automatic
 from geoxr.models.parameters import is_nugget, is_timed
@@ -31,7 +31,6 @@ from geoxr.variogram.spacetime.selection import timed_models
 _MOST_FOR_EXACT_RANKING = 500
 # Its maximum is then so near the exact one that a step or two gets this close to that.
 _AFTER_RANKING = 0.05
-_MOST_FOR_ONE_THREAD = 1500
 
 
 def _by_size(stack: Stack, restricted: bool) -> Likelihood:
@@ -111,7 +110,7 @@ def select(
 def _threads_for(likelihood: Likelihood) -> AbstractContextManager[None]:
     """On small matrices, BLAS's threads spend longer waiting for each other than working."""
     largest = max(map(len, likelihood.stack.blocks))
-    worthwhile = isinstance(likelihood, ExactLikelihood) and largest > _MOST_FOR_ONE_THREAD
+    worthwhile = isinstance(likelihood, ExactLikelihood) and largest > MOST_EXACT
     return nullcontext() if worthwhile else single_threaded_blas()
 
 
