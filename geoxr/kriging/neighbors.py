@@ -112,7 +112,7 @@ class Neighbors:
 
 @dataclass(frozen=True, repr=False)
 class Automatic(Neighbors):
-    """What ``neighbors="auto"`` picks for many samples. An area gets neighbours all over it."""
+    """What ``neighbors="auto"`` picks for many samples. A block gets neighbours all over it."""
 
 
 @dataclass(frozen=True, repr=False)

@@ -122,7 +122,7 @@ class Search:
             rows = self._all_within(coordinates, reach, excluded)
         if self._layers:
             rows = self._with_layers(rows, coordinates, excluded)
-        if isinstance(rule, Automatic) and targets.support and targets.support.areas:
+        if isinstance(rule, Automatic) and targets.support:
             rows = self._with_nearest_of_each_point(rows, targets, excluded)
         return self._faded(coordinates, rows) if rule.smooth else Found(rows)
 

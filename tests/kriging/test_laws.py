@@ -204,6 +204,15 @@ def test_a_large_area_gets_neighbours_from_all_over_it():
     )
 
 
+def test_a_large_block_gets_neighbours_from_all_over_it():
+    points = scattered(3000).assign(value=lambda t: (t.geometry.x - 50) ** 2)
+    found, best = (
+        krige(points, frame([[50, 50]]), "value", block=100, neighbors=each)
+        for each in ("auto", "all")
+    )
+    assert found[0, 0] == pytest.approx(best[0, 0], rel=0.03)
+
+
 def test_areas_as_data_are_reproduced():
     areas = frame([[20, 20], [20, 20], [70, 50]], value=[1.0, 2.0, 4.0])
     areas.geometry = areas.buffer(np.array([5, 15, 10]))
