@@ -1,7 +1,10 @@
 """Refusing work that cannot fit in memory, before any of it is done."""
 
+import functools
 import os
 from pathlib import Path
+
+import numpy as np
 
 from geoxr.errors import InputError
 
@@ -18,6 +21,16 @@ def check_fits(size: float, what: str, way_out: str, copies: float = 1) -> None:
             f"{what} needs {_gigabytes(size)}{room}, but this machine has "
             f"{_gigabytes(available)}. {way_out}"
         )
+
+
+@functools.cache
+def reuse_temporaries() -> None:
+    """Spare the hot loops' arrays, of about a megabyte each, their page faults.
+
+    glibc gives such memory back to the system as soon as it is freed, until it has once seen a
+    larger block freed. Other allocators are not affected.
+    """
+    np.empty(24 << 20, dtype=np.uint8)
 
 
 def _gigabytes(size: float) -> str:

@@ -16,6 +16,7 @@ from geoxr.fingerprints import fingerprint
 from geoxr.inputs.locator import Locator
 from geoxr.inputs.sources import tidy
 from geoxr.kriging.predictor import CubePredictor, Layer, Predictor
+from geoxr.memory import reuse_temporaries
 from geoxr.outputs.streaming import Chunks, Window, windows_of
 from geoxr.outputs.tallies import add_report
 from geoxr.parallel import single_threaded_blas
@@ -123,6 +124,7 @@ def _block(array: da.Array, index: tuple[int, ...]) -> tuple[Any, ...]:
 
 @single_threaded_blas()
 def _predict_tile(window: Window, names: Sequence[Hashable], job: Job, *blocks: np.ndarray) -> Tile:
+    reuse_temporaries()
     shape, tally, predictor = _shape(window), Tally(), job.predictor
     assert not isinstance(predictor, Ensemble)
     predict: Callable[[Query, Tally], dict[str, FloatArray]] = predictor
