@@ -1,7 +1,7 @@
 # %% [markdown]
 # # A daily cube of particulate matter
 #
-# A year of daily PM10 at 69 rural stations in Germany becomes a `(time, y, x)` cube of 20 km cells
+# A year of daily PM10 at 69 rural stations in Germany becomes a `(time, y, x)` cube of 5 km cells
 # in a NetCDF file. It is computed while it is written, so it is never in memory as a whole.
 
 # %%
@@ -35,7 +35,7 @@ print(model)
 # %%
 border = readings.union_all().convex_hull.buffer(30_000)
 cube = readings.geostat.krige(
-    "pm10", time="date", model=model, neighbors=20, resolution=20_000, border=border, chunks=256
+    "pm10", time="date", model=model, neighbors=20, resolution=5000, border=border, chunks=256
 )
 path = output / "pm10.nc"
 cube.geostat.to_netcdf(path, dtype="float32")
