@@ -6,7 +6,7 @@ import pytest
 import geoxr
 from geoxr import InputError
 from geoxr.inference.models import quietly
-from geoxr.models import Exponential, Metric, Nugget, ProductSum, Separable
+from geoxr.models import Exponential, Metric, Nugget, ProductSum, Separable, SimpleSumMetric
 from tests.inference.fields import distances, restricted_loglik
 
 PART = Exponential()
@@ -37,7 +37,14 @@ def fit(model, time="day", method="reml", **options):
 
 @pytest.mark.parametrize(
     "kind",
-    ["separable", "metric", "gneiting", ProductSum(PART, PART), "simple_sum_metric"],
+    [
+        "separable",
+        "metric",
+        "gneiting",
+        ProductSum(PART, PART),
+        "simple_sum_metric",
+        SimpleSumMetric(Nugget(0), PART),
+    ],
 )
 def test_every_kind_has_the_textbook_likelihood_and_beats_its_variogram_fit(kind):
     def height(model):

@@ -34,6 +34,9 @@ def numbers_of(model: SpaceTimeModel, spans: Spans) -> Iterator[Number]:
     """Each answers to its names within its part (``"space.1.range"``) and overall (``"range"``)."""
     for part, inner in model.parts.items():
         for p in parameters_of(inner.structures, spans.time if part == "time" else spans.space):
+            family = inner.structures[p.position].family
+            if model.kind == "simple_sum_metric" and family == "nugget":
+                continue  # Its parts have no nuggets: Nugget(0) stands for an empty part.
             names = {f"{part}.{name}" for name in p.names} | {part}
             names |= {name for name in p.names if "." not in name}
             yield replace(Number(**vars(p)), names=frozenset(names), part=part)
