@@ -10,8 +10,8 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.kernels.compiler import kernel, step
-from geoxr.kernels.lanes import WIDTH, if_greater, less_product, load, splat, store
-from geoxr.kernels.solve import _aligned, _dot, _eliminate_column, _row, _subtract
+from geoxr.kernels.lanes import WIDTH, if_greater, load, splat, store
+from geoxr.kernels.solve import _aligned, _dot, _eliminate_column, _pivot, _row, _subtract
 
 # The entries that follow a pool's pairs, with which a set of fewer members is padded.
 PADDING = (0.0, 1.0)
@@ -72,13 +72,7 @@ def _factorise(matrix: FloatArray, m: int, result: FloatArray) -> None:
     zero, one = splat(0.0), splat(1.0)
     sound = one
     for j in range(m + 1):
-        pivot = load(matrix, _row(j) + j)
-        for i in range(j):
-            entry = load(matrix, _row(j) + i)
-            scaled = entry * load(matrix, _row(i) + i)
-            store(result, i, scaled)
-            pivot = less_product(pivot, entry, scaled)
-        store(matrix, _row(j) + j, pivot)
+        pivot = _pivot(matrix, j, j, result)
         _eliminate_column(matrix, j, j, m, one / pivot, result)
         sound = if_greater(pivot, zero, sound, zero)
     for i in range(m):

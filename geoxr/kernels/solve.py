@@ -311,13 +311,7 @@ def _eliminate(
     condition = zero
     for j in range(probe):
         done = min(j, unknowns)
-        pivot = load(matrix, _row(j) + j)
-        for i in range(done):
-            entry = load(matrix, _row(j) + i)
-            scaled = entry * load(matrix, _row(i) + i)
-            store(scratch, i, scaled)
-            pivot = less_product(pivot, entry, scaled)
-        store(matrix, _row(j) + j, pivot)
+        pivot = _pivot(matrix, j, done, scratch)
         _eliminate_column(matrix, j, done, probe, one / pivot if j < unknowns else one, scratch)
         if j < k:
             entry = load(matrix, _row(probe) + j)
@@ -328,6 +322,19 @@ def _eliminate(
         row = _row(unknowns + a)
         for j in range(unknowns - 1, 0, -1):
             _subtract(matrix, row, load(matrix, row + j), matrix, _row(j), j)
+
+
+@step
+def _pivot(matrix: FloatArray, j: int, done: int, scaled_row: FloatArray) -> Lanes:
+    """Finish diagonal entry j from the `done` columns, and leave row j of L D in `scaled_row`."""
+    pivot = load(matrix, _row(j) + j)
+    for i in range(done):
+        entry = load(matrix, _row(j) + i)
+        scaled = entry * load(matrix, _row(i) + i)
+        store(scaled_row, i, scaled)
+        pivot = less_product(pivot, entry, scaled)
+    store(matrix, _row(j) + j, pivot)
+    return pivot
 
 
 @step
