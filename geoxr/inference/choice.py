@@ -16,7 +16,6 @@ from geoxr.errors import GeoxrWarning, InputError, Tally
 from geoxr.kriging.estimator import Kriging
 from geoxr.kriging.neighbors import AUTO_NEAREST, Neighbors
 from geoxr.kriging.options import Options
-from geoxr.kriging.predictor import batches
 from geoxr.models import Model, SpaceTimeModel
 from geoxr.samples import Samples
 from geoxr.sites import Query
@@ -110,8 +109,7 @@ def _errors(
     query = Query((samples.sites.take(targets),), excluded=labels[targets])
     with suppress(InputError):
         kriging = Kriging([samples], model, [Neighbors(AUTO_NEAREST)], Options(), labels=[labels])
-        size, scale = kriging.batch_size(query), kriging.covariance.time_scale
-        for rows, batch in batches(query, samples.metric, size, scale):
+        for rows, batch in kriging.batches(query):
             errors[rows] = (
                 samples.values[targets[rows]] - kriging.estimate(batch, Tally())[0].mean[:, 0]
             )

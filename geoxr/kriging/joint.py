@@ -5,7 +5,6 @@ import numpy as np
 from geoxr.arrays import FloatArray
 from geoxr.errors import Tally
 from geoxr.kriging.estimator import Kriging
-from geoxr.kriging.predictor import batches
 from geoxr.kriging.systems import covariance_matrix
 from geoxr.sites import Query
 
@@ -13,7 +12,7 @@ from geoxr.sites import Query
 def weights_at(kriging: Kriging, query: Query, tally: Tally) -> FloatArray:
     """(t, variables, n), with the samples in `kriging.order`."""
     weights = np.empty((len(query), len(query.sites), len(kriging.known)))
-    for rows, batch in batches(query, kriging.metric, kriging.batch_size(query)):
+    for rows, batch in kriging.batches(query):
         weights[rows] = kriging.system.weights(kriging.wanted(batch.sites), tally)
     return weights
 

@@ -14,7 +14,6 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import Tally
 from geoxr.kriging.estimator import Kriging
 from geoxr.kriging.options import Options
-from geoxr.kriging.predictor import batches
 from geoxr.kriging.problem import join_sites
 from geoxr.models.covariance import is_timed
 from geoxr.samples import Samples
@@ -115,11 +114,10 @@ class Realizations:
         self, values: FloatArray, kriging: Kriging, query: Query, pointwise: bool, tally: Tally
     ) -> None:
         assert self.kriged is not None
-        size, scale = kriging.batch_size(query, pointwise), kriging.covariance.time_scale
-        for rows, batch in batches(query, kriging.metric, size, scale):
+        for rows, batch in kriging.batches(query, pointwise):
             wanted = kriging.wanted(batch.sites, pointwise=pointwise)
             kriged = self.kriged(wanted, tally)
-            kriged = kriged.reshape(len(rows), len(values), wanted.parts, -1).transpose(1, 3, 0, 2)
+            kriged = kriged.reshape(len(batch), len(values), wanted.parts, -1).transpose(1, 3, 0, 2)
             if wanted.scale is not None:
                 values[:, :, rows] *= wanted.scale.T[:, None, :, None]
             values[:, :, rows] += kriged
