@@ -24,7 +24,7 @@ from geoxr.kriging.indicators import (
 from geoxr.kriging.predictor import Predictor
 from geoxr.kriging.report import Report, read_levels
 from geoxr.kriging.vicinity import is_constant
-from geoxr.models import Coregionalization
+from geoxr.models import Coregionalization, from_dict
 from geoxr.outputs.predictions import predict
 from geoxr.parallel import Progress
 from geoxr.samples import Samples
@@ -143,8 +143,14 @@ class IndicatorArguments:
         if by_label and self.shared:
             raise InputError("shared=True takes one model, not a dict of them.")
         models = _in_order("model", model, labels) if by_label else [model] * len(labels)
+        models = [from_dict(each) if isinstance(each, Mapping) else each for each in models]
         if any(isinstance(each, Coregionalization) for each in models):
-            raise InputError("Indicators are kriged one by one. Pass a model of one variable.")
+            if by_label or self.shared:
+                raise InputError(
+                    "A Coregionalization is the model of all the indicators together. Pass it "
+                    "alone, without a dict or shared=True."
+                )
+            return [_of_labels(models[0], labels)] * len(labels)
         return models
 
     def _means(self, samples: Samples, labels: Sequence[Any]) -> FloatArray | None:
@@ -178,6 +184,10 @@ class IndicatorArguments:
             how = replace(self.how, model=models[i], mean=None)
             return how.plan(replace(data, samples=(indicators[i],)), target)
 
+        if isinstance(models[0], Coregionalization):
+            samples = tuple(replace(indicators[i], name=str(labels[i])) for i in varying)
+            together = replace(data, samples=samples, transforms=(None,) * len(samples))
+            return [(varying, replace(self.how, model=models[0], mean=None).plan(together, target))]
         if check_flag("shared", self.shared):
             most_even = min(varying, key=lambda i: abs(indicators[i].values.mean() - 0.5))
             return [(varying, plan(most_even))]
@@ -200,9 +210,23 @@ def describe_plans(
 
 
 def _predictor(plan: Plan, indicators: Sequence[Samples], members: list[int]) -> Predictor:
+    if isinstance(plan.model, Coregionalization):
+        return plan.predictor()
     count = len(members)
     many = replace(plan, neighbors=plan.neighbors * count, report=plan.report.repeated(count))
     return many.predictor([indicators[i] for i in members])
+
+
+def _of_labels(model: Coregionalization, labels: Sequence[Any]) -> Coregionalization:
+    """Its variables named after the labels: by position, unless they have those names already."""
+    names = [str(label) for label in labels]
+    if len(model.variables) != len(names):
+        raise InputError(
+            f"The Coregionalization has {len(model.variables)} variables, but needs one for each "
+            f"of {listing(labels)}, in that order."
+        )
+    named = set(model.variables) == set(names)
+    return model if named else Coregionalization(names, model.structures)
 
 
 def _in_order(argument: str, given: Any, labels: Sequence[Any]) -> list[Any]:

@@ -71,7 +71,12 @@ class KrigingArguments:
             _check_distinct(data.samples)
         return data
 
-    def plan(self, data: Observations, target: RasterTarget | RowTarget | None = None) -> "Plan":
+    def plan(
+        self,
+        data: Observations,
+        target: RasterTarget | RowTarget | None = None,
+        with_moments: bool = True,
+    ) -> "Plan":
         """Check the arguments against the data, and fit the model if it is not complete."""
         report = Report.of(
             data.names,
@@ -80,6 +85,7 @@ class KrigingArguments:
             self.quantiles,
             self.thresholds,
             self.contrasts,
+            with_moments,
         )
         columns = merged_columns(self.merge, data)
         options = Options(

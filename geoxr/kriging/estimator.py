@@ -148,7 +148,7 @@ class Kriging:
             self._scaling.discard_undefined(solution, wanted, tally)
         offsets = np.array([sites.offset for sites in query.sites]).T
         if query.collocated is not None:
-            self._condition(solution, query.collocated - offsets)
+            self.take_in(solution, (query.collocated - offsets)[:, :, None])
         first = self._label(solution, wanted, offsets[:, :variables])
         if self.options.unheeded_error:
             first = self._with_unheeded_error(first, wanted)
@@ -205,18 +205,22 @@ class Kriging:
             scale,
         )
 
-    def _condition(self, solution: Solution, collocated: FloatArray) -> None:
-        """Take in values known at the targets: the same as adding them to each neighbourhood."""
-        for variable, values in enumerate(collocated.T):
-            link = solution.covariance[:, :, variable].copy()
-            # The value is a reading like the variable's samples: with their error and the nugget.
-            noise = self.known.errors[self.known.variable.searchsorted(variable)]
-            noise += self.options.signal * self.covariance.nugget[variable, variable]
+    @property
+    def collocated_noise(self) -> FloatArray:
+        """A collocated value is a reading like the samples: with their error and the nugget."""
+        nuggets = self.covariance.nugget.diagonal()
+        errors = self.known.errors[self.known.variable.searchsorted(np.arange(len(nuggets)))]
+        return errors + self.options.signal * nuggets
+
+    def take_in(self, solution: Solution, collocated: FloatArray) -> None:
+        """Condition on (t, variables, q) values at the targets, as if each were a neighbour."""
+        for variable, noise in enumerate(self.collocated_noise):
+            values, link = collocated[:, variable], solution.covariance[:, :, variable].copy()
             variance = link[:, variable] + noise
-            at = np.isfinite(values) & (variance > 0)
+            at = np.isfinite(values[:, 0]) & (variance > 0)
             gain = link[at] / variance[at, None]
-            surprise = values[at] - solution.prediction[at, variable, 0]
-            solution.prediction[at, :, 0] += gain * surprise[:, None]
+            surprise = values[at] - solution.prediction[at, variable]
+            solution.prediction[at] += gain[:, :, None] * surprise[:, None]
             solution.covariance[at] -= gain[:, :, None] * link[at, None]
 
     def _label(self, solution: Solution, wanted: Wanted, offsets: FloatArray) -> Estimate:

@@ -17,6 +17,10 @@ from geoxr.kriging.predictor import Layer
 from geoxr.transforms import NormalScore, Transform
 
 _BEYOND = "{count} targets are NaN: their kriged value has no finite back-transform."
+_NO_MEAN = (
+    "A Box-Cox power below 0 leaves the predictive distribution without a mean, so "
+    "prediction and variance are second-order approximations. The quantiles are exact."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +51,12 @@ class Report:
         quantiles: Any = None,
         thresholds: Any = None,
         contrasts: Any = None,
+        with_moments: bool = True,
     ) -> Self:
-        """Check the user's arguments."""
+        """Check the user's arguments. `with_moments` says that means and variances are wanted."""
         _check_method(check_choice("back_transform", back_transform, METHODS), transforms)
+        if with_moments and back_transform != "delta" and any(map(has_no_mean, transforms)):
+            warn(_NO_MEAN)
         levels = read_levels("quantiles", quantiles)
         if not all(0 < level < 1 for level in levels):
             raise InputError(f"quantiles must lie strictly between 0 and 1, not {quantiles!r}.")
@@ -192,11 +199,6 @@ def _check_method(method: str, transforms: Sequence[Transform | None]) -> None:
         raise InputError(f"back_transform={method!r} is for transform='log' only.")
     if method == "delta" and any(isinstance(each, NormalScore) for each in transforms):
         raise InputError("back_transform='delta' needs a smooth transform: 'log' or Box-Cox.")
-    if method != "delta" and any(map(has_no_mean, transforms)):
-        warn(
-            "A Box-Cox power below 0 leaves the predictive distribution without a mean, so "
-            "prediction and variance are second-order approximations. The quantiles are exact."
-        )
 
 
 def _read_contrasts(contrasts: Any, names: Sequence[str]) -> dict[str, FloatArray]:

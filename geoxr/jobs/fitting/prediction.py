@@ -43,8 +43,13 @@ class FittedArguments(KrigingArguments):
             data = self.fitted.request.reread(data.transforms, self.mean)
         return self.fitted.weighted(data)
 
-    def plan(self, data: Observations, target: RasterTarget | RowTarget | None = None) -> Plan:
-        return self.fitted.plan(super().plan(data, target))
+    def plan(
+        self,
+        data: Observations,
+        target: RasterTarget | RowTarget | None = None,
+        with_moments: bool = True,
+    ) -> Plan:
+        return self.fitted.plan(super().plan(data, target, with_moments))
 
 
 def plan_for(
@@ -58,7 +63,7 @@ def plan_for(
     data = how.read()
     targets = where.read(data, how.known_at_targets(data))
     targets = replace(targets, locator=fitted.locator(targets.locator))
-    return how.plan(data, targets), targets
+    return how.plan(data, targets, with_moments=verb == "krige"), targets
 
 
 def check_options(verb: str, options: Collection[str], allowed: Collection[str]) -> None:
