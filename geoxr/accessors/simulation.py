@@ -10,12 +10,13 @@ from geoxr.inputs.targets import Where, open_target
 from geoxr.jobs.kriging import KrigingArguments
 from geoxr.jobs.simulation.checks import on_model_scale
 from geoxr.jobs.simulation.conditional import SimulationArguments
-from geoxr.jobs.simulation.request import Request
+from geoxr.jobs.simulation.request import Request, draws_only
 from geoxr.parallel import Progress
 
 
 class SimulationVerbs(Accessor):
     @verb
+    @draws_only
     def simulate(
         self,
         formula: Any,
@@ -39,6 +40,7 @@ class SimulationVerbs(Accessor):
         include_error: bool = False,
         variance_function: str | None = None,
         merge: Any = None,
+        collocated: str | Sequence[str] | None = None,
         time: Any = None,
         times: Any = None,
         chunks: Any = None,
@@ -62,18 +64,22 @@ class SimulationVerbs(Accessor):
             ``"cholesky"`` (exact, a few thousand points), ``"circulant"`` (exact, grids),
             ``"spectral"`` (anywhere, tile by tile), ``"sequential"`` (a random path) or
             ``"indicator"`` (classes and thresholds). ``"auto"`` goes by the size and the model.
+        neighbors
+            As in `krige`. With ``method="sequential"`` or ``"indicator"``, their number is also
+            that of the earlier points from which each point of the path is drawn; by default 32.
         declustering
             A column of weights, or the side of the cells whose samples share one weight. It
             weights the distribution behind ``transform="normal_score"``, or behind indicators.
         thresholds
             Simulate the indicators of these, in place of a Gaussian field. `model` and `mean`
-            are then as in `indicator_krige`, as they are for a response that holds classes.
+            are then as in `indicator_krige`, as they are for a response that holds classes. A
+            `Coregionalization` cokriges the indicators, and a trend moves their means.
         chunks
             A tile's edge, or a dict by dimension that may name ``"realization"``. The result is
             then lazy.
-        formula, target, model, resolution, crs, border, neighbors, mean, block, transform
+        formula, target, model, resolution, crs, border, mean, block, transform
             As in `krige`.
-        error_variance, signal, include_error, variance_function, merge, time, times
+        error_variance, signal, include_error, variance_function, merge, collocated, time, times
             As in `krige`.
         metric, duplicates, progress
             As in `krige`.
@@ -103,6 +109,7 @@ class SimulationVerbs(Accessor):
             include_error=include_error,
             variance_function=variance_function,
             merge=merge,
+            collocated=collocated,
             time=time,
             metric=metric,
             duplicates=duplicates,

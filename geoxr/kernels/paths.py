@@ -20,7 +20,7 @@ def walk(neighbors: IndexArray, weights: FloatArray, values: FloatArray) -> None
 def walk_classes(
     neighbors: IndexArray,
     weights: FloatArray,
-    group: IndexArray,
+    links: IndexArray,
     means: FloatArray,
     ordered: bool,
     uniforms: FloatArray,
@@ -30,19 +30,24 @@ def walk_classes(
 ) -> None:
     """Draw a class at each place from its kriged indicators, and record those of the class.
 
-    `weights` is (places, groups, k), and `group` gives each indicator's; −1 for a constant one.
-    `residuals` (given + places, indicators) are the indicators less their `means`. If `ordered`,
-    they indicate the exceedance of rising thresholds, and a class is how many are exceeded.
+    `weights` is (places, sets, k). Each row of `links` names an indicator, one that it is kriged
+    from, and the set of weights for that. `means` is (places or 1, indicators), and `residuals`
+    (given + places, indicators) are the indicators less their means. If `ordered`, they indicate
+    the exceedance of rising thresholds, and a class is how many are exceeded.
     """
-    given, count = len(residuals) - len(neighbors), len(means)
+    given, count = len(residuals) - len(neighbors), means.shape[1]
     for place in range(len(neighbors)):
-        total = 0.0
+        total, here = 0.0, min(place, len(means) - 1)
         for c in range(count):
-            chance = means[c]
+            chances[c] = means[here, c]
+        for link in range(len(links)):
+            chance, source, own = chances[links[link, 0]], links[link, 1], links[link, 2]
             for k in range(neighbors.shape[1]):
-                if group[c] >= 0 and neighbors[place, k] >= 0:
-                    chance += weights[place, group[c], k] * residuals[neighbors[place, k], c]
-            chances[c] = min(max(chance, 0.0), 1.0)
+                if neighbors[place, k] >= 0:
+                    chance += weights[place, own, k] * residuals[neighbors[place, k], source]
+            chances[links[link, 0]] = chance
+        for c in range(count):
+            chances[c] = min(max(chances[c], 0.0), 1.0)
             total += chances[c]
         chosen = 0
         if ordered:
@@ -56,8 +61,9 @@ def walk_classes(
         else:
             below = 0.0
             for c in range(count - 1):
-                below += chances[c] / total if total else means[c]
+                below += chances[c] / total if total else means[here, c]
                 chosen += uniforms[place] >= below
         drawn[place] = chosen
         for c in range(count):
-            residuals[given + place, c] = (chosen > c if ordered else chosen == c) - means[c]
+            indicator = chosen > c if ordered else chosen == c
+            residuals[given + place, c] = indicator - means[here, c]

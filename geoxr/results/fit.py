@@ -13,7 +13,8 @@ from geoxr.jobs.fitting import stored
 from geoxr.jobs.fitting.prediction import check_options, plan_for
 from geoxr.jobs.fitting.validation import candidate_of
 from geoxr.jobs.folds import Holdout
-from geoxr.jobs.simulation.request import Request
+from geoxr.jobs.simulation.of_fit import simulate_fit
+from geoxr.jobs.simulation.request import Request, draws_only
 from geoxr.jobs.validation import validate
 from geoxr.outputs.predictions import predict
 from geoxr.parallel import Progress
@@ -26,10 +27,6 @@ from geoxr.transforms import Transform
 _LINEAR_OPTIONS = (
     *("block", "neighbors", "mean", "signal", "include_error", "trend_only"),
     *("variance_function", "merge"),
-)
-_SIMULATION_OPTIONS = (
-    *("resolution", "crs", "border", "times"),
-    *(name for name in _LINEAR_OPTIONS if name != "trend_only"),
 )
 
 
@@ -103,6 +100,7 @@ class Fit(Statistics, OfOneMethod):
         plan = plan.for_predictions()
         return predict(plan.predictor(), targets, plan.attrs, chunks, progress)
 
+    @draws_only
     def simulate(
         self,
         target: Any = None,
@@ -118,13 +116,10 @@ class Fit(Statistics, OfOneMethod):
 
         Under a Bayesian fit each realisation has its own parameters, drawn from the posterior.
         Under a robust one, outliers have the bounded influence that they have in `krige`.
+        With `thresholds`, the model serves for every indicator.
         """
-        check_options("simulate", options, _SIMULATION_OPTIONS)
         request = Request.of(n, seed, method, chunks, progress)
-        plan, targets = plan_for(self._fitted, "simulate", target, options)
-        stream = request.stream.branch("parameters")
-        parameters = self._fitted.simulated_parameters(request.count, stream)
-        return request.gaussian(self._fitted.for_simulation(plan), targets, parameters)
+        return simulate_fit(self._fitted, request, target, options)
 
     def cross_validate(
         self, *, refit: bool = False, progress: Progress = "auto", **options: Any

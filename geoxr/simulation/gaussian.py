@@ -14,7 +14,7 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import Tally
 from geoxr.kriging.estimator import Kriging
 from geoxr.kriging.options import Options
-from geoxr.kriging.problem import join_sites
+from geoxr.kriging.problem import Solution, Wanted, join_sites
 from geoxr.models.covariance import is_timed
 from geoxr.samples import Samples
 from geoxr.simulation.methods import Drawn, Unconditional
@@ -121,6 +121,22 @@ class Realizations:
             if wanted.scale is not None:
                 values[:, :, rows] *= wanted.scale.T[:, None, :, None]
             values[:, :, rows] += kriged
+            if batch.collocated is not None:
+                at_points = values[:, :, rows, 0]
+                values[:, :, rows, 0] = self._with_collocated(at_points, kriging, wanted, batch)
+
+    def _with_collocated(
+        self, values: FloatArray, kriging: Kriging, wanted: Wanted, query: Query
+    ) -> FloatArray:
+        """Each target takes in its own readings, as far as they differ from the simulated ones."""
+        assert query.collocated is not None
+        keys = place_keys(query.sites[0], kriging.metric)
+        noise = self._noise("collocated", np.diag(kriging.collocated_noise), keys)
+        readings = query.collocated.T - [each.offset for each in query.sites]
+        errors = kriging.system.solve(wanted, Tally()).covariance
+        solution = Solution(values.transpose(2, 0, 1).copy(), errors)
+        kriging.take_in(solution, (readings[:, None] - noise).transpose(2, 0, 1))
+        return solution.prediction.transpose(1, 2, 0)
 
     def _in_units(self, values: FloatArray, sites: Sites, tally: Tally) -> FloatArray:
         source, drawn = self.source, ~np.isnan(values)

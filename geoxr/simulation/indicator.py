@@ -1,11 +1,12 @@
 """Sequential indicator simulation of classes, or of the bands between thresholds."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from geoxr.arrays import FloatArray
+from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import Tally
 from geoxr.kernels.paths import walk_classes
 from geoxr.kriging.neighbors import Neighbors
@@ -29,9 +30,10 @@ class Indicators:
     samples
         Those of each indicator, all at the same sites.
     groups
-        The indicators that vary, in groups that have one model.
-    means
-        Each indicator's probability far from any sample.
+        The indicators that vary, in groups that have one model: of them all, or of each alone.
+    coefficients
+        (trend columns, indicators): they give each indicator's probability far from any sample.
+        Without a trend, their one row holds those probabilities.
     measured
         The variable itself: its values, or the positions of its classes.
     bands
@@ -40,9 +42,28 @@ class Indicators:
 
     samples: Sequence[Samples]
     groups: Sequence[tuple[list[int], Covariance]]
-    means: FloatArray
+    coefficients: FloatArray
     measured: Samples
     bands: Sequence[FloatArray] | None = None
+
+    def means_at(self, sites: Sites) -> FloatArray:
+        """(sites, indicators); a single row if all sites have the same."""
+        if len(self.coefficients) == 1 and not np.diff(sites.trend, axis=0).any():
+            sites = sites.take(slice(1))
+        trend = sites.trend if sites.trend.shape[1] else np.ones((len(sites), 1))
+        return trend @ self.coefficients
+
+    @property
+    def links(self) -> IndexArray:
+        """Rows of an indicator, one that it is kriged from, and the number of those weights."""
+        links, number = [], itertools.count()
+        for members, covariance in self.groups:
+            if len(covariance.nugget) > 1:
+                links += [(a, b, next(number)) for a in members for b in members]
+            else:
+                shared = next(number)
+                links += [(a, a, shared) for a in members]
+        return np.array(links, dtype=np.intp)
 
 
 class IndicatorSource:
@@ -55,7 +76,7 @@ class IndicatorSource:
         first, covariances = indicators.samples[0].take(order), [c for _, c in indicators.groups]
         self.indicators, self.points = indicators, PointList.of(targets, first.metric)
         self.residuals = np.column_stack([each.values[order] for each in indicators.samples])
-        self.residuals -= indicators.means
+        self.residuals -= indicators.means_at(first.sites)
 
         # A target on a sample's site is that sample, unless it was measured with an error.
         measured = indicators.measured
@@ -65,21 +86,23 @@ class IndicatorSource:
         self.fixed[rows[exact & (rows >= 0)]] = measured.values[exact & (rows >= 0)]
         self.path = stream.generator().permutation(np.flatnonzero(np.isnan(self.fixed)))
 
-        sites = join_sites([first.sites, self.points.sites.take(self.path)])
+        along = self.points.sites.take(self.path)
+        self.means, self.links = indicators.means_at(along), indicators.links
+        sites = join_sites([first.sites, along])
         self.neighbors = earlier_neighbors(
             search_space(covariances[0], sites, rule.anisotropic),
             len(first),
             rule.max_points or NEIGHBORS,
             rule.radius or np.inf,
         )
-        self.group = np.full(len(indicators.means), -1)
-        self.weights = np.empty((len(self.path), len(covariances), self.neighbors.shape[1]))
-        for number, (members, covariance) in enumerate(indicators.groups):
-            errors = np.pad(first.error_variance + covariance.error[0, 0], (0, len(self.path)))
-            self.weights[:, number] = path_weights(covariance, sites, self.neighbors, errors, True)[
-                0
-            ]
-            self.group[members] = number
+        self.weights = np.hstack([self._weights(each, first, sites) for each in covariances])
+
+    def _weights(self, covariance: Covariance, given: Samples, sites: Sites) -> FloatArray:
+        """(places, sets, k), with a set for each ordered pair of the model's variables."""
+        (places, k), errors = self.neighbors.shape, covariance.error.diagonal()[:, None]
+        errors = np.pad(given.error_variance + errors, ((0, 0), (0, places)))
+        weights = path_weights(covariance, sites, self.neighbors, errors, nugget=True)[0]
+        return weights.reshape(places, len(errors) ** 2, k)
 
     def draw(self, streams: Sequence[Stream]) -> Sampler:
         values = np.tile(self.fixed, (len(streams), 1))
@@ -88,10 +111,11 @@ class IndicatorSource:
         return _LookUp(Listed(self.points, values))
 
     def _along_path(self, generator: np.random.Generator) -> np.ndarray:
-        means, bands, count = self.indicators.means, self.indicators.bands, len(self.path)
+        bands, count = self.indicators.bands, len(self.path)
         residuals, drawn = np.pad(self.residuals, ((0, count), (0, 0))), np.empty(count, np.intp)
-        model = self.neighbors, self.weights, self.group, means, bands is not None
-        walk_classes(*model, generator.random(count), residuals, np.empty(len(means)), drawn)
+        model = self.neighbors, self.weights, self.links, self.means, bands is not None
+        chances = np.empty(residuals.shape[1])
+        walk_classes(*model, generator.random(count), residuals, chances, drawn)
         if bands is None:
             return drawn
         values = generator.random(count)

@@ -34,8 +34,13 @@ class Unconditional:
     fields: Sequence[Field]
 
     @classmethod
-    def of(cls, model: Simulated, layout: Layout, method: str, stream: Stream) -> Self:
-        """By the method named, or for ``"auto"`` by the first that serves."""
+    def of(
+        cls, model: Simulated, layout: Layout, method: str, stream: Stream, neighbors: int
+    ) -> Self:
+        """By the method named, or for ``"auto"`` by the first that serves.
+
+        On a sequential path, each point is drawn from that many `neighbors`.
+        """
         preferred = ["spectral", "circulant", "cholesky", "sequential"]
         if layout.size <= _FEW_POINTS:
             preferred.insert(0, "cholesky")
@@ -43,7 +48,7 @@ class Unconditional:
         for name in dict.fromkeys(preferred if method == "auto" else [method, *preferred]):
             try:
                 fields = [
-                    _field(name, term, layout, stream.branch("path", i))
+                    _field(name, term, layout, stream.branch("path", i), neighbors)
                     for i, term in enumerate(terms)
                 ]
             except UnservedError as error:
@@ -84,11 +89,11 @@ class Drawn:
         return values
 
 
-def _field(method: str, term: Term, layout: Layout, stream: Stream) -> Field:
+def _field(method: str, term: Term, layout: Layout, stream: Stream, neighbors: int) -> Field:
     if method == "cholesky":
         return CholeskyField(term, layout)
     if any(unit.family == "spline" for unit, _ in term.covariance.structures):
         raise UnservedError("the spline family has no variogram")
     if method == "sequential":
-        return SequentialField(term, layout, stream)
+        return SequentialField(term, layout, stream, neighbors)
     return (SpectralField if method == "spectral" else CirculantField)(term, layout)

@@ -1,11 +1,9 @@
 """A path through points, and the weights with which each is kriged from those before it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
-from geoxr.errors import Tally
+from geoxr.errors import InputError, Tally
 from geoxr.kriging.problem import Known, Wanted
 from geoxr.kriging.systems import LocalSystems
 from geoxr.memory import check_fits
@@ -14,7 +12,17 @@ from geoxr.parallel import map_threads
 from geoxr.sites import Sites
 
 NEIGHBORS = 32
+_MOST_NEIGHBORS = 1000
 _PLACES_AT_ONCE = 1024
+
+
+def check_few(neighbors: int) -> int:
+    if neighbors > _MOST_NEIGHBORS:
+        raise InputError(
+            f"A point on a path has at most {_MOST_NEIGHBORS:,} neighbors, not {neighbors:,}. "
+            "Use fewer or, for an exact Gaussian field, method='cholesky'."
+        )
+    return neighbors
 
 
 def check_path_fits(places: int, numbers: int) -> None:
@@ -22,7 +30,7 @@ def check_path_fits(places: int, numbers: int) -> None:
     check_fits(
         8 * places * numbers,
         f"A path through {places:,} points",
-        "Use a coarser resolution or, for a Gaussian field, method='spectral'.",
+        "Use a coarser resolution, fewer neighbors or, for a Gaussian field, method='spectral'.",
         copies=2,
     )
 
@@ -75,24 +83,29 @@ def path_weights(
 ) -> tuple[FloatArray, FloatArray]:
     """The kriging weights and standard deviations of the last sites, given their `neighbors`.
 
-    The mean is known, unless the model is unbounded; a point without neighbours is then 0.
+    For v variables, all known at every site, they are (sites, v, v · k) and (sites, v), and
+    `errors` is (v, all sites). The mean is known, unless the model is unbounded; a point without
+    neighbours is then 0.
     """
-    count, given = len(sites), len(sites) - len(neighbors)
-    sites = replace(sites, trend=np.ones((count, int(not covariance.bounded))))
-    numbers, zeros = np.arange(count), np.zeros(count, dtype=np.intp)
-    placed = covariance.place(sites, nugget)
-    known = Known(covariance, placed, zeros, sites.trend, np.zeros((count, 1)), errors, numbers)
+    (variables, count), given = errors.shape, len(sites) - len(neighbors)
+    trend = np.eye(variables)[:, : 0 if covariance.bounded else None]
+    variable, numbers = np.divmod(np.arange(errors.size), count)
+    placed = covariance.place(sites.take(numbers), nugget)
+    values = np.zeros((errors.size, 1))
+    known = Known(covariance, placed, variable, trend[variable], values, errors.ravel(), numbers)
     systems = _GivenNeighbors(known, ())
-    weights, variances = np.zeros(neighbors.shape), np.zeros(len(neighbors))
+    weights = np.zeros((len(neighbors), variables, variables * neighbors.shape[1]))
+    variances, step = np.zeros(weights.shape[:2]), max(_PLACES_AT_ONCE // variables**2, 8)
 
     def solve(start: int) -> None:
-        part = slice(start, start + _PLACES_AT_ONCE)
-        targets = sites.take(numbers[given:][part])
-        its_places = covariance.place(targets, nugget)
-        wanted = Wanted(covariance, targets, its_places, 1, targets.trend[:, None])
-        weights[part], variances[part] = systems.weights_of(wanted, neighbors[part])
+        part = slice(start, start + step)
+        targets, near = sites.take(numbers[given:count][part]), neighbors[part]
+        trends = np.tile(trend, (len(targets), 1, 1))
+        wanted = Wanted(covariance, targets, covariance.place(targets, nugget), 1, trends)
+        rows = np.hstack([np.where(near < 0, -1, near + v * count) for v in range(variables)])
+        weights[part], variances[part] = systems.weights_of(wanted, rows)
 
-    map_threads(solve, range(0, len(neighbors), _PLACES_AT_ONCE))
+    map_threads(solve, range(0, len(neighbors), step))
     return weights, np.sqrt(np.maximum(variances, 0))
 
 
@@ -102,10 +115,10 @@ class _GivenNeighbors(LocalSystems):
     def weights_of(self, wanted: Wanted, rows: IndexArray) -> tuple[FloatArray, FloatArray]:
         # Smooth fields on a fine grid need a ridge as a rule, so that is nothing to warn of.
         _, weights, solution, _ = self._solve(wanted, Tally(), rows)
-        variance = solution.covariance[:, 0, 0]
+        variance = np.einsum("taa->ta", solution.covariance)
         alone = np.isnan(variance)
         weights[alone] = 0
-        return weights[:, 0], np.where(alone, wanted.prior[:, 0, 0], variance)
+        return weights, np.where(alone, np.einsum("taa->ta", wanted.prior), variance)
 
     def _neighbors(self, wanted: Wanted, rows: IndexArray | None) -> tuple[IndexArray, FloatArray]:
         assert rows is not None

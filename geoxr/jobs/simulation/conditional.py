@@ -17,20 +17,21 @@ from geoxr.jobs.classes import ClassReader
 from geoxr.jobs.declustering import cell_weights, positions
 from geoxr.jobs.indicators import IndicatorArguments, describe_plans
 from geoxr.jobs.kriging import KrigingArguments
-from geoxr.jobs.simulation.layouts import layout_of
+from geoxr.jobs.simulation.layouts import layout_of, points_with_trend
 from geoxr.jobs.simulation.request import Request
 from geoxr.kriging.indicators import bands_of
 from geoxr.kriging.neighbors import Neighbors, read_neighbors
-from geoxr.kriging.vicinity import is_constant
 from geoxr.models import MeasurementError
 from geoxr.models.covariance import Covariance
 from geoxr.samples import Samples
 from geoxr.simulation.ensemble import Ensemble
 from geoxr.simulation.indicator import Indicators, IndicatorSource
-from geoxr.simulation.paths import NEIGHBORS, check_path_fits
+from geoxr.simulation.paths import NEIGHBORS, check_few, check_path_fits
 from geoxr.transforms import NormalScore
 
-_GAUSSIAN_ONLY = ("transform", "signal", "include_error", "variance_function", "merge")
+_GAUSSIAN_ONLY = (
+    *("transform", "signal", "include_error", "variance_function", "merge", "collocated"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +54,8 @@ class SimulationArguments:
             return self._of_indicators(source, formula, where)
         how = self._declustered(source, formula, where)
         data = how.read(source, formula, where)
-        target = where.read(data)
-        return self.request.gaussian(how.plan(data, target), target)
+        target = where.read(data, how.known_at_targets(data))
+        return self.request.gaussian(how.plan(data, target, with_moments=False), target)
 
     def _declustered(self, source: Any, formula: Any, where: Where) -> KrigingArguments:
         """The arguments, with each normal-score table made from weighted samples."""
@@ -96,11 +97,10 @@ class SimulationArguments:
         arguments = IndicatorArguments(self.how, self.thresholds, None, shared=False)
         data, target, labels, samples, means, plans = arguments.plan(source, formula, where)
         measured = data.samples[0]
-        if not is_constant(measured.sites) or any(p.each_instant for _, p in plans):
+        if any(plan.each_instant for _, plan in plans):
             raise InputError(
-                "method='indicator' simulates under a constant mean, and instants only under a "
-                "space-time model. For a trend or separate instants, use method='spectral' with "
-                "transform='normal_score'."
+                "method='indicator' simulates instants only under a space-time model. For "
+                "separate instants, use method='spectral' with transform='normal_score'."
             )
         if target.extended and self.thresholds is None:
             raise InputError(
@@ -110,19 +110,24 @@ class SimulationArguments:
         groups = [(members, Covariance(plan.model, measured.metric)) for members, plan in plans]
         if not all(covariance.bounded for _, covariance in groups):
             raise InputError("An indicator's variance has a limit, so its model needs a sill.")
-        if means is None:
-            weights = self._weights(data, samples[0])
-            means = np.array([np.average(each.values, weights=weights) for each in samples])
+        coefficients = self._trend(data, samples) if means is None else means[None]
         bands = self._bands(data, labels) if self.thresholds is not None else None
         layout = layout_of((), target, data.table.clock is not None)
-        check_path_fits(layout.size, (len(groups) + 1) * (rule.max_points or NEIGHBORS))
-        known = Indicators(samples, groups, means, measured, bands)
-        simulator = IndicatorSource(known, layout.targets(), rule, self.request.stream)
+        sets = sum(covariance.nugget.size for _, covariance in groups)
+        check_path_fits(layout.size, (sets + 1) * check_few(rule.max_points or NEIGHBORS))
+        known = Indicators(samples, groups, coefficients, measured, bands)
+        simulator = IndicatorSource(known, points_with_trend(target), rule, self.request.stream)
         count, stream = self.request.count, self.request.stream
         ensemble = Ensemble(data.names, count, stream, [simulator], layout.size)
         attrs = describe_plans(plans, labels) | {"neighbors": repr(rule)}
         attrs["classes" if bands is None else "thresholds"] = json.dumps(labels)
         return self.request.realize(ensemble, target, attrs, "indicator")
+
+    def _trend(self, data: Observations, indicators: list[Samples]) -> FloatArray:
+        """By weighted least squares, which for a constant gives the samples' proportions."""
+        roots = np.sqrt(self._weights(data, indicators[0]))[:, None]
+        values = np.column_stack([each.values for each in indicators])
+        return np.linalg.lstsq(roots * indicators[0].sites.trend, roots * values)[0]
 
     def _bands(self, data: Observations, thresholds: list[float]) -> list[FloatArray]:
         """Evenly spaced quantiles of the weighted samples between each two thresholds."""

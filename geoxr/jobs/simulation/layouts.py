@@ -6,10 +6,13 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import Tally
 from geoxr.inputs.crs import same_crs
+from geoxr.inputs.sources import tidy, without_nodata
 from geoxr.inputs.targets import RasterTarget, RowTarget
 from geoxr.inputs.trends import Trend
 from geoxr.kriging.problem import join_sites
@@ -57,6 +60,21 @@ def target_points(target: RasterTarget | RowTarget, timed: bool) -> Sites:
     times = places.times if timed else None
     query = locator.locate(places.coordinates, {}, Tally(), places.shapes, times=times)[1]
     return query.sites[0].points()
+
+
+def points_with_trend(target: RasterTarget | RowTarget) -> Sites:
+    """The points of the targets that have their covariates, each with its target's trend."""
+    places, columns = places_of(target), dict(target.columns)
+    if isinstance(places, Cells):
+        shape = tuple(map(len, places.axes))
+        cells = {name: without_nodata(xr.DataArray(each)).values for name, each in columns.items()}
+        columns = {name: pd.Series(np.broadcast_to(v, shape).ravel()) for name, v in cells.items()}
+        places = places.within((slice(None),) * len(shape))
+    columns = {name: tidy(each) for name, each in columns.items()}
+    coordinates, shapes, times = places
+    sites = target.locator.locate(coordinates, columns, Tally(), shapes, times=times)[1].sites[0]
+    size = 1 if sites.support is None else sites.support.weights.shape[1]
+    return replace(sites.points(), trend=sites.trend.repeat(size, axis=0))
 
 
 def _outline(target: RasterTarget | RowTarget) -> FloatArray:

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, Self
+from functools import partial, wraps
+from typing import Any, ParamSpec, Self
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, Tally, check_choice, check_count
@@ -11,7 +11,7 @@ from geoxr.inputs.targets import RasterTarget, RowTarget
 from geoxr.jobs.kriging import Plan
 from geoxr.jobs.simulation.layouts import layout_of
 from geoxr.kriging.estimator import Kriging
-from geoxr.kriging.neighbors import Neighbors
+from geoxr.kriging.neighbors import Automatic, Neighbors
 from geoxr.kriging.options import Options
 from geoxr.models import Coregionalization
 from geoxr.models.covariance import is_timed
@@ -22,10 +22,35 @@ from geoxr.simulation.ensemble import Ensemble, Instants, Sampler, Source, Unrel
 from geoxr.simulation.gaussian import Gaussian
 from geoxr.simulation.methods import GAUSSIAN_METHODS, Unconditional
 from geoxr.simulation.noise import Stream, read_seed
+from geoxr.simulation.paths import NEIGHBORS, check_few
 from geoxr.simulation.spectral import WAVES
 from geoxr.simulation.terms import Simulated
 from geoxr.sites import Query, Sites
 from geoxr.transforms import Transform
+
+Given = ParamSpec("Given")
+
+_OF_KRIGING = {
+    "quantiles": "Take those of the realisations, as in .quantile([0.05, 0.95], 'realization')",
+    "contrasts": "Combine the variables of the result, as in fields['Zn'] - fields['Ni']",
+    "back_transform": "Realisations come back to the data's units exactly, so leave it out",
+    "trend_only": "Use krige for the trend",
+}
+
+
+def draws_only(simulate: Callable[Given, Any]) -> Callable[Given, Any]:
+    """Tell those who pass an argument of ``krige`` that sums up a distribution what to do."""
+
+    @wraps(simulate)
+    def call(*args: Given.args, **options: Given.kwargs) -> Any:
+        for name, advice in _OF_KRIGING.items():
+            if name in options:
+                raise InputError(
+                    f"{name} shapes a kriged result, and simulate gives realisations. {advice}."
+                )
+        return simulate(*args, **options)
+
+    return call
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,12 +111,13 @@ class Request:
             )
         samples = plan.data.samples if conditional else ()
         layout = layout_of(samples, target, is_timed(plan.model))
-        field = Unconditional.of(plan.model, layout, self.method, self.stream)
+        field_of = partial(Unconditional.of, stream=self.stream, neighbors=self._along_path(plan))
+        field = field_of(plan.model, layout, self.method)
         attrs = {k: v for k, v in plan.attrs.items() if conditional or k != "neighbors"}
         method = _Method(plan.neighbors, plan.options, plan.data.transforms, plan.each_instant)
         if parameters:
             layout = layout.detached(listed=field.method in ("cholesky", "sequential"))
-            like = partial(Unconditional.of, layout=layout, method=field.method, stream=self.stream)
+            like = partial(field_of, layout=layout, method=field.method)
             own = {each: _Deferred(method, samples, like, each) for each in parameters}
             sources: list[Source] = [own[each] for each in parameters]
         else:
@@ -100,6 +126,11 @@ class Request:
         held = (held + sum(map(len, samples))) * len(plan.data.names)
         ensemble = Ensemble(plan.data.names, self.count, self.stream, sources, held)
         return self.realize(ensemble, target, attrs, field.method)
+
+    def _along_path(self, plan: Plan) -> int:
+        """A number of neighbours that goes with ``method="sequential"`` holds for its path too."""
+        asked = [rule.max_points or 0 for rule in plan.neighbors if not isinstance(rule, Automatic)]
+        return check_few(max(asked) if self.method == "sequential" and any(asked) else NEIGHBORS)
 
     def realize(
         self, ensemble: Ensemble, target: RasterTarget | RowTarget, attrs: Any, method: str

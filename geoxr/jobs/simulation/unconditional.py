@@ -12,7 +12,7 @@ import geopandas as gpd
 import numpy as np
 import xarray as xr
 
-from geoxr.errors import InputError
+from geoxr.errors import InputError, check_count
 from geoxr.inference.models import quietly
 from geoxr.inputs.areas import grid
 from geoxr.inputs.grids import Grid, find_axis
@@ -20,7 +20,8 @@ from geoxr.inputs.observations import Observations, per_variable
 from geoxr.inputs.sources import find_time
 from geoxr.inputs.targets import Where, open_target
 from geoxr.jobs.kriging import KrigingArguments
-from geoxr.jobs.simulation.request import Request
+from geoxr.jobs.simulation.request import Request, draws_only
+from geoxr.kriging.neighbors import Neighbors
 from geoxr.models import Coregionalization, Model, from_dict
 from geoxr.models.parameters import check_complete, is_timed
 from geoxr.models.spacetime import SpaceTimeModel
@@ -30,6 +31,7 @@ from geoxr.transforms import BoxCox, NormalScore
 _STAND_INS_PER_AXIS = 48
 
 
+@draws_only
 def simulate(
     model: Any,
     target: Any = None,
@@ -42,6 +44,7 @@ def simulate(
     resolution: float | Sequence[float] | None = None,
     crs: Any = None,
     border: Any = None,
+    neighbors: int | None = None,
     block: Any = None,
     transform: Any = None,
     signal: bool = False,
@@ -64,6 +67,8 @@ def simulate(
     mean, formula
         The mean, or the coefficients of a trend such as ``"~ x + y"``, which may use the target's
         variables. Under a `Coregionalization`, `mean` may be a dict by variable.
+    neighbors
+        With ``method="sequential"``: how many earlier points each is drawn from; by default 32.
     transform
         ``"log"`` or a `geoxr.BoxCox`: the scale on which the model and the mean live.
     time, times
@@ -86,6 +91,7 @@ def simulate(
     ({'realization': 3, 'y': 80, 'x': 100}, 'spectral')
     """
     request, model = Request.of(n, seed, method, chunks, progress), _read_model(model)
+    rule = _read_neighbors(neighbors, method)
     if isinstance(target, tuple | list) or (target is None and border is not None):
         area = border if target is None else target
         target, resolution, crs = grid(area, resolution, crs), None, None
@@ -98,7 +104,7 @@ def simulate(
     targets = where.read(data)
     transforms = tuple(map(_read_transform, per_variable("transform", transform, names)))
     plan = how.plan(data, targets)
-    plan = replace(plan, data=replace(data, transforms=transforms))
+    plan = replace(plan, data=replace(data, transforms=transforms), neighbors=(rule,) * len(names))
     return request.gaussian(plan, targets, conditional=False)
 
 
@@ -111,6 +117,15 @@ def _read_model(model: Any) -> Any:
         )
     check_complete(model)
     return model
+
+
+def _read_neighbors(neighbors: Any, method: str) -> Neighbors:
+    if neighbors is not None and method != "sequential":
+        raise InputError(
+            f"Without data, neighbors are the earlier points of a path, which method={method!r} "
+            "does not follow. Leave them out, or pass method='sequential'."
+        )
+    return Neighbors(None if neighbors is None else check_count("neighbors", neighbors))
 
 
 def _read_transform(transform: Any) -> BoxCox | NormalScore | None:
