@@ -88,6 +88,8 @@ def grid_within(corners: FloatArray, resolution: Any, crs: CRS | None) -> xr.Dat
     axes = {**dict(zip("z", z, strict=False)), "y": plane.y, "x": plane.x}
     empty = np.broadcast_to(np.nan, [len(centres) for centres in axes.values()])
     raster = xr.DataArray(empty, coords=axes, dims=tuple(axes))
+    if z:
+        raster["z"].attrs["thickness"] = float(steps[2])
     return georeference(raster.to_dataset(name="grid"), plane)["grid"].rename(None)
 
 

@@ -47,7 +47,7 @@ def timed_raster(
     """
     clock = data.clock
     assert clock is not None
-    time = clock.name if clock.name in template.dims else find_time(template)
+    time = clock.name if clock.name in template.dims else find_time(template, lone=True)
     time = time if time in template.dims else "time"
     own = None
     if time in template.indexes:

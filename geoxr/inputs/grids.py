@@ -10,8 +10,9 @@ from affine import Affine
 from pyproj import CRS
 
 from geoxr.arrays import FloatArray, IndexArray
-from geoxr.errors import InputError, listing
+from geoxr.errors import InputError, check_number, listing
 from geoxr.inputs.crs import crs_of
+from geoxr.inputs.grid_mappings import grid_mapping
 
 _AXIS_NAMES = {
     "x": ("x", "lon", "longitude", "long", "lng", "easting", "xc"),
@@ -125,6 +126,14 @@ def is_gridded(source: xr.DataArray | xr.Dataset) -> bool:
     return all(find_axis(source, axis) in source.dims for axis in "xy")
 
 
+def layer_thickness(z: xr.DataArray) -> float:
+    """NaN for uneven layers. A single one is flat, unless it records its thickness."""
+    steps = np.diff(z.values)
+    if not len(steps):
+        return check_number("The thickness of the target's layer", z.attrs.get("thickness", 0))
+    return steps[0] if np.allclose(steps, steps[0]) else np.nan
+
+
 def implied_crs(x: xr.DataArray) -> CRS | None:
     """WGS 84 for a coordinate that calls itself a longitude."""
     names = {str(x.name).lower(), str(x.attrs.get("standard_name"))}
@@ -183,8 +192,7 @@ def georeference(raster: xr.Dataset, grid: Grid) -> xr.Dataset:
     mapping: dict[str, object] = {}
     labels = {"X": {"axis": "X"}, "Y": {"axis": "Y"}}
     if grid.crs is not None:
-        mapping = grid.crs.to_cf()
-        mapping["spatial_ref"] = mapping["crs_wkt"]
+        mapping = grid_mapping(grid.crs)
         labels |= {axis["axis"]: axis for axis in grid.crs.cs_to_cf() if "axis" in axis}
     if grid.regular:
         mapping["GeoTransform"] = " ".join(map(repr, map(float, grid.transform.to_gdal())))

@@ -15,7 +15,7 @@ from geoxr.arrays import BoolArray, FloatArray
 from geoxr.errors import InputError, Tally, check_choice, check_number, listing, warn
 from geoxr.inputs.duplicates import POLICIES, treat_duplicates
 from geoxr.inputs.formulas import AXES, Expression, Formula, parse_formula
-from geoxr.inputs.sources import Table, read_table
+from geoxr.inputs.sources import Table, read_table, timeless_part
 from geoxr.inputs.space import Space, read_space
 from geoxr.inputs.supports import area_support, points_per_area, trend_at
 from geoxr.inputs.transforms import apply_transform, learn_transform
@@ -93,12 +93,18 @@ def read_observations(
     Samples in different `groups` are never duplicates of each other. `covariates` adds the
     columns that a target raster offers. With `areas`, rows may be means over polygons or lines.
     """
-    table = read_table(source, time)
-    table = table if covariates is None else covariates(table)
+    offer = covariates or (lambda table: table)
+    table = offer(read_table(source, time))
     if table.shapes is not None:
         _check_areas(table.shapes, areas, transform)
     check_choice("duplicates", duplicates, POLICIES)
     formulas = _formulas(formula, table)
+    used = [
+        name for f in formulas for part in (f.response, f.trend) for name in part.names.values()
+    ]
+    used += [name for name in (groups, error_variance) if isinstance(name, str)]
+    if time is None and (timeless := timeless_part(source, used)) is not None:
+        table = offer(read_table(timeless))
     names = [each.name for each in formulas]
     reader = _Reader(table, read_space(table, metric), groups)
     read, transforms, trends, averaged = [], [], [], 0

@@ -1,7 +1,7 @@
 """GeoDataFrames, rasters and stations, all seen as one table of located rows."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
@@ -15,6 +15,7 @@ from pyproj import CRS
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
+from geoxr.inputs.formulas import AXES
 from geoxr.inputs.grids import find_axis
 from geoxr.inputs.nodata import without_nodata
 from geoxr.inputs.stations import centres_of, locations_of, unragged
@@ -79,8 +80,7 @@ class Table:
 
 def read_table(source: Any, time: Hashable | None = None) -> Table:
     """`time` names the time column; an xarray source's time dimension is found without it."""
-    if isinstance(source, xr.DataArray | xr.Dataset):
-        time = find_time(source) if time is None else time
+    time = find_time(source) if time is None else time
     table = _untimed(source, time)
     if time is None:
         return table
@@ -89,8 +89,13 @@ def read_table(source: Any, time: Hashable | None = None) -> Table:
     return replace(table, clock=clock, times=clock.read(column, f"The time column {time!r}")[1])
 
 
-def find_time(source: xr.DataArray | xr.Dataset) -> Hashable | None:
-    """The coordinate that holds several instants, preferring one that is a dimension."""
+def find_time(source: Any, lone: bool = False) -> Hashable | None:
+    """The coordinate that holds several instants, preferring one that is a dimension.
+
+    A raster of one instant is a plain map, unless a `lone` instant is wanted too.
+    """
+    if not isinstance(source, xr.DataArray | xr.Dataset):
+        return None
     variables = source.variables if isinstance(source, xr.Dataset) else source.coords.variables
     x = find_axis(source, "x")
     spatial = () if x is None else variables[x].dims
@@ -103,8 +108,24 @@ def find_time(source: xr.DataArray | xr.Dataset) -> Hashable | None:
         own_axis = name in source.coords and variable.ndim == 1 and variable.dims[0] not in spatial
         return own_axis and (name in source.dims or x is not None) and _holds_dates(variable)
 
-    names = [name for name, each in variables.items() if each.size > 1 and tells_time(name, each)]
-    return min(names, key=lambda name: name not in source.dims, default=None)
+    names = [name for name, each in variables.items() if tells_time(name, each)]
+    several = [name for name in names if variables[name].size > 1]
+    found = several or (names if lone else [])
+    return min(found, key=lambda name: name not in source.dims, default=None)
+
+
+def timeless_part(source: Any, names: Collection[Hashable]) -> xr.Dataset | None:
+    """A Dataset without its instants, if neither the variables named nor their places need them."""
+    if not isinstance(source, xr.Dataset) or (time := find_time(source)) is None:
+        return None
+    dataset = unragged(source)
+    along = set(dataset[time].dims)
+    if not all(name in dataset.variables for name in names if name not in AXES):
+        return None
+    used = [dataset.variables[name] for name in names if name in dataset.variables]
+    if any(along.intersection(each.dims) for each in (*used, *locations_of(dataset).axes)):
+        return None
+    return dataset.drop_dims(along)
 
 
 def _holds_dates(variable: xr.Variable) -> bool:

@@ -61,6 +61,9 @@ def centres_of(
     centres[counts > 1] = centroids(geometry[counts > 1], in_degrees)
     coordinates = np.full((len(geometry), 3), np.nan)
     coordinates[counts > 0] = shapely.get_coordinates(centres[counts > 0], include_z=True)
+    # A centroid has no height.
+    points, rows = shapely.get_coordinates(geometry[counts > 1], include_z=True, return_index=True)
+    coordinates[counts > 1, 2] = np.bincount(rows, points[:, 2]) / counts[counts > 1]
     return coordinates, geometry if (counts > 1).any() else None
 
 

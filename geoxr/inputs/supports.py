@@ -90,18 +90,30 @@ def points_per_area(areas: int) -> int:
 
 def area_support(shapes: np.ndarray, crs: CRS | None, space: Space, count: int) -> Support:
     """About `count` points for each polygon or line; points and multipoints are their own."""
-    if space.metric.dimension == 3:
-        raise InputError("metric='3d' takes points and blocks, but no polygons or lines.")
-    spread = [spread_over(shape, count, crs is not None and crs.is_geographic) for shape in shapes]
+    if (dimension := space.metric.dimension) == 3:
+        spread = [_points_with_heights(shape) for shape in shapes]
+    else:
+        in_degrees = crs is not None and crs.is_geographic
+        spread = [spread_over(shape, count, in_degrees) for shape in shapes]
     size = max(len(weights) for _, weights in spread)
     # A short row is filled up with its last point, at weight 0.
     points = np.stack([each[np.minimum(np.arange(size), len(each) - 1)] for each, _ in spread])
     weights = np.stack([np.pad(each, (0, size - len(each))) for _, each in spread])
-    flat = space.measured(space.native(points.reshape(-1, 2), crs))
+    flat = space.measured(space.native(points.reshape(-1, dimension), crs))
     if not np.isfinite(flat).all():
         raise InputError("Some areas lie outside the region that the data's CRS can show.")
     extended = shapely.get_num_coordinates(shapes) > 1
     return Support(flat.reshape(points.shape), weights, extended, areas=True)
+
+
+def _points_with_heights(shape: shapely.Geometry) -> tuple[FloatArray, FloatArray]:
+    points = shapely.get_coordinates(shape, include_z=True)
+    if shapely.get_dimensions(shape) > 0 or np.isnan(points).any():
+        raise InputError(
+            "metric='3d' takes blocks, and points and multipoints with z values, but no polygons "
+            "or lines. Give the points that stand for each as a multipoint."
+        )
+    return points, np.full(len(points), 1 / len(points))
 
 
 def trend_at(
@@ -113,12 +125,13 @@ def trend_at(
     space: Space,
     tally: Tally,
 ) -> tuple[FloatArray, FloatArray]:
-    """As `Trend.at`, but an area's terms in x and y are their means over it."""
+    """As `Trend.at`, but an area's terms in the coordinates are their means over it."""
     design, offset = trend.at(columns, count, tally)
-    used = {name: axis for name, axis in axes.items() if name in trend.variables and axis < 2}
+    dimension = space.metric.dimension
+    used = {name: at for name, at in axes.items() if name in trend.variables and at < dimension}
     if support is None or not support.areas or not used:
         return design, offset
-    size, points = support.weights.shape[1], support.points.reshape(-1, 2)
+    size, points = support.weights.shape[1], support.points.reshape(-1, dimension)
     if space.metric.geographic and space.crs is not None and not space.crs.is_geographic:
         points = reproject(points, space.crs.geodetic_crs, space.crs)
     everywhere = {name: columns[name].repeat(size) for name in trend.variables}

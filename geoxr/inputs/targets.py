@@ -22,7 +22,7 @@ from geoxr.inputs.borders import Border, polygons_of, read_shapes, read_vector_f
 from geoxr.inputs.crs import read_crs, reproject, shared_crs
 from geoxr.inputs.cubes import timed_raster, timed_rows
 from geoxr.inputs.formulas import AXES
-from geoxr.inputs.grids import Grid, find_axis
+from geoxr.inputs.grids import Grid, find_axis, layer_thickness
 from geoxr.inputs.locator import Locator
 from geoxr.inputs.observations import Observations
 from geoxr.inputs.rasters import layer_of, open_raster, sample_raster
@@ -87,9 +87,9 @@ class RowTarget:
     def outline(self) -> FloatArray:
         """Places that show how far the targets reach, as the metric takes them."""
         shapes = self.table.shapes
-        return self.locator.measure(
-            self.table.coordinates if shapes is None else shapely.get_coordinates(shapes)
-        )
+        if shapes is None:
+            return self.locator.measure(self.table.coordinates)
+        return self.locator.measure(shapely.get_coordinates(shapes, include_z=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,7 +192,7 @@ def _covered(data: Observations) -> np.ndarray:
     places = (
         table.coordinates[rows]
         if table.shapes is None
-        else shapely.get_coordinates(table.shapes[rows])
+        else shapely.get_coordinates(table.shapes[rows], include_z=True)
     )
     return data.space.native(places[:, : data.space.metric.dimension], data.crs)
 
@@ -234,7 +234,7 @@ def _rows(frame: gpd.GeoDataFrame, locator: Locator, where: Where, data: Table) 
 def _cells(template: xr.Dataset, locator: Locator, where: Where, data: Table) -> RasterTarget:
     grid, locator = Grid.of(template), locator.offered(_variables(template))
     if locator.needs_heights and "z" in template.coords and not template["z"].ndim:
-        template = template.expand_dims("z")
+        template = template.assign_coords(z=template["z"].variable.set_dims("z"))
     grid = replace(grid, crs=shared_crs(grid.crs, locator.space.crs, "target"))
     if grid.geographic:
         check_degrees(np.array([[0, np.abs(grid.y).max() - 1e-9]]), "target")
@@ -246,8 +246,7 @@ def _cells(template: xr.Dataset, locator: Locator, where: Where, data: Table) ->
                 "z is in use, so the target grid needs a z dimension: give geoxr.grid six bounds."
             )
         dims.insert(0, z)
-        steps = np.diff(template[z].values)
-        cell.append(steps[0] if len(steps) and np.allclose(steps, steps[0]) else np.nan)
+        cell.append(layer_thickness(template[z]))
     _check_covariates(locator, _variables(template))
     instants = None
     if data.clock is not None:

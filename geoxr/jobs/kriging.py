@@ -15,6 +15,7 @@ from geoxr.inference.models import AnyModel, has_measurement_error
 from geoxr.inputs.duplicates import treat_duplicates
 from geoxr.inputs.merging import merged_columns
 from geoxr.inputs.observations import Observations, read_observations
+from geoxr.inputs.sources import find_time
 from geoxr.inputs.targets import RasterTarget, RowTarget, Where
 from geoxr.kriging.instants import EachInstant, EachInstantKriged
 from geoxr.kriging.kronecker import kronecker_shape
@@ -54,7 +55,9 @@ class KrigingArguments:
     duplicates: str = "auto"
 
     def read(self, source: Any, formula: Any, where: Where) -> Observations:
-        distinct = has_measurement_error(self.model)
+        distinct, time = has_measurement_error(self.model), self.time
+        if time is None and (where.times is not None or is_timed(self.model)):
+            time = find_time(source, lone=True)
         data = read_observations(
             source,
             formula,
@@ -63,7 +66,7 @@ class KrigingArguments:
             transform=self.transform,
             error_variance=self.error_variance,
             mean=self.mean,
-            time=self.time,
+            time=time,
             covariates=where.covariates,
             areas=True,
         )

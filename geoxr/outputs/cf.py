@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from geoxr._version import __version__
+from geoxr.inputs.grid_mappings import grid_mapping
 from geoxr.inputs.grids import Grid
 from geoxr.outputs.layers import Layers, holds_dates, storable
 from geoxr.outputs.streaming import chunks_of
@@ -29,7 +30,7 @@ def frame_of(layers: Layers) -> xr.Dataset:
         variable.encoding = {"_FillValue": None}
     for dim, attributes in zip((grid.x_dim, grid.y_dim), _axis_attributes(grid), strict=True):
         frame.variables[dim].attrs |= attributes
-    frame[_GRID_MAPPING] = ((), np.int32(0), _grid_mapping(grid))
+    frame[_GRID_MAPPING] = ((), np.int32(0), _mapping_attributes(grid))
     title = frame.attrs.get("formula") or ", ".join(map(str, layers.variables))
     defaults = {"title": title, "history": f"Written by geoxr {__version__}"}
     frame.attrs = storable(defaults | frame.attrs) | {"Conventions": "CF-1.11"}
@@ -83,11 +84,10 @@ def _axis_attributes(grid: Grid) -> list[dict[str, str]]:
     ]
 
 
-def _grid_mapping(grid: Grid) -> dict[str, Any]:
+def _mapping_attributes(grid: Grid) -> dict[str, Any]:
     attributes: dict[str, Any] = {"long_name": "coordinate reference system"}
     if grid.crs is not None:
-        attributes |= grid.crs.to_cf()
-        attributes["spatial_ref"] = attributes["crs_wkt"]
+        attributes |= grid_mapping(grid.crs)
     if grid.regular:
         attributes["GeoTransform"] = " ".join(map(str, grid.transform.to_gdal()))
     return attributes

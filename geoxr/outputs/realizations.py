@@ -10,6 +10,7 @@ import xarray as xr
 
 from geoxr._version import __version__
 from geoxr.errors import InputError, listing
+from geoxr.inputs.grid_mappings import grid_mapping
 from geoxr.inputs.targets import RasterTarget, RowTarget
 from geoxr.kriging.predictor import Layer
 from geoxr.memory import check_fits
@@ -90,4 +91,4 @@ def _label_sites(arrays: Mapping[Layer, Any], target: RowTarget) -> xr.Dataset:
     result, crs = xr.Dataset(layers, coords), target.locator.crs
     if crs is None:
         return result
-    return result.assign_coords(spatial_ref=((), 0, crs.to_cf() | {"spatial_ref": crs.to_wkt()}))
+    return result.assign_coords(spatial_ref=((), 0, grid_mapping(crs)))

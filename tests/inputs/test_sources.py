@@ -8,6 +8,7 @@ import shapely
 import xarray as xr
 
 import geoxr
+from geoxr.inference.models import quietly
 from geoxr.models import Exponential, Metric, Nugget
 
 MODEL = Nugget(0.1) + Exponential(1, 200_000)
@@ -254,3 +255,38 @@ def test_moving_sensors():
 def test_a_source_too_large_for_memory_is_refused_at_once():
     with pytest.raises(geoxr.InputError, match=r"1,000,000,000,000 cells needs .* coarsen"):
         geoxr.grid((0, 0, 1e6, 1e6), 1).geostat.krige()
+
+
+def test_a_variable_without_time_is_not_repeated_for_every_instant():
+    mixed = xr.Dataset({"v": CUBE, "height": RASTER})
+    alone = mixed.drop_dims("time")
+    found, expected = (each.geostat.variogram("height ~ x").table for each in (mixed, alone))
+    pd.testing.assert_frame_equal(found, expected)
+    for verb in ("krige", "fill"):
+        found, expected = (getattr(s.geostat, verb)("height", model=MODEL) for s in (mixed, alone))
+        xr.testing.assert_identical(found, expected)
+    for formula, time in (("v ~ height", None), ("height ~ v", None), ("height", "time")):
+        with quietly():
+            cube = mixed.geostat.krige(formula, mixed.fillna(5), model=MODEL, time=time)
+        assert cube.sizes["time"] == 3
+
+
+@pytest.mark.parametrize("source", [CUBE[:1], CUBE[0], SERIES[:1].dropna("station")])
+def test_a_lone_instant_is_found_where_time_is_asked_for(source):
+    assert "time" not in source.geostat.krige(TARGETS, model=MODEL)
+    for options in (
+        {"model": Metric(MODEL, time_scale=50_000)},
+        {"model": Metric(MODEL, time_scale=50_000), "times": DAYS},
+        {"model": MODEL, "times": DAYS[:1]},
+    ):
+        expected = long(CUBE[:1]).geostat.krige("v", TARGETS, time="time", **options)
+        pd.testing.assert_frame_equal(source.geostat.krige(TARGETS, **options), expected)
+
+
+def test_a_targets_only_instant_is_the_one_predicted():
+    target = CUBE[1:2].rename(time="date")
+    found = CUBE.geostat.krige(target, model=MODEL)
+    assert found.indexes["date"].tolist() == [DAYS[1]]
+    np.testing.assert_allclose(
+        found.prediction, CUBE.geostat.krige(CUBE, model=MODEL).prediction[1:2]
+    )

@@ -333,3 +333,28 @@ def test_a_covariate_in_three_dimensions_is_sampled_in_its_layer():
     points["value"] = points.geometry.z // 25 * 25 + 12.5
     found = points.geostat.krige("value ~ level", cube, model=MODEL, metric="3d")
     np.testing.assert_allclose(found["prediction"], cube)
+
+
+@pytest.mark.parametrize("neighbors", ["all", 40])
+def test_a_multipoint_in_three_dimensions_is_the_mean_of_its_points(neighbors):
+    points, core = scattered(40, dimension=3), [(20, 30, 5), (20, 30, 50), (25, 30, 95)]
+    options = {"model": Exponential(1, 30), "metric": "3d", "neighbors": neighbors}
+    shapes = gpd.GeoSeries([shapely.MultiPoint(core), shapely.Point(core[0])])
+    found = points.geostat.krige("value ~ I(z^2)", shapes, **options)
+    each = points.geostat.krige("value ~ I(z^2)", frame(core), **options)
+    np.testing.assert_allclose(found.prediction, [each.prediction.mean(), each.prediction[0]])
+    assert found.variance[0] < each.variance.min()
+    with pytest.raises(InputError, match="no polygons or lines"):
+        points.geostat.krige("value", shapely.LineString(core), **options)
+
+
+def test_the_cells_of_a_single_layer_are_blocks_too():
+    points, grid = scattered(40, dimension=3), geoxr.grid((0, 0, 0, 100, 100, 20), (50, 50, 10))
+
+    def krige(target, block="cell"):
+        return both(points.geostat.krige("value", target, model=MODEL, metric="3d", block=block))
+
+    for layer in (grid[:1], grid[0]):
+        np.testing.assert_allclose(krige(layer), krige(grid)[:, :4])
+    flat = grid[:1].assign_coords(z=("z", [5.0], {}))
+    np.testing.assert_allclose(krige(flat), krige(flat, (50, 50, 0)))

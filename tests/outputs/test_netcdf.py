@@ -2,10 +2,14 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import xarray as xr
+from pyproj import CRS, Proj
 
 import geoxr
 from tests.making import MODEL, scattered
+
+WKT = ("crs_wkt", "spatial_ref")
 
 
 @pytest.fixture
@@ -92,9 +96,24 @@ def test_a_packed_cube_passes_the_cf_checker(calendar, cube, path):
     assert cf_complaints(path) == []
 
 
-@pytest.mark.parametrize("crs", [32632, 3035])
+@pytest.mark.parametrize("crs", [32632, 3035, 3413, 3031])
 def test_a_kriged_map_passes_the_cf_checker(crs, path):
     points = scattered(30, crs=crs, origin=400_000)
     options = {"model": MODEL, "resolution": 20, "quantiles": [0.1, 0.9], "thresholds": [5]}
     points.geostat.krige("value", **options).geostat.to_netcdf(path)
     assert cf_complaints(path) == []
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("crs", [3857, 3413, 2056, 28992])
+def test_a_cf_mapping_is_the_true_projection_or_absent(crs, path):
+    geoxr.grid((0, 0, 30, 20), 10, crs).fillna(1).geostat.to_netcdf(path)
+    with rasterio.open(path) as file:
+        assert file.crs.to_epsg() == crs
+    stored = xr.load_dataset(path, decode_coords="all")
+    assert stored.rio.crs.to_epsg() == crs
+    mapping = {key: value for key, value in stored.spatial_ref.attrs.items() if key not in WKT}
+    assert ("grid_mapping_name" in mapping) == (crs != 28992)  # CF has no double stereographic.
+    if crs in (3857, 3413):
+        by_cf, true = (Proj(each)(8, 47) for each in (CRS.from_cf(mapping), CRS(crs)))
+        assert by_cf == pytest.approx(true, abs=1e-3)
