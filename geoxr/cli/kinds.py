@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from geoxr.errors import InputError
-from geoxr.models import from_json
-from geoxr.models.stored import check_size
+from geoxr.models import from_dict
+from geoxr.models.stored import STORED_MODEL
 
 PATH = click.Path(path_type=Path)
 EXISTING = click.Path(exists=True, path_type=Path)
@@ -95,10 +95,4 @@ def model(text: str) -> Any:
     path = Path(text)
     if text == path.stem:
         return listed((text,)) if "," in text else text
-    try:
-        check_size(path.stat().st_size)
-        return from_json(path.read_text(encoding="utf-8-sig"))
-    except (OSError, UnicodeDecodeError) as error:
-        raise InputError(
-            f"{text!r} cannot be read ({error}). Give a family or a JSON file in UTF-8"
-        ) from error
+    return from_dict(STORED_MODEL.read(path))

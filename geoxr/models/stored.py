@@ -1,6 +1,5 @@
 """Reading the stored format, which holds data and never code."""
 
-import json
 from collections.abc import Collection, Mapping
 from dataclasses import fields
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 from geoxr.errors import InputError, check_choice, check_count, listing
 from geoxr.models.anisotropy import Anisotropy
 from geoxr.models.coregionalization import Coregionalization
+from geoxr.models.documents import Document
 from geoxr.models.families import FAMILIES
 from geoxr.models.families.custom import Custom
 from geoxr.models.model import FORMAT, Model, Structure
@@ -15,8 +15,7 @@ from geoxr.models.parameters import check_univariate
 from geoxr.models.spacetime import KINDS, SpaceTimeModel
 from geoxr.models.spacetime.model import PARTS
 
-_MOST_BYTES = 10_000_000
-_MOST_LEVELS = 16
+STORED_MODEL = Document("stored model", "to_json()", 10_000_000)
 _MOST_STRUCTURES = 100
 
 
@@ -33,16 +32,7 @@ def from_json(text: str | bytes) -> Model | Coregionalization | SpaceTimeModel:
             f"from_json takes JSON text, not a {type(text).__name__}. "
             "Read a file's text first, and use from_dict for a dict."
         )
-    check_size(len(text))
-    try:
-        data = json.loads(text)
-    except RecursionError:
-        raise _too_deep() from None
-    except ValueError as error:
-        raise InputError(
-            f"The stored model is not valid JSON ({error}). Pass the text that to_json() wrote."
-        ) from None
-    return from_dict(data)
+    return from_dict(STORED_MODEL.parse(text))
 
 
 def from_dict(data: Mapping[str, Any]) -> Model | Coregionalization | SpaceTimeModel:
@@ -55,7 +45,7 @@ def from_dict(data: Mapping[str, Any]) -> Model | Coregionalization | SpaceTimeM
     >>> from_dict(model.to_dict()) == model
     True
     """
-    _check_nesting(data)
+    STORED_MODEL.check_nesting(data)
     _require("A stored model", data, "format")
     if (version := check_count("The stored model's format", data["format"])) > FORMAT:
         raise InputError(
@@ -71,35 +61,6 @@ def from_dict(data: Mapping[str, Any]) -> Model | Coregionalization | SpaceTimeM
     _allow("The stored model", data, ["format", "kind", "variables", "structures"])
     _require("A stored coregionalization", data, "variables")
     return Coregionalization(data["variables"], _structures(data))
-
-
-def check_size(size: int) -> None:
-    if size > _MOST_BYTES:
-        raise InputError(
-            f"The stored model has {size:,} bytes, and at most {_MOST_BYTES:,} are read. "
-            "Check that it is the text that to_json() wrote."
-        )
-
-
-def _check_nesting(data: object) -> None:
-    level = [data]
-    for _ in range(_MOST_LEVELS):
-        # By identity, so that data that hold themselves do not multiply.
-        parts = {id(part): part for part in level if isinstance(part, Mapping | list | tuple)}
-        level = [
-            inner
-            for part in parts.values()
-            for inner in (part.values() if isinstance(part, Mapping) else part)
-        ]
-    if level:
-        raise _too_deep()
-
-
-def _too_deep() -> InputError:
-    return InputError(
-        f"The stored model is nested more than {_MOST_LEVELS} levels deep, which no model is. "
-        "Check that it is the JSON that to_json() wrote."
-    )
 
 
 def _model(data: Mapping[str, Any]) -> Model:

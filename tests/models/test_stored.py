@@ -1,4 +1,3 @@
-import copy
 import json
 from pathlib import Path
 
@@ -23,6 +22,7 @@ from geoxr.models import (
     from_json,
 )
 from geoxr.models.families import FAMILIES
+from tests.damage import damaged
 from tests.models.strategies import models
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "models"
@@ -38,22 +38,6 @@ STORED = {
         ["Cd", "Ni"], Nugget() + Spherical([[0.3, 2.1], [2.1, 70]], 1.2)
     ),
 }
-DAMAGE = [
-    None,
-    True,
-    -1,
-    0,
-    1e308,
-    10**400,
-    np.nan,
-    "",
-    "custom",
-    [],
-    [[]],
-    [[1e308]],
-    {},
-    {"a": 1},
-]
 
 
 @pytest.mark.parametrize("name", STORED)
@@ -69,20 +53,6 @@ def test_format_1_is_read_and_written_as_ever(name):
 def test_models_survive_the_stored_format(family, data):
     model = data.draw(models(family))
     assert from_json(model.to_json()) == from_dict(model.to_dict()) == model
-
-
-def damaged(data):
-    """Every copy with one value, at any depth, removed or replaced."""
-    yield from DAMAGE
-    if isinstance(data, dict | list):
-        for key in data if isinstance(data, dict) else range(len(data)):
-            for value in damaged(data[key]):
-                changed = copy.copy(data)
-                changed[key] = value
-                yield changed
-            changed = copy.copy(data)
-            del changed[key]
-            yield changed
 
 
 @pytest.mark.parametrize("name", STORED)

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,9 @@ import xarray as xr
 
 import geoxr
 from geoxr import Fit, InputError
+from geoxr.jobs.fitting import stored as storing
 from geoxr.models import Exponential, MeasurementError
+from tests.damage import DAMAGE, damaged
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "fits" / "format1.json"
 POINTS = geoxr.datasets.meuse()[::2].assign(
@@ -85,6 +88,68 @@ def test_a_save_that_fails_leaves_the_older_file(tmp_path):
     fit = POINTS.set_index(pd.interval_range(0, len(POINTS))).geostat.fit("zinc", "nugget")
     with pytest.raises(InputError, match="Interval"):
         fit.save(path)
+    with pytest.raises(InputError, match="infinite"):
+        POINTS.rename(index={0: np.inf}).geostat.fit("zinc", "nugget").save(path)
     assert path.read_text() == "older"
     with pytest.raises(InputError, match="cannot be read"):
         Fit.load(path)
+
+
+def saved_text(kind, folder):
+    if kind != "timed":
+        return FIXTURE.with_stem(kind).read_text()
+    options = {"method": "wls", "transform": "normal_score", "time": "day"}
+    fit = POINTS.set_index("lead").geostat.fit("zinc ~ kind", "exponential", **options)
+    fit.save(folder / "fit.json")
+    return (folder / "fit.json").read_text()
+
+
+@pytest.mark.filterwarnings("ignore::geoxr.GeoxrWarning")
+@pytest.mark.parametrize("kind", ["format1", "format1_bayes", "format1_robust", "timed"])
+def test_damage_gives_a_sound_fit_or_an_input_error(kind, tmp_path):
+    text, random, path = saved_text(kind, tmp_path), np.random.default_rng(0), tmp_path / "bad.json"
+    # A datum of 1e308 is no fault of the file: it overflows in a fresh fit just the same.
+    copies = list(damaged(json.loads(text), [each for each in DAMAGE if each != 1e308], places=2))
+    texts = [json.dumps(copies[at]) for at in random.choice(len(copies), 120, replace=False)]
+    for at in random.integers(len(text) - 1, size=15):
+        texts += [text[:at], text[:at] + text[at + 1 :]]
+    refused = 0
+    for each in texts:
+        path.write_text(each)
+        try:
+            fit = Fit.load(path)
+            assert fit.summary()
+            assert np.isfinite(fit.coefficients["estimate"]).all()
+        except InputError:
+            refused += 1
+        else:
+            assert reloaded(fit, tmp_path).model == fit.model
+    assert len(texts) / 2 < refused < len(texts)
+
+
+@pytest.mark.parametrize(
+    ("kind", "old", "new"),
+    [
+        ("format1", '"parameters": ', '"parameters": ' + "9" * 400),
+        ("format1_robust", '"measurement_error", "psill"', '"nugget", "psill"'),
+        ("timed", '"scores": [-', '"scores": ['),
+    ],
+)
+def test_damage_that_leaves_valid_json_is_noticed(kind, old, new, tmp_path):
+    text = saved_text(kind, tmp_path)
+    (tmp_path / "fit.json").write_text(text.replace(old, new))
+    with pytest.raises(InputError):
+        Fit.load(tmp_path / "fit.json")
+
+
+def test_a_saved_fit_has_limits(tmp_path, monkeypatch):
+    fit, path = Fit.load(FIXTURE), tmp_path / "fit.json"
+    for depth in (17, 100_000):
+        path.write_text("[" * depth + "0" + "]" * depth)
+        with pytest.raises(InputError, match="16 levels deep"):
+            Fit.load(path)
+    monkeypatch.setattr(storing, "_SAVED_FIT", replace(storing._SAVED_FIT, most_bytes=1000))
+    with pytest.raises(InputError, match="at most 1,000 are read"):
+        Fit.load(FIXTURE)
+    with pytest.raises(InputError, match=r"at most 1,000 .*to_json"):
+        fit.save(path)

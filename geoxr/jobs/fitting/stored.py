@@ -21,6 +21,7 @@ from geoxr.jobs.fitting.methods import METHODS
 from geoxr.jobs.fitting.request import Request
 from geoxr.jobs.fitting.stored_columns import column_from, stored_column
 from geoxr.models import from_dict
+from geoxr.models.documents import Document
 from geoxr.models.parameters import check_complete
 from geoxr.outputs.drafts import draft_of
 from geoxr.transforms import BoxCox, NormalScore, Transform
@@ -28,6 +29,7 @@ from geoxr.variogram.parameters import Constraints
 
 FORMAT = 1
 _KIND = "geoxr.Fit"
+_SAVED_FIT = Document("saved fit", "Fit.save", 1_000_000_000)
 
 
 def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
@@ -44,16 +46,20 @@ def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
         "request": _stored_request(fitted.request, fitted.data),
         "data": _stored_data(fitted.request, fitted.data),
     }
-    text = json.dumps(stored, allow_nan=False, default=_plain)
+    text = json.dumps(stored, allow_nan=False, default=_plain) + "\n"
+    if len(text) > _SAVED_FIT.most_bytes:
+        raise InputError(
+            f"With its data the fit takes {len(text):,} bytes, and at most "
+            f"{_SAVED_FIT.most_bytes:,} are read back. Save only its model, with model.to_json()."
+        )
     with draft_of(path) as draft:
-        draft.write_text(text + "\n", encoding="utf-8")
+        draft.write_bytes(text.encode())
 
 
 def load(path: str | os.PathLike[str]) -> Fitted:
-    try:
-        stored = json.loads(Path(path).expanduser().read_text(encoding="utf-8"))
-    except (OSError, TypeError, ValueError, RecursionError) as error:
-        raise InputError(f"{str(path)!r} cannot be read as a saved fit: {error}") from error
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file, not {path!r}.")
+    stored = _SAVED_FIT.read(Path(path).expanduser())
     if not isinstance(stored, dict) or stored.get("kind") != _KIND:
         raise InputError(f"{str(path)!r} is no saved fit. Pass a file that Fit.save wrote.")
     if (version := check_count("The saved fit's format", stored.get("format"))) > FORMAT:
@@ -65,7 +71,7 @@ def load(path: str | os.PathLike[str]) -> Fitted:
         return _restored(stored)
     except InputError:
         raise
-    except (LookupError, TypeError, ValueError, AttributeError, CRSError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError, CRSError) as error:
         raise InputError(
             f"The saved fit {str(path)!r} is damaged ({error!r}). Save it again."
         ) from error
@@ -160,8 +166,10 @@ def _transform(stored: Mapping[str, Any] | None) -> Transform | None:
         return None
     if "boxcox" in stored:
         return BoxCox(**stored["boxcox"])
-    table = stored["normal_score"]
-    return NormalScore(*(tuple(map(float, table[key])) for key in ("values", "scores")))
+    table = np.array([stored["normal_score"][key] for key in ("values", "scores")], dtype=float)
+    if not (np.isfinite(table).all() and table.shape[1] > 1 and (np.diff(table) >= 0).all()):
+        raise ValueError("the normal scores are no rising table")
+    return NormalScore(*map(tuple, table.tolist()))
 
 
 def _only(values: list[Any]) -> Any:

@@ -24,6 +24,8 @@ def column_from(stored: Mapping[str, Any]) -> pd.Series:
         levels = column_from(stored["levels"])
         return pd.Series(pd.Categorical.from_codes(values, levels, stored["ordered"]))
     if kind == "plain":
+        if not (isinstance(values, list) and all(isinstance(each, _PLAIN) for each in values)):
+            raise ValueError("a column is no list of numbers or texts")
         return pd.Series(values)
     dates = pd.Series(np.array(values, dtype="datetime64"))
     zone = stored["zone"]
@@ -54,5 +56,10 @@ def _stored(name: Hashable, column: pd.Series) -> dict[str, Any]:
         raise InputError(
             f"{name or 'The index'} holds {odd.pop()} values, which a saved fit cannot. "
             "Convert it to numbers, texts or datetime64 before the fit."
+        )
+    if np.inf in values or -np.inf in values:
+        raise InputError(
+            f"{name or 'The index'} holds an infinite number, which a saved fit cannot. "
+            "Replace it before the fit."
         )
     return {"kind": "plain", "values": values}
