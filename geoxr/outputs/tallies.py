@@ -1,23 +1,26 @@
 """How the tallies of lazy tiles become warnings.
 
 A tile's task gives its layers and its tally, and a second task warns of the tally and passes the
-layers on. Whoever runs the whole graph can divert the tallies instead, to warn once of their sum.
+layers on. No tile may wait for the others, so the first with something to tell speaks for them
+all. Whoever runs the whole graph can divert the tallies instead, to warn once of their sum.
 """
 
 from collections.abc import Hashable
 from operator import itemgetter
 from typing import Any
 
-from geoxr.errors import GeoxrWarning, Tally
+from geoxr.errors import GeoxrWarning, Tally, warn
 from geoxr.parallel import cluster_worker
 
 _REPORTING = "report-"
+_OF_ONE_TILE = " That counts one tile, and others may add to it; the writers count them all."
 
 
-def add_report(graph: dict[Any, Any], tile: tuple[Any, ...]) -> Hashable:
-    """Add the second task for a tile, and give its key."""
-    key = (_REPORTING + tile[0], *tile[1:])
-    graph[key] = (_report, tile)
+def add_report(graph: dict[Any, Any], tile: tuple[Any, ...], alone: bool = False) -> Hashable:
+    """Add the second task for a tile, which may be the only one, and give its key."""
+    key, told = (_REPORTING + tile[0], *tile[1:]), f"told-{tile[0]}"
+    graph[told] = (dict,)  # A task, so that each computation starts with an empty record.
+    graph[key] = (_report, tile, told, alone)
     return key
 
 
@@ -31,14 +34,20 @@ def divert_reports(graph: dict[Any, Any]) -> list[Hashable]:
     return keys
 
 
-def _report(tile: tuple[Any, Tally]) -> Any:
+def _report(tile: tuple[Any, Tally], told: dict[str, Tally], alone: bool) -> Any:
     layers, tally = tile
+    # Of several threads, setdefault lets one be the first.
+    news = {text: n for text, n in tally.items() if n and told.setdefault(text, tally) is tally}
+    for message in Tally(news).messages():
+        _warn(message if alone else message + _OF_ONE_TILE)
+    return layers
+
+
+def _warn(message: str) -> None:
     if cluster_worker() is None:
-        tally.report()
+        warn(message)
     else:
         import distributed
 
         # A worker's own warnings end in its log, whereas these reach the client too.
-        for message in tally.messages():
-            distributed.warn(message, GeoxrWarning)
-    return layers
+        distributed.warn(message, GeoxrWarning)

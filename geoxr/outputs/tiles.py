@@ -84,13 +84,14 @@ def lazy_layers(
     sources: list[Hashable] = [(f"draw-{token}", batch) for batch in range(len(draws))]
     for source, (numbers,) in zip(sources, windows_of((draws,)).values(), strict=True):
         tasks[source] = (partial(_draw, range(numbers.start, numbers.stop)), shared)
+    alone = len(windows) - len(skipped) == 1 and len(sources) <= 1
     for batch, source in enumerate(sources or [shared]):
         for index, window in windows.items():
             if index not in skipped:
                 blocks = [_block(array, index) for array in covariates.values()]
                 predict = partial(_predict_tile, window, tuple(covariates))
                 tasks[tiles, batch, *index] = (predict, source, *blocks)
-                reported[batch, index] = add_report(tasks, (tiles, batch, *index))
+                reported[batch, index] = add_report(tasks, (tiles, batch, *index), alone)
     common = HighLevelGraph.from_collections(tiles, tasks, dependencies=list(covariates.values()))
 
     arrays = {}

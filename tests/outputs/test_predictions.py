@@ -52,3 +52,14 @@ def test_long_work_shows_a_bar_in_a_terminal_and_none_in_a_pipe(stream, shown, m
     monkeypatch.setattr(geoxr.parallel, "_SECONDS_BEFORE_BAR", 0)
     scattered(20).geostat.krige("value", model=MODEL, resolution=1)
     assert ("Predicting: 100%" in sys.stderr.getvalue()) == shown
+
+
+@pytest.mark.parametrize("scheduler", ["threads", "synchronous"])
+def test_each_computation_warns_once(scheduler):
+    lazy = scattered(30).geostat.krige(
+        "value ~ x + y", geoxr.grid((0, 0, 100, 100), 5), model=MODEL, neighbors=2, chunks=5
+    )
+    for result in (lazy, lazy, lazy["variance"][5:] * 2):
+        with pytest.warns(geoxr.GeoxrWarning, match="^25 targets .* counts one tile") as caught:
+            result.compute(scheduler=scheduler)
+        assert len(caught) == 1
