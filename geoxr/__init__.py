@@ -16,6 +16,7 @@ from geoxr.results.declustering import Declustering
 from geoxr.results.eyefit import EyeFit
 from geoxr.results.fit import Fit
 from geoxr.results.scores import Scores, scores
+from geoxr.results.selection import Selection
 from geoxr.results.spacetime_variogram import SpaceTimeVariogram
 from geoxr.results.trend_surface import TrendSurface
 from geoxr.results.variogram import EmpiricalVariogram
@@ -37,6 +38,7 @@ __all__ = [
     "Neighbors",
     "Prior",
     "Scores",
+    "Selection",
     "SpaceTimeVariogram",
     "TrendSurface",
     "VariogramCloud",

@@ -7,10 +7,13 @@ import geopandas as gpd
 import pandas as pd
 
 from geoxr.accessors.base import Accessor, verb
+from geoxr.errors import InputError
 from geoxr.inputs.observations import read_observations
 from geoxr.jobs import coincidence, description, plotting
 from geoxr.parallel import Progress
+from geoxr.plots.picking import sample_picker
 from geoxr.results.declustering import Declustering
+from geoxr.results.selection import Selection
 
 
 class ExplorationVerbs(Accessor):
@@ -118,6 +121,28 @@ class ExplorationVerbs(Accessor):
         """
         data = read_observations(self._source, formula, metric=metric, duplicates="keep")
         return Declustering(data, cell_size, choose, vertical_ratio)
+
+    def pick(self, formula: Any, *, ax: Any = None) -> Selection:
+        """Map a GeoDataFrame's points, and choose rows with the mouse: by a click, or a lasso.
+
+        The points are coloured by a column or a response such as ``"log(zinc)"``, and those
+        chosen are labelled with its value.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> picked = geoxr.datasets.meuse().geostat.pick("zinc")
+        >>> picked.table.index.tolist()  # so far
+        []
+        """
+        several = isinstance(formula, list | tuple | pd.Index)
+        if not isinstance(self._source, pd.DataFrame) or several:
+            raise InputError(
+                "pick chooses rows of a GeoDataFrame, and shows one of its columns, as in "
+                "points.geostat.pick('zinc')."
+            )
+        (samples,) = read_observations(self._source, formula, duplicates="keep").samples
+        return Selection(self._source.iloc[samples.rows], *sample_picker(samples, ax))
 
     def plot(
         self,

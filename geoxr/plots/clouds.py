@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ from geoxr.errors import InputError
 from geoxr.plots.canvas import GUIDE, WIDE_PANEL, dots, is_axes, label, one_or_all, panels
 from geoxr.plots.maps import Frame, colour_bar, coloured_points
 from geoxr.plots.overview import shown_values
+from geoxr.plots.picking import CHOSEN, Picker
 from geoxr.plots.variograms import Models, model_curve
 from geoxr.samples import Samples
 from geoxr.variogram.bins import EDGE_MARGIN
@@ -23,8 +24,8 @@ from geoxr.variogram.cloud import Cloud, End
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CHOSEN = "C3"
 _MOST_PANELS = 24
+_BESIDE_A_MAP = (5.4, 4.4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +39,11 @@ class CloudPlots:
     def dots(self, models: Models, chosen: IndexArray | None, ax: Any) -> Axes | np.ndarray:
         """The cloud; with `chosen` pairs also their map, unless there is only one `ax`."""
         mapped = chosen is not None and not is_axes(ax)
-        axes = panels(ax, 1 + mapped, size=(5.4, 4.4) if mapped else WIDE_PANEL)
+        axes = panels(ax, 1 + mapped, size=_BESIDE_A_MAP if mapped else WIDE_PANEL)
         distance, semivariance = self.cloud.distance, self.cloud.semivariance
         dots(axes[0], distance, semivariance)
         if chosen is not None:
-            axes[0].scatter(distance[chosen], semivariance[chosen], 22, _CHOSEN)
+            axes[0].scatter(distance[chosen], semivariance[chosen], 22, CHOSEN)
         form = "pseudo" if self.pseudo else "semivariance"
         like = pd.DataFrame({"first": [0], "second": len(self._variables) - 1, "form": form})
         for number, (name, model) in enumerate(models.items(), 1):
@@ -52,8 +53,18 @@ class CloudPlots:
         axes[0].margins(y=0.12)
         self._label(axes[0], "semivariance")
         if chosen is not None and mapped:
-            self._map(axes[1], chosen)
+            self._map(axes[1])(chosen)
         return one_or_all(axes)
+
+    def picker(
+        self, models: Models, describe: Callable[[int], str], ax: Any
+    ) -> tuple[Picker, Axes | np.ndarray]:
+        """The cloud to pick from; beside it the map of those picked, unless there is one `ax`."""
+        axes = panels(ax, 1 if is_axes(ax) else 2, size=_BESIDE_A_MAP)
+        self.dots(models, None, axes[0])
+        places = np.column_stack([self.cloud.distance, self.cloud.semivariance])
+        on_map = self._map(axes[1]) if len(axes) > 1 else None
+        return Picker(axes[0], places, describe, on_map), one_or_all(axes)
 
     def boxes(self, edges: Sequence[float], root: bool, ax: Any) -> Axes:
         """Each box is as wide as most of its bin, and has a dot at its mean."""
@@ -82,8 +93,8 @@ class CloudPlots:
         self._label(panel, "√|difference|" if root else "semivariance")
         return panel
 
-    def lagged(self, edges: Sequence[float], ax: Any) -> Axes | np.ndarray:
-        """A pair without an order is drawn both ways round, and counts so in r."""
+    def lagged(self, edges: Sequence[float], mirror: bool, ax: Any) -> Axes | np.ndarray:
+        """With `mirror`, a pair without an order is drawn both ways round, and counts so in r."""
         if len(edges) - 1 > _MOST_PANELS:
             raise InputError(f"lags gives {len(edges) - 1} panels, and the most is {_MOST_PANELS}.")
         bins = self._binned(edges)
@@ -93,7 +104,8 @@ class CloudPlots:
         other = "at the other site" if direct else f"{second} at the other site"
         for panel, ((low, high), pairs) in zip(axes, bins.items(), strict=True):
             i, j = self.cloud.left[pairs], self.cloud.right[pairs]
-            here, there = (u[i], v[j]) if self.pseudo else (u[np.r_[i, j]], v[np.r_[j, i]])
+            both_ways = mirror and not self.pseudo
+            here, there = (u[np.r_[i, j]], v[np.r_[j, i]]) if both_ways else (u[i], v[j])
             dots(panel, here, there)
             if direct:
                 panel.plot([u.min(), u.max()], [u.min(), u.max()], **GUIDE)
@@ -128,16 +140,25 @@ class CloudPlots:
         ax.set(xlim=(0, None), ylim=(None if self.cloud.semivariance.min() < 0 else 0, None))
         ax.set_title(label(names), fontsize="medium")
 
-    def _map(self, ax: Axes, chosen: IndexArray) -> None:
+    def _map(self, ax: Axes) -> Callable[[IndexArray], None]:
+        """Draw the samples, and give the function that joins those of some pairs."""
         from matplotlib.collections import LineCollection
 
         frame, (values, name) = Frame.of(self._variables[0].metric), self._shown[0]
         here, there = (frame.placed(end.samples.sites.coordinates) for end in self.ends)
         colour_bar(ax, coloured_points(ax, here, values), label(name))
-        ends = np.stack([here[self.cloud.left[chosen]], there[self.cloud.right[chosen]]], axis=1)
-        ax.add_collection(LineCollection(list(ends), colors=_CHOSEN, linewidths=1))
+        lines = LineCollection([], colors=CHOSEN, linewidths=1)
+        ax.add_collection(lines, autolim=False)
+        ax.update_datalim(there)
         frame.apply(ax)
-        ax.set_title(f"{len(chosen):,} chosen pairs", fontsize="medium")
+
+        def join(chosen: IndexArray) -> None:
+            ends = here[self.cloud.left[chosen]], there[self.cloud.right[chosen]]
+            lines.set_segments(list(np.stack(ends, axis=1)))
+            ax.set_title(f"{len(chosen):,} chosen pairs", fontsize="medium")
+
+        join(np.empty(0, np.intp))
+        return join
 
 
 def _short(distance: float) -> str:

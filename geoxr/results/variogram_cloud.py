@@ -10,6 +10,8 @@ from geoxr.arrays import IndexArray
 from geoxr.errors import InputError, check_count, check_flag
 from geoxr.models import Model
 from geoxr.plots.clouds import CloudPlots
+from geoxr.plots.variograms import Models
+from geoxr.results.selection import Selection
 from geoxr.results.shown_models import named_models
 from geoxr.results.variogram import Tabular
 from geoxr.samples import Samples
@@ -101,9 +103,26 @@ class VariogramCloud(Tabular):
         >>> odd = cloud.table.query("distance < 150 and semivariance > 0.8")
         >>> dots, on_map = cloud.plot(pairs=odd)
         """
-        models = named_models(model, self._samples, lambda *given: self._fit(*given).model)
         chosen = None if pairs is None else self._chosen(pairs)
-        return self._plots.dots(models, chosen, ax)
+        return self._plots.dots(self._models(model), chosen, ax)
+
+    def pick(self, model: Any = None, *, ax: Any = None) -> Selection:
+        """`plot`, in which pairs are chosen with the mouse: by a click, or inside a lasso.
+
+        Each is labelled with its two row numbers, and drawn on the map.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> cloud = geoxr.datasets.meuse().geostat.variogram_cloud("log(zinc)", 300)
+        >>> picked = cloud.pick()
+        >>> again = cloud.plot(pairs=picked.table)  # after some clicks
+        """
+        table = self.table
+        picker, axes = self._plots.picker(
+            self._models(model), lambda i: f"{table['left'][i]}, {table['right'][i]}", ax
+        )
+        return Selection(table, picker, axes)
 
     def plot_boxes(
         self, lags: int | Sequence[float] = DEFAULT_LAGS, *, root: bool = False, ax: Any = None
@@ -122,8 +141,13 @@ class VariogramCloud(Tabular):
         """
         return self._plots.boxes(self._edges(lags), check_flag("root", root), ax)
 
-    def plot_lagged(self, lags: int | Sequence[float] = 6, *, ax: Any = None) -> Any:
+    def plot_lagged(
+        self, lags: int | Sequence[float] = 6, *, mirror: bool = True, ax: Any = None
+    ) -> Any:
         """Draw the values at a pair's two ends against each other, in a panel for each bin.
+
+        A pair is drawn both ways round. Without `mirror`, and in a pseudo-cross cloud, it is drawn
+        once, with its ``left`` along x. The correlation is that of the dots.
 
         Examples
         --------
@@ -133,7 +157,10 @@ class VariogramCloud(Tabular):
         0 to 100 m
         52 pairs, r = 0.67
         """
-        return self._plots.lagged(self._edges(lags), ax)
+        return self._plots.lagged(self._edges(lags), check_flag("mirror", mirror), ax)
+
+    def _models(self, model: Any) -> Models:
+        return named_models(model, self._samples, lambda *given: self._fit(*given).model)
 
     def _fit(self, model: Any, constraints: Constraints) -> VariogramFit:
         if len(self._samples) > 1:
