@@ -37,14 +37,42 @@ def test_a_name_is_not_code():
     np.testing.assert_array_equal(found, expected)
 
 
-def test_a_stored_formula_is_not_code(folder):
+HIDDEN = 'open("ran", "w").close()'
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        f"I({CODE})",
+        f"I('''1'1''' + str({HIDDEN}) + '''1'1''')",
+        f"I(') + {{{HIDDEN}}} + I(')",
+        f"I(w + '`' + ' + {HIDDEN} + ' + '`')",
+        f"I(f'{{{HIDDEN}}}')",
+        "I(w.to_csv('ran'))",
+        "I(`w`.to_csv('ran'))",
+    ],
+)
+def test_a_stored_formula_is_not_code(term, folder):
     path = folder / "fit.json"
     scattered(40).geostat.fit("value ~ w", "exponential", method="wls").save(path)
     stored = json.loads(path.read_text())
-    stored["request"]["formulas"] = [f"value ~ I({CODE})"]
+    stored["request"]["formulas"] = [f"value ~ {term}"]
     path.write_text(json.dumps(stored))
     with pytest.raises(geoxr.InputError):
         geoxr.Fit.load(path)
+
+
+@pytest.mark.parametrize("label", ["sand (fine", "O'Brien]", "{50%}", 'a "b"'])
+def test_a_label_may_hold_brackets_and_quotes(label):
+    points = named(label).rename(columns={label: "value"})
+    found = points.geostat.variogram(f"value ~ I(kind == {label!r})").table
+    np.testing.assert_allclose(found, points.geostat.variogram("value ~ kind").table)
+
+
+@pytest.mark.parametrize("name", ["x", "realization", "spatial_ref"])
+def test_a_name_takes_no_coordinates_place(name):
+    with pytest.raises(geoxr.InputError, match=f"'{name}'.* Rename"):
+        named(name).set_crs(32632).geostat.simulate(name, model=MODEL, resolution=50)
 
 
 def results(name):

@@ -24,15 +24,19 @@ FUNCTIONS: dict[str, Any] = {
 # These learn from the samples, and formulaic supplies them.
 _LEARNING_FUNCTIONS = ("C", "poly", "bs", "cr", "center", "scale")
 
+# No label touches the next, since Python reads three quotes in a row as one.
 _TOKEN = re.compile(
-    r"""(?P<plain>\s+ | (?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)? | '[^'\\]*' | "[^"\\]*"
+    r"""(?P<plain>\s+ | (?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?
                   | [-+*/:(),<>=!&|%\[\]] | (?:True|False)\b | \w+(?=\s*=(?!=)))
+      | (?P<label>'[^'\\`]*' | "[^"\\`]*")(?!['"])
       | (?P<power>\^)
       | (?P<function>[^\W\d][\w.]*)(?=\s*\()
       | (?P<name>[^\W\d][\w.]*) | `(?P<quoted>[^`]+)`
       | (?P<other>.)""",
     re.VERBOSE | re.DOTALL,
 )
+# formulaic takes these for syntax even within quotes, so a label could end early and go on as code.
+_SYNTAX = re.compile(r"""['"()\[\]{}%]""")
 _ALIAS = re.compile(r"\bv\d+_\b")
 
 
@@ -48,7 +52,14 @@ class Expression:
         try:
             with np.errstate(all="ignore"):
                 return eval(self.code, {"__builtins__": {}}, {**FUNCTIONS, **functions, **columns})
-        except (SyntaxError, TypeError, ValueError, NameError, ArithmeticError) as error:
+        except (
+            SyntaxError,
+            TypeError,
+            ValueError,
+            NameError,
+            ArithmeticError,
+            LookupError,
+        ) as error:
             if isinstance(error, NameError) and error.name in _LEARNING_FUNCTIONS:
                 raise InputError(
                     f"{self.spell(self.code)!r} uses {error.name}(), which is only for the terms "
@@ -124,6 +135,9 @@ def _expression(text: str, columns: Collection[Hashable]) -> Expression:
     def translate(token: re.Match[str]) -> str:
         if token["other"]:
             raise refuse(f"{text!r} is no column, and a formula cannot hold {token['other']!r}.")
+        if label := token["label"]:
+            inside = _SYNTAX.sub(lambda sign: f"\\x{ord(sign[0]):02x}", label[1:-1])
+            return f"'{inside}'"
         if token["power"]:
             return "**"
         if token["function"]:

@@ -203,7 +203,7 @@ def _model_matrix(
             return recipe.get_model_matrix(
                 frame.assign(**changed), context=FUNCTIONS, na_action="ignore", output="numpy"
             )
-    except (FormulaicError, TypeError, ValueError) as error:
+    except (FormulaicError, TypeError, ValueError, LookupError) as error:
         reason = expression.spell(str(error).splitlines()[0])
         raise InputError(f"The trend cannot be computed: {reason}") from error
 

@@ -32,6 +32,7 @@ def realize(
     progress: Progress,
 ) -> xr.DataArray | xr.Dataset:
     """A DataArray for one variable, and a Dataset for several; lazy with chunks."""
+    _check_names(ensemble, target)
     tiles, lazy = _tiles(ensemble, target, chunks)
     largest = math.prod(max(edges, default=0) for edges in tiles)
     values = max(largest * len(ensemble.names), ensemble.held, 1)
@@ -46,6 +47,19 @@ def realize(
     for number, name in enumerate(ensemble.names):
         result.variables[name].attrs |= _of_variable(attrs, number)
     return result.assign_attrs(attrs) if len(arrays) > 1 else result[ensemble.names[0]]
+
+
+def _check_names(ensemble: Ensemble, target: RasterTarget | RowTarget) -> None:
+    taken: list[Hashable] = [REALIZATION, "spatial_ref"]
+    if isinstance(target, RasterTarget):
+        taken += target.dims
+    else:
+        taken += ["site", "x", "y", *target.frame.columns]
+        taken += [] if np.isnan(target.table.coordinates[:, 2]).all() else ["z"]
+    if clashing := [name for name in ensemble.names if name in taken]:
+        raise InputError(
+            f"The result needs the name {clashing[0]!r} for a coordinate. Rename the variable."
+        )
 
 
 def _of_variable(attrs: Mapping[str, Any], number: int) -> dict[str, Any]:
