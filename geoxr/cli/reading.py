@@ -19,7 +19,8 @@ from geoxr.inputs.rasters import open_raster
 from geoxr.inputs.sources import as_dataset
 
 _RASTERS = (".tif", ".tiff", ".nc", ".nc4", ".zarr", ".vrt", ".img", ".asc", ".jp2", ".grd")
-_WITH_POLYGONS = (".gpkg", ".shp", ".geojson", ".fgb")
+_GIS_FILES = (".gpkg", ".shp", ".geojson", ".fgb")
+_MAYBE_WITH_SHAPES = (".parquet", ".geoparquet", ".json", ".zip")
 
 
 def is_raster(path: Path) -> bool:
@@ -32,7 +33,7 @@ def read_source(
 ) -> tuple[gpd.GeoDataFrame | xr.Dataset, list[str]]:
     """The data and the formulas, which a raster of one variable can do without."""
     if not is_raster(path):
-        source = read_for_formulas([*values, *columns], path, options)
+        source = read_for_formulas([*values, *columns], path, options, values)
         names = [name for name in source if name != source.geometry.name]
     else:
         source = _read_raster(path, options)
@@ -61,10 +62,9 @@ def _read_raster(path: Path, options: ReadOptions) -> xr.Dataset:
 
 def read_places(flag: str, path: Path, names: Sequence[str], like_input: ReadOptions) -> Any:
     """Points may be laid out as INPUT is, or in a way that needs no options."""
-    if path.suffix.lower() in _WITH_POLYGONS:
-        shapes = read_vector_file(path, flag.removeprefix("--"))
-        if isinstance(shapes, gpd.GeoDataFrame) and (shapes.count_coordinates() > 1).any():
-            return shapes if shapes.crs is not None else shapes.set_crs(like_input.crs)
+    suffix = path.suffix.lower()
+    if suffix in _GIS_FILES and (shapes := _shapes(flag, path, like_input)) is not None:
+        return shapes
     like_input = replace(like_input, layer=None, skip_lines=None)
     # That INPUT is swapped counts for another file only if that cannot be right as it stands.
     for swap_xy in dict.fromkeys([None, like_input.swap_xy]):
@@ -73,4 +73,18 @@ def read_places(flag: str, path: Path, names: Sequence[str], like_input: ReadOpt
     try:
         return read_for_formulas(names, path, ReadOptions(crs=like_input.crs))
     except InputError as error:
+        with suppress(InputError):
+            if (
+                suffix in _MAYBE_WITH_SHAPES
+                and (shapes := _shapes(flag, path, like_input)) is not None
+            ):
+                return shapes
         raise InputError(f"{flag} '{path}': {error}") from error
+
+
+def _shapes(flag: str, path: Path, options: ReadOptions) -> gpd.GeoDataFrame | None:
+    """None for a file of points, which has more ways to be read."""
+    shapes = read_vector_file(path, flag.removeprefix("--"))
+    if not (shapes.count_coordinates() > 1).any():
+        return None
+    return shapes if shapes.crs is not None else shapes.set_crs(options.crs)

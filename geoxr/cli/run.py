@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import pandas as pd
 
 from geoxr.cli.cluster import computing
 from geoxr.cli.options import READING
@@ -15,6 +16,7 @@ from geoxr.cli.reading import read_source
 from geoxr.cli.writing import PLOT_SUFFIXES, check_output
 from geoxr.errors import InputError
 from geoxr.inputs.crs import read_crs
+from geoxr.inputs.dates import parse_dates
 from geoxr.inputs.files.options import ReadOptions
 from geoxr.kriging.neighbors import Neighbors
 
@@ -66,12 +68,12 @@ def started(options: dict[str, Any], suffixes: Collection[str]) -> Iterator[Run]
         columns = [given[name] for name in _COLUMNS if isinstance(given.get(name), str)]
         source, values = read_source(given.pop("source"), values, columns, reading)
     with shell_messages(quiet, crs="--to-crs"), cluster:
-        arguments = _keywords(given, source) | {"progress": False if quiet else "auto"}
+        arguments = _keywords(given, source, reading) | {"progress": False if quiet else "auto"}
         formula = values if len(values) > 1 else values[0]
         yield Run(source, formula, [*values, *columns], reading, output, plot, arguments)
 
 
-def _keywords(given: dict[str, Any], source: Any) -> dict[str, Any]:
+def _keywords(given: dict[str, Any], source: Any, reading: ReadOptions) -> dict[str, Any]:
     """Join and convert the options that depend on others."""
     if "to_crs" in given:
         given["crs"] = read_crs(given.pop("to_crs"))
@@ -79,11 +81,11 @@ def _keywords(given: dict[str, Any], source: Any) -> dict[str, Any]:
         count = given.get("neighbors")
         given["neighbors"] = Neighbors(count if isinstance(count, int) else None, **limits)
     if "times" in given:
-        given["times"] = _instants(given["times"], source, given.get("time"))
+        given["times"] = _instants(given["times"], source, given.get("time"), reading.dayfirst)
     return given
 
 
-def _instants(texts: list[str], source: Any, time: str | None) -> Any:
+def _instants(texts: list[str], source: Any, time: str | None, dayfirst: bool | None) -> Any:
     names = source.columns if isinstance(source, gpd.GeoDataFrame) else source.variables
     time = time or "time"
     if time in names and source[time].dtype.kind in "iuf":
@@ -91,4 +93,8 @@ def _instants(texts: list[str], source: Any, time: str | None) -> Any:
             return [float(text) for text in texts]
         except ValueError as error:
             raise InputError(f"times= must be numbers, as {time!r} holds: {error}.") from error
+    choose = "Pass --dayfirst or --monthfirst, or write it as 2005-04-30."
+    dates = parse_dates(pd.Index(texts), "--times", dayfirst, choose)
+    if not dates.hasnans:  # Else a frequency, or a date of another calendar.
+        return dates
     return texts if len(texts) > 1 else texts[0]

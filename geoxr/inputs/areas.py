@@ -8,7 +8,7 @@ import xarray as xr
 from pyproj import CRS
 
 from geoxr.arrays import FloatArray
-from geoxr.errors import InputError, check_positive
+from geoxr.errors import InputError, check_positive, warn
 from geoxr.inputs.borders import Border, polygons_of, read_shapes
 from geoxr.inputs.crs import central_longitude, read_crs, reproject
 from geoxr.inputs.grids import Grid, georeference
@@ -83,6 +83,11 @@ def grid_within(corners: FloatArray, resolution: Any, crs: CRS | None) -> xr.Dat
             raise InputError(
                 f"No cell centre is on the globe with resolution={resolution!r}. "
                 "On a longitude and latitude grid it is in degrees."
+            )
+        if steps[:2].min() > 2 * (span := (corners[1] - corners[0])[:2].max()) > 0:
+            warn(
+                f"resolution={resolution!r} is in degrees, and the whole area spans only "
+                f"{span:.2g}. For cells in metres, give the grid a projected CRS with crs=."
             )
     plane = Grid(x, y[::-1], float(steps[0]), -float(steps[1]), crs)
     axes = {**dict(zip("z", z, strict=False)), "y": plane.y, "x": plane.x}

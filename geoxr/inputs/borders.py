@@ -4,6 +4,7 @@ import copy
 import os
 import threading
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
@@ -12,8 +13,9 @@ import shapely
 from pyproj import CRS
 
 from geoxr.arrays import BoolArray, FloatArray
-from geoxr.errors import InputError
+from geoxr.errors import InputError, listing
 from geoxr.inputs.crs import reproject, same_crs
+from geoxr.inputs.shapefiles import check_whole
 
 _PROBES = 17
 _LAST = threading.local()
@@ -99,16 +101,35 @@ def read_shapes(shapes: Any, argument: str) -> gpd.GeoSeries:
     )
 
 
-def read_vector_file(path: str | os.PathLike[str], argument: str) -> Any:
+def read_vector_file(path: str | os.PathLike[str], argument: str) -> gpd.GeoDataFrame:
+    check_whole(Path(path))
     try:
-        is_parquet = str(path).lower().endswith("parquet")
-        return gpd.read_parquet(path) if is_parquet else gpd.read_file(path)
+        if str(path).lower().endswith("parquet"):
+            return gpd.read_parquet(path)
+        return gpd.read_file(path, layer=_only_layer(path, argument))
+    except InputError:
+        raise
     except ImportError as error:
         raise InputError(
             f'{argument}={str(path)!r} needs pyarrow. Install it with: pip install "geoxr[parquet]"'
         ) from error
     except (RuntimeError, OSError, ValueError) as error:
         raise InputError(f"{argument}={str(path)!r} cannot be read: {error}") from error
+
+
+def _only_layer(path: str | os.PathLike[str], argument: str) -> str:
+    """The one with geometries; of several, the one with polygons where an area is asked for."""
+    layers = gpd.list_layers(path).dropna()
+    with_areas = layers[layers["geometry_type"].str.contains("Polygon|Surface|Unknown")]
+    names = (with_areas if argument in ("border", "area") and len(with_areas) else layers)["name"]
+    if not len(names):
+        raise InputError(f"{argument}={str(path)!r} holds no geometries. Give a GIS file.")
+    if len(names) > 1:
+        raise InputError(
+            f"{argument}={str(path)!r} has the layers {listing(names)}. Save the one that you "
+            "mean by itself, or read it with geopandas.read_file(path, layer=...)."
+        )
+    return names.item()
 
 
 def polygons_of(shapes: gpd.GeoSeries, argument: str) -> shapely.Geometry:

@@ -5,11 +5,15 @@ import pandas as pd
 import xarray as xr
 
 _NODATA = ("_FillValue", "missing_value", "nodata")
+_END_OF_FLOAT32 = 3.39e38
 PACKING = (*_NODATA, "scale_factor", "add_offset")
 
 
 def without_nodata(raster: xr.DataArray) -> xr.DataArray:
-    """NaN in place of a declared nodata value, with any declared scaling applied."""
+    """NaN in place of a declared nodata value, with any declared scaling applied.
+
+    The ends of float32 are no data in any case: files leave them undeclared, or round them.
+    """
     attrs = raster.attrs
     if raster.dtype.kind not in "iuf":
         return raster
@@ -18,6 +22,8 @@ def without_nodata(raster: xr.DataArray) -> xr.DataArray:
             if not np.isnan(nodata):
                 marker = raster.dtype.type(nodata) if raster.dtype.kind == "f" else nodata
                 raster = raster.where(raster != marker)
+    if raster.dtype == np.float32:
+        raster = raster.where((abs(raster) < _END_OF_FLOAT32) | np.isinf(raster))
     scale, offset = attrs.get("scale_factor", 1), attrs.get("add_offset", 0)
     if (scale, offset) != (1, 0):
         raster = raster.astype(float) * float(scale) + float(offset)

@@ -24,17 +24,35 @@ def open_raster(path: Path) -> Any:
         raise InputError(f'Reading {path.name!r} needs an extra. Run: pip install "geoxr[zarr]"')
     try:
         if path.suffix.lower() in (".nc", ".nc4", ".zarr"):
-            return xr.open_dataset(path, decode_coords="all")
+            return _whole_dataset(path)
         raster = rioxarray.open_rasterio(path, mask_and_scale=True, cache=False)
+        if not isinstance(raster, xr.DataArray):
+            return raster
+        raster[-1, -1, -1].load()  # A file that was cut short lacks its last cell.
     except (OSError, ValueError) as error:
-        raise InputError(f"{str(path)!r} cannot be read as a raster: {error}") from error
-    if not isinstance(raster, xr.DataArray):
-        return raster
+        reason = str(error.__cause__ or error).split(". Consider")[0].rstrip(".")
+        raise InputError(
+            f"{str(path)!r} cannot be read as a raster: {reason}. Check that it is complete, and "
+            "that its suffix matches its format."
+        ) from error
     count = raster.sizes["band"]
     described = np.atleast_1d(np.array(raster.attrs.get("long_name", [None] * count), dtype=object))
     plain = [path.stem] if count == 1 else [f"band_{band + 1}" for band in range(count)]
     names = described if len(set(described) - {None}) == count else plain
     return xr.Dataset({name: raster.isel(band=i, drop=True) for i, name in enumerate(names)})
+
+
+def _whole_dataset(path: Path) -> xr.Dataset:
+    """The classic NetCDF formats would give zeros for whatever a file lacks."""
+    dataset = xr.open_dataset(path, decode_coords="all")
+    if path.is_file():
+        with path.open("rb") as file:
+            classic = file.read(3) == b"CDF"
+        stored = [(v.size, v.encoding.get("dtype", v.dtype)) for v in dataset.variables.values()]
+        if classic and path.stat().st_size < sum(size * kind.itemsize for size, kind in stored):
+            dataset.close()
+            raise OSError("it is shorter than its variables")
+    return dataset
 
 
 def layer_of(raster: xr.DataArray, dims: Sequence[Hashable]) -> xr.Variable:

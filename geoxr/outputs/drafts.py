@@ -8,8 +8,9 @@ from pathlib import Path
 
 from geoxr.errors import InputError
 
-# What GIS programs keep beside a raster. GDAL would apply an older file's to the new one.
-_RASTER_SIDECARS = (".aux.xml", ".ovr", ".msk")
+# What GIS programs keep beside a file. GDAL would apply an older file's to the new one.
+_SIDECARS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
+_SHAPEFILE_SIDECARS = (".prj", ".qpj", ".qix", ".sbn", ".sbx")
 
 
 def check_destination(path: str | os.PathLike[str]) -> Path:
@@ -49,8 +50,10 @@ def draft_of(path: str | os.PathLike[str]) -> Iterator[Path]:
             # Some file systems report a full disk only now, and a power cut must find it whole.
             with file.open("r+b") as written:
                 os.fsync(written.fileno())
-        for suffix in _RASTER_SIDECARS:
+        for suffix in _SIDECARS:
             Path(f"{destination}{suffix}").unlink(missing_ok=True)
+        for suffix in _SHAPEFILE_SIDECARS if destination.suffix.lower() == ".shp" else ():
+            destination.with_suffix(suffix).unlink(missing_ok=True)
         for file in [*companions, draft]:
             file.replace(destination.with_name(file.name))
 

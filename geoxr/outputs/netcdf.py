@@ -1,6 +1,7 @@
 """Writing a raster as a chunked, compressed NetCDF-4 file that follows the CF conventions."""
 
 import os
+import re
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +18,7 @@ from geoxr.outputs.packing import NumberType
 from geoxr.outputs.streaming import Window
 from geoxr.parallel import Progress
 
+_NAME = re.compile(r"\w[^/\x00-\x1f\x7f]*(?<! )")
 _CACHE_BYTES = 16 * 2**20
 _COMPRESSIONS = {"deflate": "zlib", "zstd": "zstd", "none": None}
 
@@ -65,10 +67,10 @@ def _library(draft: Path) -> Iterator[None]:
 
 def _define(file: Any, name: Hashable, layers: Layers, codec: str | None) -> None:
     variable = layers.variables[name]
-    if "/" in str(name) or not (str(name)[:1].isalnum() or str(name).startswith("_")):
+    if not _NAME.fullmatch(str(name)):
         raise InputError(
-            f"NetCDF cannot name a variable {name!r}: a name has no '/', and starts with a "
-            "letter, a digit or '_'. Rename it."
+            f"NetCDF cannot name a variable {name!r}: a name starts with a letter, a digit or '_', "
+            "and has no '/', control character or space at its end. Rename it."
         )
     for dim, size in variable.sizes.items():
         if str(dim) not in file.dimensions:

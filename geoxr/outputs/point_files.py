@@ -6,9 +6,10 @@ from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
+from pyogrio import read_info
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from geoxr.errors import InputError
+from geoxr.errors import InputError, listing, warn
 from geoxr.outputs.drafts import draft_of
 
 POINT_SUFFIXES = (".csv", ".gpkg", ".geojson", ".shp", ".fgb", ".parquet")
@@ -67,7 +68,19 @@ def _write_layer(points: gpd.GeoDataFrame, path: Path) -> None:
     settings = {"SPATIAL_INDEX": "NO"} if path.suffix.lower() == ".fgb" else {}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
+        warnings.filterwarnings("ignore", "Column names longer than 10|Normalized/laundered field")
         try:
             points.to_file(path, index=False, **settings)
         except (DataSourceError, DataLayerError) as error:
             raise OSError(f"'{path.name}' could not be written: {error}") from error
+    if path.suffix.lower() == ".shp":
+        _warn_of_cut_names(points, path)
+
+
+def _warn_of_cut_names(points: gpd.GeoDataFrame, path: Path) -> None:
+    names = zip(points.columns.drop(points.geometry.name), read_info(path)["fields"], strict=True)
+    if cut := [f"{name} as {stored}" for name, stored in names if str(name) != stored]:
+        warn(
+            f"A Shapefile's names have at most 10 characters, so {len(cut):,} columns were "
+            f"renamed: {listing(cut)}. A .gpkg file keeps them."
+        )

@@ -65,9 +65,10 @@ def test_an_uneven_grid_keeps_its_coordinates(cube, path):
     assert xr.load_dataset(path).x.values.tolist() == [1, 2, 9]
 
 
-def test_a_name_that_netcdf_forbids_is_refused(cube, path):
-    with pytest.raises(geoxr.InputError, match="'mm/day'"):
-        cube.rename(rain="mm/day").geostat.to_netcdf(path)
+@pytest.mark.parametrize("name", ["mm/day", "=rain", "rain\n(mm)", "rain "])
+def test_a_name_that_netcdf_forbids_is_refused(name, cube, path):
+    with pytest.raises(geoxr.InputError, match="NetCDF cannot name"):
+        cube.rename(rain=name).geostat.to_netcdf(path)
     assert not list(path.parent.iterdir())
 
 

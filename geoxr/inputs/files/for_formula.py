@@ -15,11 +15,16 @@ _VARIABLE = r"\b[^\W\d][\w.]*+(?!\s*\()"
 
 
 def read_for_formulas(
-    formulas: Sequence[str], path: Path, options: ReadOptions
+    formulas: Sequence[str], path: Path, options: ReadOptions, measured: Sequence[str] = ()
 ) -> gpd.GeoDataFrame:
-    """Mind only the columns that the formulas name, and give them those names' letter case."""
+    """Mind only the columns that the formulas name, and give them those names' letter case.
+
+    The responses of the formulas in `measured` are numbers, even where the file stores text.
+    """
     text = "\n".join(formulas)
-    points = read_file(path, replace(options, known=text, needed=partial(_mentions, text)))
+    responses = "\n".join(formula.partition("~")[0] for formula in measured)
+    needed, numeric = partial(_mentions, text), partial(_mentions, responses)
+    points = read_file(path, replace(options, known=text, needed=needed, measured=numeric))
     for word in sorted({*formulas, *re.findall(_VARIABLE, text)} - {"x", "y", *points}):
         matches = [column for column in points if column.casefold() == word.casefold()]
         if len(matches) == 1 and matches[0] != points.geometry.name:

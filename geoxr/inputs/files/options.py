@@ -22,6 +22,8 @@ class ReadOptions:
         Text with names that the caller expects in the file, which may tell its code page.
     needed
         Whether the caller uses a column. Doubt about any other is no reason to refuse the file.
+    measured
+        Whether the caller takes a column for measurements, even if the file says that it is text.
     """
 
     x: str | None = None
@@ -41,6 +43,7 @@ class ReadOptions:
     swap_xy: bool | None = None
     known: str = ""
     needed: Callable[[str], bool] = lambda column: True
+    measured: Callable[[str], bool] = lambda column: False
 
     def __post_init__(self) -> None:
         for name in ("x", "y", "z", "wkt", "layer", "encoding", "delimiter"):

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from geoxr.errors import InputError, warn
 from geoxr.inputs.crs import read_crs
+from geoxr.inputs.files.archives import inner_suffix
 from geoxr.inputs.files.cells import parse_cells
 from geoxr.inputs.files.date_columns import with_dates
 from geoxr.inputs.files.geometries import locate
@@ -24,7 +26,6 @@ _TEXT = ("", ".csv", ".tsv", ".psv", ".txt", ".dat", ".xyz", ".prn")
 _GEO_EAS = (".gslib", ".geoeas", ".eas", ".out")
 _SHEETS = (".xlsx", ".xlsm", ".ods")
 _ARROW = (".parquet", ".geoparquet", ".feather", ".arrow")
-_FOR_TABLES = ("delimiter", "decimal", "skip_lines", "censored")
 
 
 def read_points(
@@ -149,20 +150,20 @@ def read_file(path: str | os.PathLike[str], options: ReadOptions) -> gpd.GeoData
 
 
 def _read_table(path: Path, options: ReadOptions) -> pd.DataFrame:
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    suffix = inner_suffix(path)
     delimiter, inferred = None, False
     if suffix in _SHEETS:
         options.refuse(["encoding", "delimiter"], path)
         rows = read_sheet(path, options)
     elif suffix in _ARROW:
-        options.refuse(["layer", "encoding", *_FOR_TABLES], path)
-        return read_arrow(path).rename(columns=str)
+        options.refuse(["layer", "encoding", "delimiter", "skip_lines"], path)
+        return _with_numbers(read_arrow(path).rename(columns=str), path, options)
     elif suffix in _TEXT + _GEO_EAS and not path.is_dir():
         options.refuse(["layer"], path)
         rows, delimiter, inferred = read_text(path, options)
     else:
-        options.refuse(_FOR_TABLES, path)
-        return read_layer(path, options)
+        options.refuse(["delimiter", "skip_lines"], path)
+        return _with_numbers(read_layer(path, options), path, options)
     table = tabulate(rows, options)
     position = _position(table, options)
     coordinates = position if len(position) == 2 else []
@@ -172,6 +173,23 @@ def _read_table(path: Path, options: ReadOptions) -> pd.DataFrame:
     if inferred:
         _warn_of_inferred_letters(table, options)
     return parsed
+
+
+def _with_numbers(table: pd.DataFrame, path: Path, options: ReadOptions) -> pd.DataFrame:
+    """Read the measurements that a file with types stores as text. Other text may be labels."""
+    texts = [
+        name
+        for name in filter(options.measured, table)
+        if pd.api.types.infer_dtype(table[name]) == "string"
+    ]
+    if not texts:
+        options.refuse(["decimal", "censored"], path)
+        return table
+    cells = pd.DataFrame({name: table[name].fillna("").str.strip() for name in texts})
+    cells.index += 1
+    labels = tuple(name for name in options.text_columns or () if name in texts)
+    parsed = parse_cells(cells, [], ";", replace(options, text_columns=labels))
+    return table.assign(**parsed.set_axis(table.index))
 
 
 def _warn_of_inferred_letters(table: pd.DataFrame, options: ReadOptions) -> None:

@@ -2,17 +2,16 @@
 
 import codecs
 import csv
-import gzip
 import io
 import itertools
 import re
 import unicodedata
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from geoxr.errors import InputError
+from geoxr.inputs.files.archives import contents
 from geoxr.inputs.files.code_pages import decode_legacy
 from geoxr.inputs.files.geoeas import geoeas_rows
 from geoxr.inputs.files.layout import LINES_TO_SEARCH, Cells, Row
@@ -40,7 +39,7 @@ class Text(NamedTuple):
 
 
 def read_text(path: Path, options: ReadOptions) -> Text:
-    data, encoding = _contents(path), options.encoding or _declared_encoding(path)
+    data, encoding = contents(path), options.encoding or _declared_encoding(path)
     text = _decode(data, encoding)
     inferred = encoding is None and _is_legacy(data)
     if inferred:
@@ -53,16 +52,10 @@ def read_text(path: Path, options: ReadOptions) -> Text:
     return Text(_split(text, delimiter, options.skip_lines or 0), delimiter, inferred)
 
 
-def _contents(path: Path) -> bytes:
-    data = path.read_bytes()
-    try:
-        return gzip.decompress(data) if path.suffix.lower() == ".gz" else data
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"'{path.name}' cannot be unpacked ({error}). Pack it again.") from error
-
-
 def _declared_encoding(path: Path) -> str | None:
     """The code page in a ``.cpg`` file beside it, as GIS programs write one."""
+    if path.with_suffix(".dbf").exists():  # Then it is a Shapefile's.
+        return None
     try:
         page = path.with_suffix(".cpg").read_text("ascii").split()[-1]
         return ReadOptions(encoding=f"cp{page}" if page.isdigit() else page).encoding

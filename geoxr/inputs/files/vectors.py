@@ -11,10 +11,12 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from geoxr.errors import InputError, listing
 from geoxr.inputs.files.layout import Row
 from geoxr.inputs.files.options import ReadOptions
+from geoxr.inputs.shapefiles import check_whole
 
 
 def read_layer(path: Path, options: ReadOptions, **settings: Any) -> pd.DataFrame:
     """A GeoDataFrame, or a DataFrame if the layer has no geometry."""
+    check_whole(path)
     try:
         layer = _choose_layer(path, options.layer)
         return gpd.read_file(path, layer=layer, encoding=options.encoding, **settings)
@@ -44,7 +46,13 @@ def read_sheet(path: Path, options: ReadOptions) -> Iterator[Row]:
 
 
 def read_arrow(path: Path) -> pd.DataFrame:
-    """A Parquet or Feather file, with or without geometry."""
+    """A Parquet or Feather file, with or without geometry. A named index is a column too."""
+    table = _arrow_table(path)
+    levels = [name for name in table.index.names if name is not None and name not in table]
+    return (table.reset_index(levels) if levels else table).reset_index(drop=True)
+
+
+def _arrow_table(path: Path) -> pd.DataFrame:
     kind = "parquet" if "parquet" in path.suffix.lower() else "feather"
     try:
         try:
