@@ -8,7 +8,7 @@ import numpy as np
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import Tally
 from geoxr.kriging.kronecker import KroneckerSystem, kronecker_shape
-from geoxr.kriging.neighbors import Neighbors, unlimited
+from geoxr.kriging.neighbors import Neighbors, unlimited, widened
 from geoxr.kriging.options import Options, check_meaning
 from geoxr.kriging.predictor import batches
 from geoxr.kriging.problem import Known, Solution, Wanted, join_sites
@@ -93,8 +93,9 @@ class Kriging:
             for i, (each, rule) in enumerate(zip(samples, neighbors, strict=True)):
                 stretch = self._main_anisotropy() if rule.anisotropic else None
                 its_labels, scale = labels[i] if labels else None, self.covariance.time_scale
+                scale = rule.time_scale or scale
                 searches.append(
-                    Search(each, _widened(rule) if scale else rule, stretch, its_labels, scale)
+                    Search(each, widened(rule) if scale else rule, stretch, its_labels, scale)
                 )
         # The systems number the samples in an order that the rows' own order does not affect.
         orders = [search.order for search in searches] or [canonical_order(s) for s in samples]
@@ -106,8 +107,8 @@ class Kriging:
         self.known = self._stack(ordered, [each.take(orders[0]) for each in more_responses])
 
         self.system: System
-        widened = searches and searches[0].neighbors != neighbors[0]
-        kept = neighbors[0].max_points if widened else None
+        buffered = searches and searches[0].neighbors != neighbors[0]
+        kept = neighbors[0].max_points if buffered else None
         if not searches and (shape := kronecker_shape(samples, model, options)):
             self.system = KroneckerSystem(self.known, shape, ordered[0].sites.take(slice(1)))
         elif not searches:
@@ -273,13 +274,6 @@ def _takes_all(rule: Neighbors, samples: Samples) -> bool:
     if rule.min_points > len(samples):
         return False
     return unlimited(rule) or (plain and (rule.max_points or 0) >= len(samples))
-
-
-def _widened(rule: Neighbors) -> Neighbors:
-    """In space and time, the nearest are only candidates: the highest covariances win."""
-    if rule.max_points is None or rule.per_sector or rule.smooth:
-        return rule
-    return replace(rule, max_points=2 * rule.max_points)
 
 
 def _own_columns(samples: Sequence[Samples]) -> tuple[FloatArray, ...]:

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -54,6 +54,12 @@ class Neighbors:
     anisotropic
         Measure distance, `radius` and sectors in the ellipse of the model's largest anisotropic
         structure, where `radius` lies along the long axis.
+    time_scale
+        Under a space-time model, the distance that is as far as a day (or as one unit of a numeric
+        time column) in the search. By default it is the model's.
+    buffer
+        Under a space-time model, this many times `max_points` of the nearest are candidates, of
+        which those with the highest covariance are kept. With 1, the nearest are.
 
     Examples
     --------
@@ -70,6 +76,8 @@ class Neighbors:
     smooth: float | bool = False
     trend: str = "local"
     anisotropic: bool = False
+    time_scale: float | None = None
+    buffer: float = 2
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {"min_points": check_count("min_points", self.min_points, 0)}
@@ -79,6 +87,9 @@ class Neighbors:
             checked["per_sector"] = check_count("per_sector", self.per_sector)
         if self.radius is not None:
             checked["radius"] = check_positive("radius", self.radius)
+        if self.time_scale is not None:
+            checked["time_scale"] = check_positive("time_scale", self.time_scale)
+        checked["buffer"] = check_number("buffer", self.buffer)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if isinstance(self.smooth, np.bool_):
@@ -104,6 +115,14 @@ class Neighbors:
             )
         if (self.smooth or self.anisotropic) and unlimited(self):
             raise InputError("smooth and anisotropic need max_points, radius or per_sector.")
+        if self.buffer < 1:
+            raise InputError(
+                f"buffer multiplies max_points, so it is 1 or more, not {self.buffer:g}."
+            )
+        if self.buffer != Neighbors.buffer and not is_buffered(self):
+            raise InputError("buffer needs max_points, and cannot go with per_sector or smooth.")
+        if self.time_scale and unlimited(self):
+            raise InputError("time_scale needs max_points, radius or per_sector.")
 
     def __repr__(self) -> str:
         given = [f for f in fields(self) if getattr(self, f.name) != f.default]
@@ -127,6 +146,25 @@ def unlimited(neighbors: Neighbors) -> bool:
     return neighbors.max_points is None and neighbors.radius is None and not neighbors.per_sector
 
 
+def is_buffered(neighbors: Neighbors) -> bool:
+    """Whether, in space and time, the nearest are only candidates: the highest covariances win."""
+    return neighbors.max_points is not None and not (neighbors.per_sector or neighbors.smooth)
+
+
+def widened(neighbors: Neighbors) -> Neighbors:
+    """The rule that finds the candidates in space and time."""
+    if neighbors.max_points is None or not is_buffered(neighbors):
+        return neighbors
+    return replace(neighbors, max_points=round(neighbors.buffer * neighbors.max_points))
+
+
+def check_in_space(neighbors: Neighbors) -> None:
+    if neighbors.time_scale or neighbors.buffer != Neighbors.buffer:
+        raise InputError(
+            f"{neighbors} is for kriging with a space-time model. Leave out time_scale and buffer."
+        )
+
+
 def fade_share(neighbors: Neighbors) -> float:
     return _DEFAULT_FADE if neighbors.smooth is True else float(neighbors.smooth)
 
@@ -137,8 +175,12 @@ def read_neighbors(
     counts: Sequence[int],
     global_trend: bool = False,
     layered: bool = False,
+    most: float = AUTO_ALL,
 ) -> tuple[Neighbors, ...]:
-    """The neighbourhood of each variable. The flags say what ``"auto"`` should choose."""
+    """The neighbourhood of each variable.
+
+    ``"auto"`` is all of up to `most` samples, and beyond that what the flags say.
+    """
     specs = [spec] * len(names)
     if isinstance(spec, Mapping):
         if set(spec) != set(names):
@@ -157,7 +199,7 @@ def read_neighbors(
     local = (
         Layered(AUTO_LAYERS[0], trend=trend) if layered else Automatic(AUTO_NEAREST, trend=trend)
     )
-    automatic = Neighbors() if sum(counts) <= AUTO_ALL else local
+    automatic = Neighbors() if sum(counts) <= most else local
     chosen = tuple(each or automatic for each in given)
     for each, name, count in zip(chosen, names, counts, strict=True):
         if each.min_points > count:

@@ -7,7 +7,7 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_choice, check_flag
-from geoxr.kriging.neighbors import Neighbors
+from geoxr.kriging.neighbors import Neighbors, check_in_space
 from geoxr.kriging.scaling import VARIANCE_FUNCTIONS
 from geoxr.kriging.search import MOST_NEIGHBORS
 from geoxr.models.covariance import Covariance
@@ -55,6 +55,8 @@ def check_meaning(
     if not covariance.bounded:
         _check_unbounded(samples, covariance, neighbors, options)
     for each, rule in zip(samples, neighbors, strict=True):
+        if covariance.time_scale is None:
+            check_in_space(rule)
         needs_own = each.sites.trend.shape[1] and rule.trend == "local" and not options.columns
         if rule.max_points == 0 and needs_own and all(n.trend == "local" for n in neighbors):
             raise InputError(

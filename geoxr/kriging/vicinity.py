@@ -8,7 +8,7 @@ import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, Tally
-from geoxr.kriging.neighbors import Neighbors, unlimited
+from geoxr.kriging.neighbors import Neighbors, check_in_space, unlimited
 from geoxr.kriging.predictor import Layer, Predictor, batches
 from geoxr.kriging.search import Found, Search
 from geoxr.samples import Samples
@@ -34,6 +34,7 @@ class Vicinity:
                 f"{rule} is for kriging: anisotropic, trend and max_points=0 need a model. "
                 "Leave them out."
             )
+        check_in_space(rule)
         self.search = Search(samples, rule, labels=labels)
         self._labels = None if labels is None else labels[self.search.order]
 
