@@ -51,8 +51,8 @@ class FittingVerbs(Accessor):
             Parameters that keep their given values: ``"nugget"``, ``"anisotropy"``, a name such
             as ``"range"``, or ``"1.range"`` for one structure, counted from 0.
         limits
-            ``(low, high)`` by the same names, and for a likelihood by ``"power"`` and
-            ``"shift"``. None leaves an end as it is.
+            ``(low, high)`` by the same names, and for a likelihood by ``"power"``, ``"shift"``
+            and ``"relative_nugget"``, the nugget over the other sills. None leaves an end as it is.
         transform
             As in `krige`. ``"ml"`` and ``"reml"`` fit what a `geoxr.BoxCox` leaves open along with
             the model.
@@ -65,8 +65,9 @@ class FittingVerbs(Accessor):
             Of the likelihood. ``"auto"`` is ``"exact"`` up to 2,000 samples, and ``"vecchia"``
             beyond, as the summary then says. ``"exact"`` is refused if memory is too small.
         **options
-            For ``"robust"``: ``psi`` (``"logistic"``, ``"t"`` or ``"huber"``), ``tuning`` (2) and
-            ``error_family`` (``"gaussian"`` or ``"long_tailed"``). For ``"bayes"``: ``prior``, a
+            For ``"robust"``: ``psi`` (``"logistic"``, ``"t"`` or ``"huber"``), ``tuning`` (2),
+            ``error_family`` (``"gaussian"`` or ``"long_tailed"``) and, for ``"t"``, ``start``: the
+            trend plus the field to begin with in each row. For ``"bayes"``: ``prior``, a
             `geoxr.Prior` or another fit's ``posterior``.
 
         Examples

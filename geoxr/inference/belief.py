@@ -1,14 +1,17 @@
 """A distribution of a model's parameters, of the kind that data leave it: prior or posterior."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from geoxr.arrays import FloatArray, IndexArray
+from geoxr.errors import check_count
 from geoxr.inference.mixture import Mixture
 
 
@@ -98,3 +101,16 @@ class Belief:
                 spread = np.sqrt(psill)[:, None] * (self.root[at] @ normal)[..., 0]
                 coefficients = self.coefficients[at] + spread
         return Draws(self.ranges[at[0]], self.nuggets[at[1]], psill, coefficients)
+
+    def table(self, count: int, seed: Any, noise: str, terms: Sequence[str]) -> pd.DataFrame:
+        """Draws under their names: the nugget's is `noise`, and the coefficients' are `terms`."""
+        if not (seed is None or isinstance(seed, np.random.Generator)):
+            check_count("seed", seed, least=0)
+        found = self.draw(np.random.default_rng(seed), check_count("n", count))
+        columns = {"range": found.range, "relative_nugget": found.relative_nugget}
+        if found.psill is not None:
+            columns |= {"psill": found.psill, noise: found.psill * found.relative_nugget}
+        table = pd.DataFrame(columns)
+        if found.coefficients is None:
+            return table
+        return pd.concat([table, pd.DataFrame(found.coefficients, None, list(terms))], axis=1)

@@ -1,7 +1,7 @@
 """The highest peak of a likelihood, and what is to be said about it."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,13 @@ import numpy as np
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing, warn
 from geoxr.inference.likelihood import Likelihood, Trial, structures_of
-from geoxr.inference.parameters import of_transform, structure_of, value_in, with_parameters
+from geoxr.inference.parameters import (
+    label_of,
+    of_transform,
+    structure_of,
+    value_in,
+    with_parameters,
+)
 from geoxr.inference.scoring import Peak, climb, evaluate
 from geoxr.inference.starts import given_start, spread_starts, variogram_starts
 from geoxr.inference.unknowns import Unknowns, positions_of
@@ -36,6 +42,7 @@ _ROUGHLY = 1e-3
 _MANY_SAMPLES = 2000
 # Limits at which a model turns into a simpler one, or a shape into a familiar one.
 _ORDINARY = ("psill", "sill", "nugget", "k", "interaction", "time_exponent")
+_PLAIN = (("psill", 0), ("relative_nugget", 0), ("ratio", 1), ("shift", 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,16 +68,28 @@ class Maximum:
 
     @property
     def at_bound(self) -> tuple[str, ...]:
-        return tuple(map(_label, self.unknowns.at_bound(self.peak.point)))
+        return tuple(map(label_of, self.unknowns.at_bound(self.peak.point)))
+
+    @property
+    def loglik(self) -> float:
+        return self.peak.loglik
+
+    def again(self, unknowns: Unknowns, starts: Sequence[FloatArray]) -> Peak:
+        """The maximum over fewer unknowns."""
+        peaks = (climb(self.likelihood, unknowns, point) for point in starts)
+        peak = max(peaks, key=lambda each: each.loglik)
+        if peak.loglik == -math.inf:
+            return climb(self.likelihood, unknowns, given_start(unknowns))
+        return peak
 
     def warn_of_doubts(self, automatic: bool) -> None:
         """One warning at most. A nugget of 0 and a ratio of 1 are ordinary results."""
         structures = structures_of(self.trial.model)
         spatial = [structure for structure in structures if not is_nugget(structure)]
         stuck = [
-            _label(p)
+            label_of(p)
             for p in self.unknowns.at_bound(self.peak.point)
-            if (p.name, value_in(self.trial, p)) not in (("psill", 0), ("ratio", 1), ("shift", 0))
+            if (p.name, value_in(self.trial, p)) not in _PLAIN
             and (of_transform(p) or not automatic)
             and not (is_timed(self.trial.model) and p.name in _ORDINARY)
         ]
@@ -188,10 +207,6 @@ def _is_rough(structure: Structure | None) -> bool:
 
 def _named(unknowns: Unknowns, name: str) -> list[Parameter]:
     return [parameter for parameter in unknowns.parameters if parameter.name == name]
-
-
-def _label(parameter: Parameter) -> str:
-    return parameter.name if of_transform(parameter) else parameter.label
 
 
 def _check(likelihood: Likelihood, unknowns: Unknowns, start: Trial) -> None:

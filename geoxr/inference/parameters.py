@@ -9,6 +9,13 @@ import numpy as np
 from geoxr.errors import InputError
 from geoxr.inference.likelihood import Trial
 from geoxr.inference.models import AnyModel
+from geoxr.inference.relative_nugget import (
+    RELATIVE_NUGGET,
+    check_limits,
+    is_relative,
+    relative_nugget,
+    with_relative_nugget,
+)
 from geoxr.inference.stack import Stack, Transforms
 from geoxr.inference.timed import Share, free_numbers, with_numbers
 from geoxr.models import Coregionalization, Model, SpaceTimeModel
@@ -56,13 +63,19 @@ def check_names(
             "fixed names a parameter of the transform. To hold it, give it in transform=, "
             "as in geoxr.BoxCox(power=0.5)."
         )
-    limits = {name: ends for name, ends in constraints.limits.items() if name not in fitted}
+    apart = (*fitted, RELATIVE_NUGGET.name)
+    limits = {name: ends for name, ends in constraints.limits.items() if name not in apart}
     anywhere = Spans((1.0, 2.0), (1.0, 2.0), 1.0, 2)
     every = [
         numbers_of(each, anywhere) if is_timed(each) else parameters_of(each, anywhere.space)
         for each in models
     ]
     replace(constraints, limits=limits).check([p for each in every for p in each])
+    if RELATIVE_NUGGET.name in constraints.limits:
+        plain = len(transforms) == 1
+        check_limits(
+            constraints, [Model(tuple(m)) if plain and not is_timed(m) else m for m in models]
+        )
 
 
 def all_parameters(stack: Stack, trial: Trial) -> list[Parameter]:
@@ -95,6 +108,8 @@ def part_of(parameter: Parameter) -> str:
 
 
 def value_in(trial: Trial, parameter: Parameter) -> Any:
+    if is_relative(parameter):
+        return relative_nugget(trial.model)
     if of_transform(parameter):
         return getattr(trial.transforms[parameter.position], parameter.name)
     if (structure := structure_of(trial.model, parameter)) is None:
@@ -103,6 +118,9 @@ def value_in(trial: Trial, parameter: Parameter) -> Any:
 
 
 def with_parameters(trial: Trial, values: Mapping[Parameter, Any]) -> Trial:
+    for ratio in filter(is_relative, values):  # It rests on the other sills, so it comes last.
+        rest = with_parameters(trial, {p: value for p, value in values.items() if p != ratio})
+        return replace(rest, model=with_relative_nugget(rest.model, values[ratio]))
     own = {p: value for p, value in values.items() if not of_transform(p)}
     transforms: list[Any] = list(trial.transforms)
     for p in filter(of_transform, values):
@@ -118,8 +136,16 @@ def model_of(structures: Sequence[Structure], names: Sequence[str]) -> Model | C
     return Coregionalization(names, structures) if len(names) > 1 else Model(tuple(structures))
 
 
+def label_of(parameter: Parameter) -> str:
+    """Its name in ``limits``, with its structure's number if it belongs to one."""
+    own = of_transform(parameter) or is_relative(parameter)
+    return parameter.name if own else parameter.label
+
+
 def short_name(parameter: Parameter, stack: Stack, trial: Trial) -> str:
     """``"range"`` or ``"nugget"`` if the model has only one; otherwise ``"1.range"``."""
+    if is_relative(parameter):
+        return parameter.name
     if of_transform(parameter):
         several = len(stack.samples) > 1
         return f"{stack.names[parameter.position]}: {parameter.name}" if several else parameter.name

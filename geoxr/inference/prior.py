@@ -1,16 +1,23 @@
 """What is believed of a model's parameters before the data are seen."""
 
-from dataclasses import dataclass, fields
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_choice, check_positive, listing
+from geoxr.inference.belief import Belief
 
 # The power of a value to which its probability is proportional.
-POWERS = {"uniform": 0, "reciprocal": -1, "squared_reciprocal": -2}
+_POWERS = {"uniform": 0, "reciprocal": -1, "squared_reciprocal": -2}
 _PSILLS = ("reciprocal", "uniform", "inverse_chi2", "fixed")
+_FREEDOMS = {"reciprocal": 0.0, "uniform": -2.0, "fixed": math.inf}
+# What a prior may leave to the fit, with the columns of draws that rest on it.
+_OPEN = {"range": ("range",), "relative_nugget": ("relative_nugget", "nugget")}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -76,6 +83,41 @@ class Prior:
         self._check_axis("relative_nugget", least=0)
         self._check_together()
 
+    def draw(self, n: int = 1000, seed: Any = None) -> pd.DataFrame:
+        """`n` independent draws, for a look at the prior before there are data.
+
+        Parameters
+        ----------
+        n
+            How many.
+        seed
+            An integer or a NumPy Generator.
+
+        Returns
+        -------
+        DataFrame
+            ``range``, ``relative_nugget``, ``psill``, ``nugget``, and ``coefficient_0`` onwards. A
+            parameter has no column if its prior is improper, or waits for a model or for data.
+
+        Examples
+        --------
+        >>> prior = Prior(range=[100, 200], psill="inverse_chi2", psill_df=5, psill_scale=2)
+        >>> list(prior.draw(10, seed=1))
+        ['range', 'psill']
+        """
+        open_ended = {name: (1.0,) for name in _OPEN if getattr(self, name) is None}
+        settled = replace(self, psill="reciprocal") if self.psill == "fixed" else self
+        count = 0 if self.coefficients is None else np.shape(self.coefficients)[-1]
+        names = [f"coefficient_{k}" for k in range(count)]
+        table = belief_of(replace(settled, **open_ended), names).table(n, seed, "nugget", names)
+        table = table.drop(columns=[c for name in open_ended for c in _OPEN[name] if c in table])
+        if table.columns.empty:
+            raise InputError(
+                f"{self} has no proper distribution until it meets a model and data. Give it "
+                "values, as in Prior(range=[100, 200]), or use a fit's draw_parameters."
+            )
+        return table
+
     def __repr__(self) -> str:
         given = (f"{name}={_brief(value)}" for name, value in self._given().items())
         return f"Prior({', '.join(given)})"
@@ -110,7 +152,7 @@ class Prior:
         if values is not None and len(set(values)) < len(values):
             raise InputError(f"The prior's {name} repeats a value. List each one once.")
         if isinstance(weights, str):
-            if POWERS[check_choice(f"{name}_weights", weights, POWERS)] and 0 in (values or ()):
+            if _POWERS[check_choice(f"{name}_weights", weights, _POWERS)] and 0 in (values or ()):
                 raise InputError(f"{name}_weights={weights!r} is infinite at 0. Leave out the 0.")
             return
         self._freeze(f"{name}_weights", (1,), least=0)
@@ -131,6 +173,55 @@ class Prior:
             )
         if self.coefficient_covariance is not None and self.coefficients is None:
             raise InputError("coefficient_covariance needs the prior's mean, in coefficients.")
+
+
+def belief_of(prior: Prior, names: Sequence[str], psill: float | None = None) -> Belief:
+    """A prior that lists its nodes, for coefficients with these names and the model's `psill`."""
+    ranges, nuggets = np.array(prior.range), np.array(prior.relative_nugget)
+    nodes = len(ranges), len(nuggets)
+
+    def spread(name: str, default: Any, *inner: int) -> FloatArray:
+        given = getattr(prior, name)
+        values = np.array(default if given is None else given, dtype=float)
+        if values.shape not in (inner, (*nodes, *inner)):
+            raise InputError(
+                f"The prior's {name} has the shape {values.shape}, but there are {nodes[0]} "
+                f"ranges, {nodes[1]} relative nuggets and the coefficients {listing(names)}."
+            )
+        return np.broadcast_to(values, (*nodes, *inner))
+
+    with np.errstate(divide="ignore"):
+        log_weights = np.log(spread("weights", 1))
+        log_weights += _log_weights(ranges, prior.range_weights)[:, None]
+        log_weights += _log_weights(nuggets, prior.relative_nugget_weights)
+    log_weights -= ranges[:, None] / (prior.range_mean or math.inf)
+    count = len(names)
+    return Belief(
+        ranges,
+        nuggets,
+        log_weights,
+        prior.psill_df or _FREEDOMS[prior.psill],
+        spread("psill_scale", psill if prior.psill == "fixed" else 0),
+        spread("coefficients", np.zeros(count), count),
+        _root(spread("coefficient_covariance", np.zeros((count, count)), count, count)),
+        flat=prior.coefficients is None,
+    )
+
+
+def _log_weights(values: FloatArray, weights: Any) -> FloatArray:
+    return np.log(values ** _POWERS[weights] if isinstance(weights, str) else weights)
+
+
+def _root(covariance: FloatArray) -> FloatArray:
+    """L with LLᵀ = `covariance`, which may be singular and have columns of any size."""
+    sizes = np.sqrt(np.abs(np.einsum("...ii->...i", covariance)))[..., None]
+    scaled = covariance / np.where(sizes, sizes, 1) / np.where(sizes, sizes, 1).swapaxes(2, 3)
+    values, vectors = np.linalg.eigh(scaled)
+    if not np.allclose(scaled, scaled.swapaxes(2, 3)) or (values < -1e-8).any():
+        raise InputError(
+            "The prior's coefficient_covariance must be symmetric and positive semidefinite."
+        )
+    return sizes * vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
 
 
 def _tuples(values: FloatArray) -> Any:

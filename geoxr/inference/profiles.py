@@ -1,8 +1,9 @@
 """How well the data determine each parameter: profiles of the likelihood, and intervals."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
@@ -13,9 +14,9 @@ from geoxr.inference.axes import Loadings
 from geoxr.inference.likelihood import Trial
 from geoxr.inference.maximum import Maximum
 from geoxr.inference.parameters import all_parameters, short_name, value_in, with_parameters
-from geoxr.inference.relative_nugget import RELATIVE_NUGGET, Tied
-from geoxr.inference.scoring import climb
-from geoxr.inference.starts import given_start
+from geoxr.inference.relative_nugget import RELATIVE_NUGGET, is_relative
+from geoxr.inference.scoring import Peak
+from geoxr.inference.unknowns import Unknowns
 from geoxr.variogram.parameters import Parameter
 
 Intervals = dict[str, tuple[float, float]]
@@ -23,6 +24,29 @@ Intervals = dict[str, tuple[float, float]]
 _HESSIAN_STEP = 1e-4
 # How far along an axis the end of an interval is sought, in doubling steps.
 _STRIDES = 0.25 * 2.0 ** np.arange(8)
+
+
+class Estimates(Protocol):
+    """A method's result, which it can find `again` with some parameters held."""
+
+    @property
+    def unknowns(self) -> Unknowns: ...
+
+    @property
+    def trial(self) -> Trial: ...
+
+    @property
+    def loglik(self) -> float: ...
+
+    def again(self, unknowns: Unknowns, starts: Sequence[FloatArray]) -> Peak: ...
+
+
+class Node(NamedTuple):
+    """The estimates at one point of a profile. A singular matrix gives a `loglik` of −∞."""
+
+    loglik: float
+    converged: bool
+    trial: Trial
 
 
 class _Number(NamedTuple):
@@ -35,11 +59,11 @@ class _Number(NamedTuple):
     slopes: FloatArray
 
 
-def parameter_named(maximum: Maximum, name: object) -> Parameter:
+def parameter_named(estimates: Estimates, name: object) -> Parameter:
     """The one number that a name stands for, whether or not it was fitted."""
     if name == RELATIVE_NUGGET.name:
         return RELATIVE_NUGGET
-    stack, trial = maximum.likelihood.stack, maximum.trial
+    stack, trial = estimates.unknowns.stack, estimates.trial
     numbers = [p for p in all_parameters(stack, trial) if np.ndim(value_in(trial, p)) == 0]
     names = {short_name(p, stack, trial): p for p in numbers}
     matches = [p for p in numbers if name in p.names]
@@ -50,27 +74,13 @@ def parameter_named(maximum: Maximum, name: object) -> Parameter:
     return names[str(name)] if name in names else matches[0]
 
 
-def profile(
-    maximum: Maximum, grids: Mapping[Parameter, FloatArray]
-) -> tuple[FloatArray, dict[str, FloatArray]]:
-    """The highest log-likelihood at each node of the grids, and the other estimates there.
-
-    Where the matrix is singular they are −∞ and NaN.
-    """
-    heights, previous = np.empty([len(grid) for grid in grids.values()]), maximum.trial
-    held = [(p.label, p.names) for p in grids]
-    others = {
-        short_name(p, maximum.likelihood.stack, previous): p
-        for p in maximum.unknowns.parameters
-        if (p.label, p.names) not in held and not np.ndim(value_in(previous, p))
-    }
-    estimates = {name: np.full(heights.shape, np.nan) for name in others}
-    for node in np.ndindex(heights.shape):
-        values = {p: float(grid[k]) for (p, grid), k in zip(grids.items(), node, strict=True)}
-        heights[node], previous = _held(maximum, values, [maximum.trial, previous])
-        for name, p in others.items() if heights[node] > -math.inf else ():
-            estimates[name][node] = value_in(previous, p)
-    return heights, estimates
+def profile(estimates: Estimates, grids: Mapping[Parameter, FloatArray]) -> Iterator[Node]:
+    """At each combination of the grids' values, the last grid running fastest."""
+    previous = estimates.trial
+    for values in itertools.product(*(grid.tolist() for grid in grids.values())):
+        node = _held(estimates, dict(zip(grids, values, strict=True)), [estimates.trial, previous])
+        previous = node.trial
+        yield node
 
 
 def profile_interval(maximum: Maximum, parameter: Parameter, level: float) -> tuple[float, float]:
@@ -78,7 +88,7 @@ def profile_interval(maximum: Maximum, parameter: Parameter, level: float) -> tu
     from scipy.optimize import brentq
 
     unknowns = maximum.unknowns
-    names = [(p.label, p.names) for p in unknowns.parameters]
+    names = [(p.label, p.names) for p in unknowns.varied]
     if (parameter.label, parameter.names) not in names:
         raise InputError(f"{parameter.name!r} was not fitted. Give the values for its profile.")
     k = names.index((parameter.label, parameter.names))
@@ -91,7 +101,7 @@ def profile_interval(maximum: Maximum, parameter: Parameter, level: float) -> tu
 
     def margin(number: float) -> float:
         value = axes.value(np.array([number]), units)
-        return max(_held(maximum, {parameter: value}, [maximum.trial])[0] - floor, -100)
+        return max(_held(maximum, {parameter: value}, [maximum.trial]).loglik - floor, -100)
 
     def end(sign: int) -> float:
         inside = centre
@@ -112,7 +122,7 @@ def intervals(maximum: Maximum, level: float, by_profile: bool) -> Intervals:
     stuck = unknowns.at_bound(maximum.peak.point)
     root = np.empty((len(unknowns), 0)) if by_profile else _covariance_root(maximum)
     found = {}
-    for p in unknowns.parameters:
+    for p in unknowns.varied:
         if by_profile or p in stuck:
             found[short_name(p, stack, trial)] = profile_interval(maximum, p, level)
             continue
@@ -126,7 +136,7 @@ def covariance(maximum: Maximum) -> tuple[list[str], FloatArray]:
     """The names of the fitted numbers that are on no bound, and their covariance matrix."""
     unknowns, root = maximum.unknowns, _covariance_root(maximum)
     stuck = unknowns.at_bound(maximum.peak.point)
-    numbers = [n for p in unknowns.parameters if p not in stuck for n in _numbers(maximum, p)]
+    numbers = [n for p in unknowns.varied if p not in stuck for n in _numbers(maximum, p)]
     spread = np.reshape([n.slopes for n in numbers], (len(numbers), len(unknowns))) @ root
     return [n.name for n in numbers], spread @ spread.T
 
@@ -176,15 +186,9 @@ def _covariance_root(maximum: Maximum) -> FloatArray:
     return root
 
 
-def _held(
-    maximum: Maximum, values: Mapping[Parameter, Any], starts: Sequence[Trial]
-) -> tuple[float, Trial]:
-    plain = {p: value for p, value in values.items() if p != RELATIVE_NUGGET}
-    unknowns, likelihood = maximum.unknowns.holding(plain), maximum.likelihood
-    if RELATIVE_NUGGET in values:
-        unknowns = Tied(unknowns, values[RELATIVE_NUGGET])
+def _held(estimates: Estimates, values: Mapping[Parameter, Any], starts: Sequence[Trial]) -> Node:
+    unknowns = estimates.unknowns.holding(values)
+    plain = {p: value for p, value in values.items() if not is_relative(p)}
     points = [unknowns.point(with_parameters(start, plain)) for start in dict.fromkeys(starts)]
-    peak = max((climb(likelihood, unknowns, point) for point in points), key=lambda p: p.loglik)
-    if peak.loglik == -math.inf:
-        peak = climb(likelihood, unknowns, given_start(unknowns))
-    return peak.loglik, unknowns.trial(peak.point)
+    peak = estimates.again(unknowns, points)
+    return Node(peak.loglik, peak.converged, unknowns.trial(peak.point))

@@ -39,7 +39,7 @@ def residuals(stack: Stack, model: AnyModel, exact: bool = False) -> Residuals:
 
     Unless they must be `exact`, those of many samples rest on Vecchia's approximation.
     """
-    noise = _noise(stack, model)
+    noise = noise_of(stack, model)
     if not exact and is_large(stack) and is_bounded(model):
         return Residuals(*_of_many(SparsePrecision(stack, model), noise))
     check_size(stack, "Use cross_validate, whose neighbourhoods are local, for residuals.")
@@ -49,41 +49,12 @@ def residuals(stack: Stack, model: AnyModel, exact: bool = False) -> Residuals:
     return Residuals(*columns)
 
 
-def latent_deviations(stack: Stack, model: AnyModel) -> FloatArray:
-    """The standard deviation of each value of `Residuals.latent`."""
-    check_size(stack, "Use standardized_residuals, or fit to a subsample.")
-    deviations = np.empty(len(stack))
-    for rows in stack.blocks:
-        pairs = Pairs.among(stack, [rows])
-        whole, noise = (
-            symmetric(pairs.covariance(each), len(rows)) for each in (model, _noise(stack, model))
-        )
-        deviations[rows] = predictor_deviations(
-            whole, noise, stack.trend[rows], not is_bounded(model)
-        )
-    return deviations
-
-
-def predictor_deviations(
-    matrix: FloatArray, noise: FloatArray, trend: FloatArray, intrinsic: bool, excess: float = 0.0
-) -> FloatArray:
-    """Those of the data less their estimated trend and their predicted `noise`.
-
-    The estimates assume `matrix`, but the data have a further white noise of variance `excess`.
-    """
-    factor = Factor(matrix.copy(), trend, intrinsic)
-    root = _precision_root(factor)
-    weights = np.eye(len(matrix)) - trend @ factor.estimator - (noise @ root.T) @ root
-    weights[np.abs(weights).max(axis=1) < 1e-10] = 0  # Rounding, where all is trend or noise.
-    return np.sqrt(np.abs(np.sum((weights @ matrix + excess * weights) * weights, axis=1)))
-
-
-def _precision_root(factor: Factor) -> FloatArray:
+def precision_root(factor: Factor) -> FloatArray:
     """The precision matrix of the residuals is this transposed, times this."""
     return factor.whitener - factor.basis @ (factor.basis.T @ factor.whitener)
 
 
-def _noise(stack: Stack, model: AnyModel) -> AnyModel:
+def noise_of(stack: Stack, model: AnyModel) -> AnyModel:
     families = [structure.family for structure in structures_of(model)]
     measured = "measurement_error" in families or stack.error_variance.any()
     if is_timed(model):
@@ -114,7 +85,7 @@ def _of_replicate(
     pairs, trend, values = Pairs.among(stack, [rows]), stack.trend[rows], stack.values[rows]
     matrix = symmetric(pairs.covariance(model), len(rows))
     factor = Factor(matrix.copy(), trend, not is_bounded(model))
-    root = _precision_root(factor)
+    root = precision_root(factor)
     dual = root.T @ (root @ values)
     errors = symmetric(pairs.covariance(noise), len(rows)) @ dual
     rest, shared = values - trend @ (factor.estimator @ values), matrix @ factor.estimator.T

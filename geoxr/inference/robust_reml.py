@@ -5,17 +5,19 @@ uᵀMu = tr(MK). Nothing is maximised, but the difference acts like the gradient
 scoring follows it to a root or to a bound, and MINPACK's hybrid method then settles the root.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.errors import InputError
 from geoxr.inference.exact import ExactLikelihood
-from geoxr.inference.likelihood import Step, is_bounded, structures_of
+from geoxr.inference.likelihood import Step, Trial, is_bounded, structures_of
 from geoxr.inference.maximum import Maximum, _check, _turned, maximise
 from geoxr.inference.pairs import Pairs, symmetric
+from geoxr.inference.parameters import label_of
 from geoxr.inference.psi import Moments, Psi
 from geoxr.inference.robust_field import Linearised, RobustField, Setting, resistant_regression
 from geoxr.inference.scoring import Peak, _best_step, _moved, climb
@@ -39,31 +41,61 @@ class Root:
     """`held` are the parameters on a bound, whose equations were dropped."""
 
     model: Model
+    template: Model
     converged: bool
     held: tuple[str, ...]
     parameters: int
 
 
-@single_threaded_blas()
-def robust_reml(candidates: list[Unknowns], sites: IndexArray, psi: Psi, moments: Moments) -> Root:
-    """The candidate that Gaussian REML prefers without the outliers, solved on all samples.
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """All that the equations need beside the samples and the model.
 
-    `sites` has the same number for the replicates of a site.
+    Attributes
+    ----------
+    sites
+        The same number for the replicates of a site.
+    start
+        The signal from which the field is sought.
     """
+
+    psi: Psi
+    moments: Moments
+    sites: IndexArray
+    start: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A root as the `Estimates` of a profile, whose heights are `RobustField.loglik`."""
+
+    estimator: Estimator
+    unknowns: Unknowns
+    trial: Trial
+    loglik: float
+
+    @single_threaded_blas()
+    def again(self, unknowns: Unknowns, starts: Sequence[FloatArray]) -> Peak:
+        equations, stack = _Equations(unknowns, self.estimator), unknowns.stack
+        if not _error(unknowns.trial(given_start(unknowns)).model):
+            raise InputError("A robust fit needs a measurement error, so keep its values above 0.")
+        peak = equations.best(lambda _: starts)
+        loglik = equations.field(peak.point).loglik() + stack.log_jacobian(stack.transforms)
+        return replace(peak, loglik=loglik)
+
+
+@single_threaded_blas()
+def robust_reml(candidates: list[Unknowns], estimator: Estimator) -> Root:
+    """The candidate that Gaussian REML prefers without the outliers, solved on all samples."""
     stack = candidates[0].stack
-    level, weights = resistant_regression(stack.trend, stack.values)
+    weights = resistant_regression(stack.trend, stack.values)[1]
     starts = [_gaussian_start(each, weights > _OUTLYING) for each in candidates]
     unknowns, start = min(zip(candidates, starts, strict=True), key=lambda pair: pair[1].aic)
-    equations = _Equations(unknowns, sites, psi, moments, level)
-    peaks: list[Peak] = []
-    for point in _starts(unknowns, start, peaks):
-        peaks.append(equations.solve(point))
-        if peaks[-1].converged and not equations.held(peaks[-1].point):
-            break
-    best = min(peaks, key=lambda peak: (not peak.converged, len(equations.held(peak.point))))
-    model = Maximum(start.likelihood, unknowns, best).trial.model
-    assert isinstance(model, Model)
-    return Root(model, best.converged, equations.held(best.point), len(unknowns))
+    equations = _Equations(unknowns, estimator)
+    best = equations.best(partial(_starts, unknowns, start))
+    model, template = Maximum(start.likelihood, unknowns, best).trial.model, unknowns.template.model
+    assert isinstance(model, Model) and isinstance(template, Model)
+    return Root(model, template, best.converged, equations.held(best.point), len(unknowns))
 
 
 def _gaussian_start(unknowns: Unknowns, kept: BoolArray) -> Maximum:
@@ -92,33 +124,30 @@ def _starts(unknowns: Unknowns, gaussian: Maximum, found: list[Peak]) -> Iterato
 
 
 class _Equations:
-    def __init__(
-        self, unknowns: Unknowns, sites: IndexArray, psi: Psi, moments: Moments, level: FloatArray
-    ) -> None:
-        self.unknowns, self.psi, self.moments = unknowns, psi, moments
+    def __init__(self, unknowns: Unknowns, estimator: Estimator) -> None:
+        self.unknowns, self.psi, self.moments = unknowns, estimator.psi, estimator.moments
+        sites, self._start = estimator.sites, estimator.start
         self.pairs = Pairs.among(unknowns.stack, unknowns.stack.blocks)
         self.low, self.high = unknowns.low.copy(), unknowns.high
         structures = structures_of(unknowns.template.model)
         families = [
             structures[p.position].family if p.name == "psill" else "" for p in unknowns.parameters
         ]
-        self._error_axes = [k for k, name in enumerate(families) if name == "measurement_error"]
-        for k in self._error_axes:
-            self.low[k] = 0 if unknowns.parameters[k].low else min(_LEAST_ERROR, self.high[k] / 2)
+        error_axes = [k for k, name in enumerate(families) if name == "measurement_error"]
+        for k in error_axes:
+            self.low[k] = 0 if unknowns.varied[k].low else min(_LEAST_ERROR, self.high[k] / 2)
         counts = np.bincount(sites)[sites]
-        both = bool(self._error_axes) and "nugget" in families
+        both = bool(error_axes) and "nugget" in families
         if both and counts.max() == 1:
             raise InputError(
                 "Only repeated readings at a site tell a Nugget from a MeasurementError, and "
                 "there are none. Leave out the Nugget, or hold one of them, as in fixed='0.psill'."
             )
         # The errors' equation is about the sites' means, unless that makes it the nugget's too.
-        by_row = psi.gaussian or (both and counts.min() == counts.max())
+        by_row = self.psi.gaussian or (both and counts.min() == counts.max())
         self._errors = np.eye(len(sites)) if by_row else (sites[:, None] == sites) / counts
-        self._start = level
 
-    def __call__(self, point: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Half of each equation's difference, and the average information for them."""
+    def field(self, point: FloatArray) -> RobustField:
         stack, model = self.unknowns.stack, self.unknowns.trial(point).model
         error = _error(model)
         matrix = symmetric(self.pairs.covariance(model), len(stack)) - error * np.eye(len(stack))
@@ -126,12 +155,26 @@ class _Equations:
         field = RobustField.solve(setting, self.psi, self._start)
         if not self.psi.redescends:
             self._start = field.signal
+        return field
+
+    def __call__(self, point: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Half of each equation's difference, and the average information for them."""
+        field = self.field(point)
         linear, u = Linearised(field, self.moments), field.dual
         expected, pushed = np.empty(len(point)), np.empty((len(point), len(u)))
         for k, step in enumerate(self.unknowns.steps(np.maximum(point, self.low))):
-            derivative = self._derivative(k, step)
+            derivative = self._derivative(step)
             expected[k], pushed[k] = np.vdot(derivative, linear.dual_covariance), derivative @ u
         return (pushed @ u - expected) / 2, pushed @ linear.precision @ pushed.T / 2
+
+    def best(self, starts: Callable[[list[Peak]], Iterable[FloatArray]]) -> Peak:
+        """The first root inside the limits, or else the next best. `starts` sees those so far."""
+        peaks: list[Peak] = []
+        for point in starts(peaks):
+            peaks.append(self.solve(point))
+            if peaks[-1].converged and not self.held(peaks[-1].point):
+                break
+        return min(peaks, key=lambda peak: (not peak.converged, len(self.held(peak.point))))
 
     def solve(self, start: FloatArray) -> Peak:
         from scipy import optimize
@@ -159,7 +202,7 @@ class _Equations:
 
     def held(self, point: FloatArray) -> tuple[str, ...]:
         stuck = (point <= self.low) | (point >= self.high)
-        return tuple(p.label for p, at in zip(self.unknowns.parameters, stuck, strict=True) if at)
+        return tuple(label_of(p) for p, at in zip(self.unknowns.varied, stuck, strict=True) if at)
 
     def _approach(self, point: FloatArray) -> tuple[FloatArray, BoolArray, FloatArray]:
         """A point near a root; which equations count there; and their standard deviations."""
@@ -183,11 +226,11 @@ class _Equations:
         # A structure without a sill has no equations for its other parameters.
         return point, ~pressed & (sizes > 1e-7), sizes
 
-    def _derivative(self, axis: int, step: Step) -> FloatArray:
-        if axis not in self._error_axes:
-            return symmetric(self.pairs.derivative(step), len(self._errors))
-        change = (_error(step.above.model) - _error(step.below.model)) / step.width
-        return change / self.moments.slope * self._errors
+    def _derivative(self, step: Step) -> FloatArray:
+        derivative = symmetric(self.pairs.derivative(step), len(self._errors))
+        if change := (_error(step.above.model) - _error(step.below.model)) / step.width:
+            derivative += change * (self._errors / self.moments.slope - np.eye(len(derivative)))
+        return derivative
 
 
 def _error(model: object) -> float:

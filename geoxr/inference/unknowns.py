@@ -21,6 +21,12 @@ from geoxr.inference.parameters import (
     value_in,
     with_parameters,
 )
+from geoxr.inference.relative_nugget import (
+    RELATIVE_NUGGET,
+    has_relative_nugget,
+    is_relative,
+    lone_nugget,
+)
 from geoxr.inference.stack import Stack
 from geoxr.models.evaluation import unit_semivariance
 from geoxr.models.parameters import is_timed
@@ -37,6 +43,9 @@ class Unknowns:
     ----------
     low, high
         The box in which points lie.
+    axes
+        For each of the `parameters`, what is varied: itself, or for a nugget whose ratio to the
+        other sills has limits, that ratio.
     places
         For each of the `parameters`, its part of a point.
     scalable
@@ -71,17 +80,18 @@ class Unknowns:
     def sills(self) -> list[Parameter]:
         return [parameter for parameter in self.parameters if is_sill(parameter)]
 
+    @property
+    def varied(self) -> list[Parameter]:
+        return [axes.parameter for axes in self.axes]
+
     def trial(self, point: FloatArray) -> Trial:
-        shapes = {
-            axes.parameter: axes.value(point[place], np.ones(1))
-            for axes, place in zip(self.axes, self.places, strict=True)
-            if not is_sill(axes.parameter)
-        }
+        parts = list(zip(self.parameters, self.axes, self.places, strict=True))
+        shapes = {p: axes.value(point[k], np.ones(1)) for p, axes, k in parts if not is_sill(p)}
         shaped = with_parameters(self.template, shapes)
         sills = {
             axes.parameter: axes.value(point[place], self.units(shaped, axes.parameter))
-            for axes, place in zip(self.axes, self.places, strict=True)
-            if is_sill(axes.parameter)
+            for p, axes, place in parts
+            if is_sill(p)
         }
         return with_parameters(shaped, sills)
 
@@ -113,10 +123,13 @@ class Unknowns:
 
     def at_bound(self, point: FloatArray) -> list[Parameter]:
         stuck = (point <= self.low) | (point >= self.high)
-        return [p for p, k in zip(self.parameters, self.places, strict=True) if stuck[k].any()]
+        return [p for p, k in zip(self.varied, self.places, strict=True) if stuck[k].any()]
 
     def holding(self, values: Mapping[Parameter, Any]) -> "Unknowns":
         """The unknowns that are left when some parameters are set."""
+        for ratio in filter(is_relative, values):
+            rest = self.holding({p: value for p, value in values.items() if p != ratio})
+            return _Tied(rest, values[ratio])
         labels = (p.label for p in values if not of_transform(p))
         constraints = replace(self.constraints, fixed=(*self.constraints.fixed, *labels))
         return Unknowns(self.stack, with_parameters(self.template, values), constraints)
@@ -139,6 +152,9 @@ class Unknowns:
             return Excess(parameter, parameter.high - parameter.low)
         if not is_sill(parameter):
             return Between(parameter)
+        if self._is_limited_as_ratio(parameter):
+            (ratio,) = self.constraints.among([RELATIVE_NUGGET])
+            return Excess(ratio, min(1.0, ratio.high - ratio.low))
         if len(self.stack.samples) == 1:
             variance = self._variances[self.stack.transforms].item()
             return Excess(parameter, min(variance, parameter.high - parameter.low))
@@ -147,6 +163,24 @@ class Unknowns:
                 "limits cannot bound a matrix of sills. Hold it with fixed=, or leave it free."
             )
         return Loadings.of(parameter, len(self.stack.samples))
+
+    def _is_limited_as_ratio(self, sill: Parameter) -> bool:
+        model = self.template.model
+        limited = RELATIVE_NUGGET.name in self.constraints.limits and has_relative_nugget(model)
+        return limited and sill.position == lone_nugget(model).position
+
+
+class _Tied(Unknowns):
+    """What is left of `unknowns` when the nugget is `ratio` times the other sills."""
+
+    def __init__(self, unknowns: Unknowns, ratio: float) -> None:
+        self.ratio = ratio
+        # Held at 0 in the template, the nugget leaves the sills' common factor free.
+        rest = unknowns.holding({lone_nugget(unknowns.template.model): 0.0})
+        super().__init__(rest.stack, rest.template, rest.constraints)
+
+    def trial(self, point: FloatArray) -> Trial:
+        return with_parameters(super().trial(point), {RELATIVE_NUGGET: self.ratio})
 
 
 def positions_of(unknowns: Unknowns, names: Sequence[str]) -> list[int]:

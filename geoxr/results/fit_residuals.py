@@ -9,7 +9,7 @@ import pandas as pd
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
 from geoxr.jobs.fitting.fitted import Fitted
-from geoxr.jobs.fitting.latent import standardized_latent
+from geoxr.jobs.fitting.sampling import sampling_covariance, standardized_latent
 from geoxr.jobs.fitting.trends import contributions, trend_values
 from geoxr.models import Coregionalization
 from geoxr.models.parameters import is_timed
@@ -94,6 +94,28 @@ class Diagnostics:
         It takes the covariance matrix of all samples, however the model was fitted.
         """
         return self._by_row(standardized_latent(self._fitted), "standardized_latent")
+
+    def sampling_covariance(self, quantity: str, other: str | None = None) -> pd.DataFrame:
+        """The covariance matrix of some estimates over repeated surveys, given the model.
+
+        For a robust fit it is that of the linearised estimator, under its ``error_family``.
+
+        Parameters
+        ----------
+        quantity
+            ``"coefficients"``, ``"latent"``, ``"residuals"``, ``"trend_residuals"``, or
+            ``"latent_error"``: the true field less `latent`.
+        other
+            Another of these, for the columns.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> fit = geoxr.datasets.topo().geostat.fit("elevation ~ y", "gaussian", method="robust")
+        >>> fit.sampling_covariance("latent_error", "coefficients").shape
+        (52, 2)
+        """
+        return sampling_covariance(self._fitted, quantity, quantity if other is None else other)
 
     def plot(self, variable: str | None = None, *, ax: Any = None) -> np.ndarray:
         """Four panels: the model on the residuals' variogram, and the standardised residuals.

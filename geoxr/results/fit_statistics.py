@@ -13,6 +13,8 @@ from geoxr.errors import InputError, check_flag
 from geoxr.jobs.fitting import comparison, credible, trends, uncertainty
 from geoxr.jobs.fitting.bayes import Bayes
 from geoxr.jobs.fitting.fitted import Fitted
+from geoxr.jobs.fitting.profile import profile
+from geoxr.jobs.fitting.robust import Robust
 from geoxr.jobs.fitting.terms import Terms, read_terms
 from geoxr.plots import fits
 
@@ -104,7 +106,9 @@ class Statistics:
         return uncertainty.confint(self._fitted, level, method, coefficients)
 
     def profile(self, *names: str, **values: Any) -> xr.DataArray:
-        """The highest log-likelihood with one or two parameters held at each value of a grid.
+        """The highest log-likelihood with some parameters held at each value of a grid.
+
+        A robust fit solves its equations for the other parameters, and gives its `loglik` there.
 
         Parameters
         ----------
@@ -117,7 +121,8 @@ class Statistics:
         Returns
         -------
         DataArray
-            A dimension for each of those parameters, and the other estimates as coordinates.
+            A dimension for each of those parameters, and the other estimates as coordinates,
+            those of the trend under names such as ``coefficient_Intercept``.
 
         Examples
         --------
@@ -126,10 +131,15 @@ class Statistics:
         >>> fit.profile(range=[1, 2, 3]).idxmax().item()
         2.0
         """
-        return uncertainty.profile(self._fitted, names, values)
+        return profile(self._fitted, names, values)
 
     def plot_profile(self, *names: str, ax: Any = None, **values: Any) -> Any:
         """Draw a `profile`, with the estimate and the 90, 95 and 99 % confidence limits."""
+        if isinstance(self._fitted, Robust) or len(names) + len(values) > 2:
+            raise InputError(
+                "Confidence limits are drawn for one or two parameters of a likelihood's maximum. "
+                "Use the plot method of what profile returns."
+            )
         return fits.profile(self.profile(*names, **values), ax)
 
     def wald_test(self, terms: TermNames, *, distribution: str = "f") -> pd.Series:

@@ -180,7 +180,7 @@ def test_a_space_time_fit_is_plotted_by_time_lag():
         (lambda fit: fit.krige(neighbours=3), "no use for 'neighbours'"),
         (lambda fit: fit.cross_validate(signal=True), "no use for 'signal'"),
         (lambda fit: fit.profile("sill"), "'nugget', 'psill', 'range'"),
-        (lambda fit: fit.profile(), "one parameter or two"),
+        (lambda fit: fit.profile(), "one parameter or several"),
         (lambda fit: fit.profile(range=[-1]), "range"),
         (lambda fit: fit.confint(95), "level"),
         (lambda fit: fit.wald_test("elev"), "has no 'elev'"),

@@ -67,7 +67,7 @@ class Bayes(Fitted):
         given = priors.read_prior(request.options.get("prior"), shape, trend)
         prior = priors.settle_prior(given, shape, request.constraints, stack)
         check_valid(shape.at(max(prior.range), 1, 1), stack.metric, stack.coordinates)
-        before = priors.belief_of(prior, shape, trend)
+        before = priors.prior_belief(prior, shape, trend)
         if request.rows is not None:  # A fold's samples may lack columns that the prior has.
             samples = replace(request, rows=None).reread(data.transforms).samples[0]
             samples = samples.take(np.isin(samples.rows, request.rows[0]))
@@ -102,7 +102,7 @@ class Bayes(Fitted):
 
     @cached_property
     def before(self) -> Belief:
-        return priors.belief_of(self.prior, Shape(self.model), self.data.trends[0])
+        return priors.prior_belief(self.prior, Shape(self.model), self.data.trends[0])
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -121,6 +121,9 @@ class Bayes(Fitted):
         plain, stack = super().residuals, self.stack
         rest = stack.values - stack.trend @ self.coefficients.estimates[0]
         return replace(plain, latent=rest - plain.errors)
+
+    def lean(self) -> Self:
+        return replace(self, computed=None)
 
     def facts(self) -> list[str]:
         ranges, nuggets = self.before.log_weights.shape

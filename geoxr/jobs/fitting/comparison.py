@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from geoxr.errors import InputError, check_choice, check_count, check_number, listing
+from geoxr.inference.jacobian import surplus_jacobian
 from geoxr.inference.likelihood import Trial
 from geoxr.inference.models import has_measurement_error, quietly
 from geoxr.inference.parameters import all_parameters, of_transform
@@ -66,6 +67,9 @@ def likelihood_ratio_test(first: Fitted, second: Fitted) -> pd.Series:
         )
     df = int(criteria(large)["parameters"] - criteria(small)["parameters"])
     statistic = 2 * (score_of(large).loglik - score_of(small).loglik)
+    if methods == {"reml"}:
+        more, less = (surplus_jacobian(f.stack, f.data.transforms) for f in (large, small))
+        statistic -= 2 * (more - less)
     if not df or statistic < -1e-3:
         raise InputError(
             "One fit must be a special case of the other, with fewer parameters and no higher a "

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geoxr.arrays import FloatArray
-from geoxr.errors import InputError, check_count, check_flag
+from geoxr.errors import InputError, check_flag
 from geoxr.inference.belief import Belief
 from geoxr.inference.posterior import Shape
 from geoxr.jobs.fitting.bayes import Bayes
@@ -40,21 +40,10 @@ def intervals(fitted: Bayes, level: float, method: str, coefficients: bool) -> p
 
 
 def draws(fitted: Bayes, count: int, seed: Any, prior: bool) -> pd.DataFrame:
-    if not (seed is None or isinstance(seed, np.random.Generator)):
-        check_count("seed", seed, least=0)
     belief = fitted.before if check_flag("prior", prior) else fitted.posterior.belief
     trend, noise = fitted.data.trends[0], Shape(fitted.model).noise
-    found = as_spelled(belief, trend).draw(np.random.default_rng(seed), check_count("n", count))
-    columns = {"range": found.range, "relative_nugget": found.relative_nugget}
-    if found.psill is not None:
-        columns["psill"] = found.psill
-        columns[noise.family if noise else "nugget"] = found.psill * found.relative_nugget
-    table = pd.DataFrame(columns)
-    if found.coefficients is None:
-        return table
-    return pd.concat(
-        [table, pd.DataFrame(found.coefficients, None, list(trend.column_names))], axis=1
-    )
+    name = noise.family if noise else "nugget"
+    return as_spelled(belief, trend).table(count, seed, name, trend.column_names)
 
 
 def variogram_band(fitted: Bayes, distances: FloatArray, levels: list[float]) -> FloatArray:

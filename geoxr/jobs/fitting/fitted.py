@@ -13,6 +13,7 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.inference.maximum import Maximum
 from geoxr.inference.models import AnyModel
+from geoxr.inference.profiles import Estimates
 from geoxr.inference.residuals import Residuals, residuals
 from geoxr.inference.stack import Stack
 from geoxr.inference.trend import estimate_trend
@@ -95,11 +96,15 @@ class Fitted(ABC):
         return None
 
     def maximum(self) -> Maximum:
-        """The likelihood around the estimates, for intervals and profiles."""
+        """The likelihood around the estimates, for intervals."""
         raise InputError(
             f"method={self.request.method!r} maximises no likelihood, so there are no intervals "
             "or profiles of the model's parameters. Fit with method='reml' or 'ml'."
         )
+
+    def estimates(self) -> Estimates:
+        """What a profile starts from."""
+        return self.maximum()
 
     def non_spatial(self) -> "Fitted | None":
         """The fit of independent errors, if its score can be compared with this one's."""
@@ -156,6 +161,10 @@ class Fitted(ABC):
     def refit(self, **changes: Any) -> "Fitted":
         """The same method, with some of the request changed."""
         return self.fit(replace(self.request, **changes))
+
+    def lean(self) -> Self:
+        """The same fit without the matrices that it has worked out, so that many can be kept."""
+        return replace(self)
 
     def weighted(self, data: Observations) -> Observations:
         """The samples with errors that make up what the error weights add to the model's."""

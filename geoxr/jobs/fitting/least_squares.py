@@ -6,6 +6,7 @@ from typing import Self
 from geoxr.errors import InputError
 from geoxr.inference.default import fit_by_variogram
 from geoxr.inference.models import for_variables
+from geoxr.inference.relative_nugget import RELATIVE_NUGGET
 from geoxr.inputs.observations import Observations
 from geoxr.jobs.fitting.fitted import Fitted
 from geoxr.jobs.fitting.request import Request
@@ -24,6 +25,11 @@ class LeastSquares(Fitted):
 
     @classmethod
     def of(cls, request: Request, data: Observations) -> Self:
+        if RELATIVE_NUGGET.name in request.constraints.limits:
+            raise InputError(
+                "A fit to the variogram cannot bound the relative_nugget. Pass method='reml' or "
+                "'ml', or give limits to 'nugget' and 'psill'."
+            )
         spec = for_variables(request.model, data.names)
         found = fit_by_variogram(spec, data.samples, request.constraints)
         return cls(

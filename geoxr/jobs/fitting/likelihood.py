@@ -12,10 +12,10 @@ from geoxr.errors import InputError, check_choice, check_count, check_flag, chec
 from geoxr.inference.caution import Cautious, Cushioned
 from geoxr.inference.default import select_by_default
 from geoxr.inference.hints import hints
+from geoxr.inference.jacobian import for_search
 from geoxr.inference.likelihood import Trial, is_bounded
 from geoxr.inference.maximum import Maximum
 from geoxr.inference.models import AnyModel, for_variables, has_measurement_error, quietly
-from geoxr.inference.parameters import all_parameters
 from geoxr.inference.precision import SparsePrecision
 from geoxr.inference.residuals import Residuals, residuals
 from geoxr.inference.scoring import Peak, climb
@@ -63,17 +63,19 @@ class MaximumLikelihood(Fitted):
         spec = for_variables(request.model, data.names)
         stack = request.stack(data, timed=bool(timed_models(spec, data.samples)))
         check_replicates(data, stack)
+        restricted = request.method == "reml"
         found = select(
-            stack,
+            for_search(stack, restricted),
             spec,
             request.open_transforms(data),
             request.constraints,
-            restricted=request.method == "reml",
+            restricted=restricted,
             approximation=request.approximation,
         )
-        if (transforms := found.best.trial.transforms) != data.transforms:
-            data = request.reread(transforms)
-        return cls._selected(request, data, found)
+        if (transforms := found.best.trial.transforms) == data.transforms:
+            return cls._selected(request, data, found)
+        fitted = cls._selected(request, request.reread(transforms), found)
+        return fitted._with_whole_jacobian() if restricted else fitted
 
     @classmethod
     def by_default(cls, request: Request, data: Observations) -> Self:
@@ -101,6 +103,14 @@ class MaximumLikelihood(Fitted):
             cautious=isinstance(best.likelihood, Cautious),
             candidates=found.candidates,
         )
+
+    def _with_whole_jacobian(self) -> Self:
+        """The search's heights rest on the transform that it began with; see `for_search`."""
+        maximum = self.maximum()
+        found = maximum.likelihood.at(maximum.trial)
+        gap = 0.0 if found is None else found.loglik - self.loglik
+        raised = (c._replace(loglik=c.loglik + gap, score=c.score + gap) for c in self.candidates)
+        return replace(self, loglik=self.loglik + gap, candidates=tuple(raised))
 
     def refit(self, **changes: Any) -> Self:
         request = replace(self.request, **changes)
@@ -174,7 +184,9 @@ class MaximumLikelihood(Fitted):
             constraints = narrowed(constraints)
         if self.cautious:
             stack = Stack.plain(stack.samples[0], stack.error_weights)
-        likelihood = APPROXIMATIONS[request.approximation](stack, request.method == "reml")
+        restricted = request.method == "reml"
+        stack = for_search(stack, restricted)
+        likelihood = APPROXIMATIONS[request.approximation](stack, restricted)
         transforms = stack.transforms if self.cautious else request.open_transforms(self.data)
         kind = Cushioned if self.cautious else Unknowns
         unknowns = kind(stack, Trial(self.template, transforms), constraints)
@@ -205,15 +217,9 @@ class MaximumLikelihood(Fitted):
                 "Trends are compared by the unrestricted likelihood, which a model without a sill "
                 "does not have. Use wald_test, or a family such as 'exponential'."
             )
+        request = self.request.for_one(self.template, self.stack) if chosen else self.request
         with quietly():
-            return self.fit(replace(self._for_winner() if chosen else self.request, method="ml"))
-
-    def _for_winner(self) -> Request:
-        every = all_parameters(self.stack, Trial(self.template, self.data.transforms))
-        known, given = {name for each in every for name in each.names}, self.request.constraints
-        fixed = tuple(name for name in given.fixed if name in known)
-        limits = {name: ends for name, ends in given.limits.items() if name in known}
-        return replace(self.request, model=self.template, constraints=Constraints(fixed, limits))
+            return self.fit(replace(request, method="ml"))
 
 
 def _label(model: AnyModel) -> str:

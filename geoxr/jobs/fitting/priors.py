@@ -11,7 +11,7 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
 from geoxr.inference.belief import Belief
 from geoxr.inference.posterior import Shape
-from geoxr.inference.prior import POWERS, Prior
+from geoxr.inference.prior import Prior, belief_of
 from geoxr.inference.stack import Stack
 from geoxr.inputs.trends import Trend
 from geoxr.variogram.parameters import Constraints
@@ -20,7 +20,6 @@ RANGE_COUNT = 30
 # Shares of the sill that crowd towards 0, where a small change in the nugget matters most.
 _NUGGET_SHARES = ((np.arange(12) + 0.5) / 12) ** 2
 _NODES = ("range", "relative_nugget")
-_FREEDOMS = {"reciprocal": 0.0, "uniform": -2.0, "fixed": math.inf}
 
 
 def settle_prior(given: Any, shape: Shape, constraints: Constraints, stack: Stack) -> Prior:
@@ -58,37 +57,9 @@ def settle_prior(given: Any, shape: Shape, constraints: Constraints, stack: Stac
     return prior
 
 
-def belief_of(prior: Prior, shape: Shape, trend: Trend) -> Belief:
+def prior_belief(prior: Prior, shape: Shape, trend: Trend) -> Belief:
     """A settled prior, for the coefficients of the samples' own trend columns."""
-    ranges, nuggets = np.array(prior.range), np.array(prior.relative_nugget)
-    nodes, names = (len(ranges), len(nuggets)), trend.column_names
-
-    def spread(name: str, default: Any, *inner: int) -> FloatArray:
-        given = getattr(prior, name)
-        values = np.array(default if given is None else given, dtype=float)
-        if values.shape not in (inner, (*nodes, *inner)):
-            raise InputError(
-                f"The prior's {name} has the shape {values.shape}, but there are {nodes[0]} "
-                f"ranges, {nodes[1]} relative nuggets and the coefficients {listing(names)}."
-            )
-        return np.broadcast_to(values, (*nodes, *inner))
-
-    with np.errstate(divide="ignore"):
-        log_weights = np.log(spread("weights", 1))
-        log_weights += _log_weights(ranges, prior.range_weights)[:, None]
-        log_weights += _log_weights(nuggets, prior.relative_nugget_weights)
-    log_weights -= ranges[:, None] / (prior.range_mean or math.inf)
-    count = len(names)
-    belief = Belief(
-        ranges,
-        nuggets,
-        log_weights,
-        prior.psill_df or _FREEDOMS[prior.psill],
-        spread("psill_scale", shape.spatial.psill if prior.psill == "fixed" else 0),
-        spread("coefficients", np.zeros(count), count),
-        _root(spread("coefficient_covariance", np.zeros((count, count)), count, count)),
-        flat=prior.coefficients is None,
-    )
+    belief = belief_of(prior, trend.column_names, shape.spatial.psill)
     return belief if trend.basis is None else belief.in_basis(trend.basis)
 
 
@@ -197,19 +168,3 @@ def _nuggets(shape: Shape, as_given: bool) -> Any:
             "leave out the nugget's value, or use Prior(relative_nugget=...)."
         )
     return _NUGGET_SHARES / (1 - _NUGGET_SHARES)
-
-
-def _log_weights(values: FloatArray, weights: Any) -> FloatArray:
-    return np.log(values ** POWERS[weights] if isinstance(weights, str) else weights)
-
-
-def _root(covariance: FloatArray) -> FloatArray:
-    """L with LLᵀ = `covariance`, which may be singular and have columns of any size."""
-    sizes = np.sqrt(np.abs(np.einsum("...ii->...i", covariance)))[..., None]
-    scaled = covariance / np.where(sizes, sizes, 1) / np.where(sizes, sizes, 1).swapaxes(2, 3)
-    values, vectors = np.linalg.eigh(scaled)
-    if not np.allclose(scaled, scaled.swapaxes(2, 3)) or (values < -1e-8).any():
-        raise InputError(
-            "The prior's coefficient_covariance must be symmetric and positive semidefinite."
-        )
-    return sizes * vectors * np.sqrt(np.maximum(values, 0))[..., None, :]

@@ -3,13 +3,16 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError
-from geoxr.inference.models import has_measurement_error, quietly
+from geoxr.inference.likelihood import Trial
+from geoxr.inference.models import AnyModel, has_measurement_error, quietly
+from geoxr.inference.parameters import all_parameters
+from geoxr.inference.relative_nugget import RELATIVE_NUGGET, has_relative_nugget
 from geoxr.inference.stack import Stack, Transforms
 from geoxr.inputs.observations import Observations, per_variable, read_observations
 from geoxr.inputs.transforms import apply_transform, learn_transform
@@ -81,6 +84,16 @@ class Request:
         """With a transform for each variable, and without the warnings of the first reading."""
         with quietly():
             return self.read(list(transforms) if len(transforms) > 1 else transforms[0], mean)
+
+    def for_one(self, template: AnyModel, stack: Stack) -> Self:
+        """With one of the candidates, and without the constraints that only the others heed."""
+        every = all_parameters(stack, Trial(template, stack.transforms))
+        every += [RELATIVE_NUGGET] * has_relative_nugget(template)
+        known, given = {name for each in every for name in each.names}, self.constraints
+        valued = {name for each in every if each.given is not None for name in each.names}
+        fixed = tuple(name for name in given.fixed if name in valued)
+        limits = {name: ends for name, ends in given.limits.items() if name in known}
+        return replace(self, model=template, constraints=Constraints(fixed, limits))
 
     def open_transforms(self, data: Observations) -> Transforms:
         """The data's transforms, with None for each Box-Cox parameter that is to be fitted."""

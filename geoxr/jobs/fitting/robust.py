@@ -8,11 +8,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from geoxr.arrays import IndexArray
-from geoxr.errors import InputError, check_choice, check_count, listing, warn
+from geoxr.errors import InputError, check_count, listing, warn
 from geoxr.inference.exact import check_size
 from geoxr.inference.likelihood import Trial
 from geoxr.inference.parameters import check_names
-from geoxr.inference.psi import FAMILIES, Moments, Psi
 from geoxr.inference.residuals import Residuals
 from geoxr.inference.robust_field import (
     Linearised,
@@ -21,60 +20,31 @@ from geoxr.inference.robust_field import (
     pseudo_samples,
     unheeded_error,
 )
-from geoxr.inference.robust_reml import Root, robust_reml
+from geoxr.inference.robust_reml import Root, Solved, robust_reml
 from geoxr.inference.unknowns import Unknowns
-from geoxr.inputs.duplicates import site_numbers
 from geoxr.inputs.locator import Locator
 from geoxr.jobs.fitting.fitted import Coefficients, Fitted, Score
 from geoxr.jobs.fitting.one_field import parts_of, read_field, with_candidates
 from geoxr.jobs.fitting.request import Request
+from geoxr.jobs.fitting.robust_settings import Settings
 from geoxr.jobs.kriging import Plan
 from geoxr.kriging.mapper import KrigingMapper
-from geoxr.models import MeasurementError, Model
+from geoxr.models import MeasurementError, Model, from_dict
 from geoxr.samples import Samples
 from geoxr.validation.methods import Forecaster, Method
 
-_USES = ("estimation", "effects", "residuals")
 # georob integrates over blocks and areas exactly. These come within about 1 % of its variances.
 _NODES_PER_SIDE, _POINTS_PER_AREA = 8, 1000
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The method's options. `families` has the errors' distribution for each of `_USES`."""
-
-    psi: Psi
-    families: Mapping[str, str]
-
-    @classmethod
-    def read(cls, psi: str = "logistic", tuning: float = 2, error_family: Any = "gaussian") -> Self:
-        is_dict = isinstance(error_family, Mapping)
-        families = dict.fromkeys(_USES, "gaussian" if is_dict else error_family)
-        for use in error_family if is_dict else ():
-            families[check_choice("Each key of error_family", use, _USES)] = error_family[use]
-        for family in families.values():
-            check_choice("error_family", family, FAMILIES)
-        settings = cls(Psi(psi, tuning), families)
-        if np.isinf(settings.moments("residuals").variance):
-            raise InputError(
-                f"The long-tailed errors of psi='t' have no variance at tuning={tuning:g}, so "
-                "residuals cannot be standardised by it. Use a tuning above 1.74, or an "
-                "error_family such as {'estimation': 'long_tailed', 'effects': 'long_tailed'}."
-            )
-        return settings
-
-    def moments(self, use: str) -> Moments:
-        return self.psi.moments(self.families[use])
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"psi": self.psi.name, "tuning": self.psi.tuning, "error_family": {**self.families}}
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Robust(Fitted):
-    options: ClassVar[tuple[str, ...]] = ("psi", "tuning", "error_family")
+    """`template` is the candidate that won, as it was before the fit."""
+
+    options: ClassVar[tuple[str, ...]] = ("psi", "tuning", "error_family", "start")
 
     model: Model
+    template: Model
     parameters: int
 
     @classmethod
@@ -82,33 +52,41 @@ class Robust(Fitted):
         settings, request = Settings.read(**request.options), with_candidates(request)
         request = replace(request, model=[_with_error(each, request) for each in request.model])
         data, constraints = read_field(request), request.constraints
+        settings = settings.for_rows(data.table)
+        request = replace(request, options=settings.to_dict())
         stack = request.stack(data)
         check_size(stack, "Fit to a subsample, or to a variogram with estimator='qn'.")
         check_names(constraints, [each.structures for each in request.model], data.transforms)
         stack.check_variation()
         root = robust_reml(
             [Unknowns(stack, Trial(each, data.transforms), constraints) for each in request.model],
-            site_numbers(data.samples[0]),
-            settings.psi,
-            settings.moments("estimation"),
+            settings.estimator(data.samples[0]),
         )
         _warn_of_doubts(root)
         return cls(
             request=request,
             data=data,
             model=root.model,
+            template=root.template,
             converged=root.converged,
             at_bound=root.held,
             parameters=root.parameters,
         )
 
     def state(self) -> dict[str, Any]:
-        return {"options": self.settings.to_dict(), "parameters": self.parameters}
+        return {
+            "options": self.settings.to_dict(),
+            "parameters": self.parameters,
+            "template": self.template.to_dict(),
+        }
 
     @classmethod
     def restore(cls, state: Mapping[str, Any], **fields: Any) -> Self:
-        options = Settings.read(**state["options"]).to_dict()
-        fields["request"] = replace(fields["request"], options=options)
+        if not any(s.family == "measurement_error" and s.psill for s in fields["model"].structures):
+            raise ValueError("a robust fit's model has a measurement error")
+        settings = Settings.read(**state["options"]).for_rows(fields["data"].table)
+        fields["request"] = replace(fields["request"], options=settings.to_dict())
+        fields["template"] = from_dict(state.get("template", fields["model"].to_dict()))
         return cls(parameters=check_count("parameters", state["parameters"], least=0), **fields)
 
     @cached_property
@@ -123,7 +101,8 @@ class Robust(Fitted):
         return self.field if samples is self.data.samples[0] else self._solve(samples)
 
     def _solve(self, samples: Samples) -> RobustField:
-        field = RobustField.solve(Setting.of(samples, self.model), self.settings.psi)
+        psi, start = self.settings.psi, self.settings.first_signal(samples)
+        field = RobustField.solve(Setting.of(samples, self.model), psi, start)
         if not field.converged:
             warn("The robustness weights did not settle. Use psi='logistic', or a larger tuning.")
         return field
@@ -146,6 +125,21 @@ class Robust(Fitted):
             return None
         jacobian = self.stack.log_jacobian(self.data.transforms)
         return Score(self.field.loglik() + jacobian, self.parameters)
+
+    def estimates(self) -> Solved:
+        if self.score is None:
+            raise InputError(
+                "A robust profile follows the unrestricted likelihood, which a model without a "
+                "sill does not have. Fit with fixed= at each value, or use another family."
+            )
+        stack, transforms = self.stack, self.data.transforms
+        unknowns = Unknowns(stack, Trial(self.template, transforms), self.request.constraints)
+        estimator = self.settings.estimator(self.data.samples[0])
+        return Solved(estimator, unknowns, Trial(self.model, transforms), self.score.loglik)
+
+    def for_comparing_trends(self) -> Fitted:
+        """Only the winner among candidates is kept, so that all trends meet the same family."""
+        return replace(self, request=self.request.for_one(self.template, self.stack))
 
     def facts(self) -> list[str]:
         psi, low = self.settings.psi, int((self.field.weights < 0.5).sum())
@@ -237,8 +231,8 @@ def _warn_of_doubts(root: Root) -> None:
     elif held:
         error = [each.family for each in root.model.structures].index("measurement_error")
         advice = (
-            "With next to no error, the field takes up any outliers. Try psi='t', or hold the "
-            "error at a known value with fixed='nugget'"
+            "With next to no error, the field takes up any outliers. Try psi='t', keep the error "
+            "up with limits={'relative_nugget': (1, None)}, or hold it with fixed='nugget'"
             if f"{error}.psill" in held
             else "Try a trend or another family, or hold it with fixed="
         )

@@ -12,9 +12,14 @@ from geoxr.jobs.fitting.terms import columns_by_term
 def spelled(fitted: Fitted) -> Coefficients:
     """The coefficients of the formulas' own columns, which are not centred."""
     estimates, covariance = fitted.coefficients
-    change, undefined = np.linalg.inv(_basis(fitted)), np.isinf(covariance)
+    change, undefined = spelling(fitted), np.isinf(covariance)
     changed = change @ np.where(undefined, 0, covariance) @ change.T
     return Coefficients(estimates @ change.T, np.where(undefined, np.inf, changed))
+
+
+def spelling(fitted: Fitted) -> FloatArray:
+    """The matrix that turns the samples' coefficients into those of the formulas' own columns."""
+    return np.asarray(np.linalg.inv(_basis(fitted)), dtype=float)
 
 
 def coefficient_table(fitted: Fitted) -> pd.DataFrame:
