@@ -138,6 +138,7 @@ class InterpolationVerbs(Accessor):
         target: Any = None,
         *,
         degree: int | None = None,
+        neighbors: Any = "all",
         chunks: Any = None,
         progress: Progress = "auto",
         **options: Any,
@@ -148,6 +149,9 @@ class InterpolationVerbs(Accessor):
         ----------
         degree
             Add the full polynomial of this degree in the coordinates to the formula's trend.
+        neighbors
+            A number or a `geoxr.Neighbors` fits the trend, and the variance about it, anew to the
+            neighbours of each target.
         formula, target, chunks, progress
             As in `krige`.
         **options
@@ -167,7 +171,7 @@ class InterpolationVerbs(Accessor):
         ['prediction', 'variance']
         """
         where, rest = _split(target, None, options, _SURFACE, "trend_surface")
-        how = SurfaceArguments(degree=degree, **rest)
+        how = SurfaceArguments(degree=degree, neighbors=neighbors, **rest)
         return how.predict(how.read(self._source, formula, where), where, chunks, progress)
 
     @verb

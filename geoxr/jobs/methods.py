@@ -25,7 +25,7 @@ from geoxr.samples import Samples
 from geoxr.transforms import Transform
 from geoxr.validation.instants import AtEachInstant
 from geoxr.validation.kriged import Kriged
-from geoxr.validation.methods import Method, Predicting, Refitted
+from geoxr.validation.methods import Method, Predicting, Refitted, Settled
 from geoxr.validation.surfaces import Surfaces
 from geoxr.variogram.parameters import Constraints
 
@@ -96,7 +96,8 @@ def read_candidate(
         return Candidate(plan.data, method, plan.report, plan.model, how.error_variance)
     if interpolator == "trend_surface":
         data = how.read(source, formula, Where())
-        method, report = Surfaces(data.transforms, how.back_transform), how.report(data)
+        method = Surfaces(how.rules(data), data.transforms, how.back_transform)
+        report = how.report(data)
     else:
         data, method = _interpolated(how, source, formula)
         report = Report.of(data.names, data.transforms)
@@ -133,9 +134,7 @@ def _refitted(how: KrigingArguments, plan: Plan, fixed: Any) -> Method:
     return Refitted(partial(_settle, how, plan, fixed))
 
 
-def _settle(
-    how: KrigingArguments, plan: Plan, fixed: Any, samples: Sequence[Samples]
-) -> tuple[Method, Sequence[Samples]]:
+def _settle(how: KrigingArguments, plan: Plan, fixed: Any, samples: Sequence[Samples]) -> Settled:
     """Estimate from training samples all that was estimated from the data."""
     asked = per_variable("transform", how.transform, plan.data.names)
     transforms, rescaled = [], []
@@ -149,7 +148,7 @@ def _settle(
         model = fit_model(spec, fitted_to, Constraints.read(fixed))
     else:
         model = settle_model(spec, fitted_to)
-    return kriged(replace(plan, model=model), transforms), rescaled
+    return Settled(kriged(replace(plan, model=model), transforms), rescaled, model)
 
 
 def estimable(samples: Samples) -> Samples:

@@ -1,6 +1,7 @@
 """From the arguments of ``trend_surface`` to least-squares fits and their maps."""
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,8 +16,9 @@ from geoxr.inputs.targets import Where
 from geoxr.jobs.classes import each_formula
 from geoxr.jobs.kriging import describe_data
 from geoxr.kriging.instants import EachInstant
+from geoxr.kriging.neighbors import Neighbors, describe, read_neighbors
 from geoxr.kriging.report import Report
-from geoxr.kriging.surface import Surface, SurfaceMapper
+from geoxr.kriging.surface import SurfaceMapper, surface_of
 from geoxr.outputs.predictions import predict
 from geoxr.parallel import Progress
 from geoxr.samples import Samples
@@ -27,6 +29,7 @@ class SurfaceArguments:
     """The keywords of ``trend_surface`` that say how to predict, as the user gave them."""
 
     degree: int | None = None
+    neighbors: Any = "all"
     transform: Any = None
     back_transform: str = "auto"
     quantiles: Any = None
@@ -58,6 +61,12 @@ class SurfaceArguments:
             covariates=prepare,
         )
 
+    def rules(self, data: Observations) -> tuple[Neighbors, ...]:
+        """``"auto"`` is all samples, since one surface takes any number of them."""
+        return read_neighbors(
+            self.neighbors, data.names, [len(each) for each in data.samples], most=math.inf
+        )
+
     def report(self, data: Observations) -> Report:
         if check_flag("trend_only", self.trend_only) and any(data.transforms):
             raise InputError(
@@ -76,8 +85,10 @@ class SurfaceArguments:
                 "A trend surface is evaluated at points. Pass the areas' centroids, or use krige "
                 "for their means."
             )
-        build = partial(_mapper, report, self.trend_only)
+        rules = self.rules(data)
+        build = partial(_mapper, report, rules, self.trend_only)
         attrs = {"interpolator": "trend_surface", **describe_data(data)}
+        attrs["neighbors"] = describe(rules, data.names)
         if data.table.clock is None:
             return predict(build(data.samples, None), target, attrs, chunks, progress)
         predictor = EachInstant(data.samples, build, report.layers(joint=False))
@@ -107,5 +118,7 @@ def polynomial_terms(degree: int, axes: Sequence[str]) -> list[str]:
     return terms
 
 
-def _mapper(report: Report, trend_only: bool, samples: Sequence[Samples], _: Any) -> SurfaceMapper:
-    return SurfaceMapper([Surface(each) for each in samples], report, trend_only)
+def _mapper(
+    report: Report, rules: Sequence[Neighbors], trend_only: bool, samples: Sequence[Samples], _: Any
+) -> SurfaceMapper:
+    return SurfaceMapper(list(map(surface_of, samples, rules)), report, trend_only)

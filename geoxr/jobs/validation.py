@@ -1,7 +1,7 @@
 """Running a method on held-out samples, and listing what came of it."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,7 +21,7 @@ from geoxr.jobs.methods import Candidate
 from geoxr.models import Coregionalization
 from geoxr.parallel import Progress, check_progress
 from geoxr.samples import Samples
-from geoxr.validation.methods import forecast, hold_out
+from geoxr.validation.methods import Refitted, forecast, hold_out
 from geoxr.validation.scoring import Outcome
 
 NO_SPREAD = (
@@ -32,13 +32,23 @@ NO_SPREAD = (
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The outcome for each variable, and its rows in `table`."""
+    """The outcome for each variable, and its rows in `table`.
+
+    `trainings` names each set that the method was trained on, in turn.
+    """
 
     candidate: Candidate
     table: Table
     rows: dict[str, IndexArray]
     outcomes: dict[str, Outcome]
     labels: pd.Index | None
+    trainings: Sequence[Hashable]
+
+    def refits(self) -> dict[Hashable, Any]:
+        """What was estimated anew for each training set."""
+        if not isinstance(method := self.candidate.method, Refitted):
+            return {}
+        return dict(zip(self.trainings, method.estimates, strict=True))
 
     def frame(self) -> gpd.GeoDataFrame:
         parts = [self._frame(name) for name in self.outcomes]
@@ -99,7 +109,11 @@ def _on_folds(
         for i, name in enumerate(data.names)
     }
     rows = {each.name: each.rows for each in data.samples}
-    return Trial(candidate, data.table, rows, outcomes, folds.labels)
+    used = list(folds.labels[np.unique(np.concatenate(folds.codes))])
+    if step:
+        pairs = zip(data.names, folds.codes, strict=True)
+        used = [(name, label) for name, codes in pairs for label in folds.labels[np.unique(codes)]]
+    return Trial(candidate, data.table, rows, outcomes, folds.labels, used)
 
 
 def _on_test_set(candidate: Candidate, holdout: Holdout, tally: Tally) -> Trial:
@@ -113,7 +127,8 @@ def _on_test_set(candidate: Candidate, holdout: Holdout, tally: Tally) -> Trial:
             found = forecast(trained, variable, test, None, tally)
             outcomes[test.name] = Outcome(test.values, found, np.arange(len(test)))
             rows[test.name] = test.rows
-    return Trial(candidate, table, rows, outcomes, None)
+    used: list[Hashable] = ["test"] if from_data else [(name, "test") for name in outcomes]
+    return Trial(candidate, table, rows, outcomes, None, used)
 
 
 def _with_others(data: Observations, tests: Sequence[Samples], variable: int) -> list[Samples]:

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoxr.arrays import BoolArray, FloatArray
+from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.errors import InputError, Tally
 from geoxr.kriging.estimator import Estimate
+from geoxr.kriging.neighbors import Neighbors, unlimited
 from geoxr.kriging.points import point_estimate
 from geoxr.kriging.predictor import Layer
 from geoxr.kriging.report import Report
+from geoxr.kriging.vicinity import Vicinity
 from geoxr.samples import Samples
 from geoxr.sites import Query, Sites
 
@@ -18,7 +20,12 @@ _UNREACHED = (
     "{count} targets are NaN: the samples cannot estimate the trend there, as when they lack "
     "its class."
 )
+_TOO_FEW = (
+    "{count} targets are NaN: their neighbours are too few to leave a residual about the trend. "
+    "Use a wider neighbourhood or a simpler trend."
+)
 _RANK_TOLERANCE = 1e-12
+_REACH_TOLERANCE = 1e-7
 
 
 class Surface:
@@ -48,7 +55,7 @@ class Surface:
         self.variance = float(self.residuals @ self.residuals) / self.freedom
 
     def at(self, sites: Sites, tally: Tally) -> FloatArray:
-        lost = (np.abs(sites.trend @ self._blind) > 1e-7).any(axis=1)
+        lost = (np.abs(sites.trend @ self._blind) > _REACH_TOLERANCE).any(axis=1)
         return _blanked(sites.offset + (sites.trend * self.coefficients).sum(axis=1), lost, tally)
 
     def estimate(self, sites: Sites, tally: Tally, trend_only: bool = False) -> Estimate:
@@ -66,11 +73,64 @@ class Surface:
         return _estimate(self._values - errors, squares / (self.freedom - 1), 1 / rest - 1, False)
 
 
+class LocalSurface:
+    """A fit to each target's neighbours, with a residual variance of its own."""
+
+    def __init__(self, samples: Samples, rule: Neighbors, labels: IndexArray | None = None) -> None:
+        if rule.smooth:
+            raise InputError(
+                "Least squares count every neighbour alike, so smooth has no meaning. For a "
+                "surface that fades, use krige with a Nugget as the model."
+            )
+        self._vicinity = Vicinity(samples, rule, labels)
+        ordered = samples.take(self._vicinity.search.order)
+        trend = ordered.sites.trend
+        _check_freedom(min(rule.max_points or len(samples), len(samples)), trend.shape[1])
+        # The last row, of zeros, stands for no sample.
+        self._trend = np.vstack([trend, np.zeros(trend.shape[1])])
+        self._values = np.append(ordered.values - ordered.sites.offset, 0)
+
+    def estimate(
+        self,
+        sites: Sites,
+        tally: Tally,
+        trend_only: bool = False,
+        excluded: IndexArray | None = None,
+    ) -> Estimate:
+        found = np.empty((3, len(sites)))
+        for rows, own, near in self._vicinity.batches(Query((sites,), excluded=excluded)):
+            found[:, rows] = self._fitted(near.rows, own.trend, tally)
+        return _estimate(found[0] + sites.offset, found[1], found[2], trend_only)
+
+    def _fitted(self, rows: IndexArray, targets: FloatArray, tally: Tally) -> FloatArray:
+        """The surface, the residual variance and the leverage, for each row of neighbours."""
+        trend, values = self._trend[rows], self._values[rows]
+        lengths = np.linalg.norm(trend, axis=1)
+        lengths[lengths == 0] = 1
+        left, singular, right = np.linalg.svd(trend / lengths[:, None], full_matrices=False)
+        kept, targets = singular > _RANK_TOLERANCE, targets / lengths
+        along = np.einsum("tkr,tk->tr", left, values) * kept
+        reach = np.einsum("trp,tp->tr", right, targets) * kept
+        weights = np.divide(reach, singular, out=np.zeros_like(reach), where=kept)
+        residuals = values - np.einsum("tkr,tr->tk", left, along)
+        freedom = (rows >= 0).sum(axis=1) - kept.sum(axis=1)
+        tally[_TOO_FEW] += int((freedom < 1).sum())
+        variance = (residuals**2).sum(axis=1) / np.where(freedom < 1, np.nan, freedom)
+        blind = np.abs(targets - np.einsum("trp,tr->tp", right, reach)) > _REACH_TOLERANCE
+        mean = np.where(freedom < 1, np.nan, (weights * along).sum(axis=1))
+        mean = _blanked(mean, blind.any(axis=1) & (freedom > 0), tally)
+        return np.array([mean, variance, (weights**2).sum(axis=1)])
+
+
+def surface_of(samples: Samples, rule: Neighbors) -> Surface | LocalSurface:
+    return Surface(samples) if unlimited(rule) else LocalSurface(samples, rule)
+
+
 @dataclass(frozen=True, eq=False)
 class SurfaceMapper:
     """A surface for each variable, as a `Predictor`."""
 
-    surfaces: Sequence[Surface]
+    surfaces: Sequence[Surface | LocalSurface]
     report: Report
     trend_only: bool
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 import pandas as pd
 
 from geoxr.arrays import FloatArray
+from geoxr.errors import InputError
 from geoxr.inference.models import AnyModel
 from geoxr.jobs import weights
 from geoxr.jobs.fitting import stored
@@ -129,7 +130,7 @@ class Fit(Statistics, OfOneMethod):
             each.name: options.pop(each.name) for each in fields(Holdout) if each.name in options
         }
         candidate = candidate_of(self._fitted, refit, options)
-        return CrossValidation(validate(candidate, Holdout(**holdout), progress))
+        return CrossValidation(validate(candidate, Holdout(**holdout), progress), type(self))
 
     def kriging_weights(self, target: Any, **options: Any) -> FloatArray:
         """As the accessor's ``kriging_weights``."""
@@ -148,6 +149,11 @@ class Fit(Statistics, OfOneMethod):
 
         An older file at `path` is replaced only once the new one is complete.
         """
+        if self._fitted.request.rows is not None:
+            raise InputError(
+                "This is the fit of a fold, and a file would hold all rows. Save its model with "
+                "model.to_json(), or fit to the fold's training rows and save that."
+            )
         stored.save(self._fitted, path)
 
     @classmethod

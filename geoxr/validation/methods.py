@@ -5,8 +5,8 @@ A method is a `Method`; `Predicting` makes one of any function from samples to a
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -70,14 +70,24 @@ class Predicting(Method):
         return [forecast(trained, i, each, folds[i], tally) for i, each in enumerate(samples)]
 
 
+class Settled(NamedTuple):
+    """A method for one training set, that set on the method's scale, and what was estimated."""
+
+    method: Method
+    samples: Sequence[Samples]
+    estimate: Any
+
+
 @dataclass(frozen=True, eq=False)
 class Refitted(Method):
-    """A method that is settled anew on each training set, which it may put on another scale."""
+    """A method that is settled anew on each training set. It lists their `estimates` in turn."""
 
-    settle: Callable[[Sequence[Samples]], tuple[Method, Sequence[Samples]]]
+    settle: Callable[[Sequence[Samples]], Settled]
+    estimates: list[Any] = field(default_factory=list)
 
     def train(self, samples: Sequence[Samples]) -> Forecaster:
-        method, rescaled = self.settle(samples)
+        method, rescaled, estimate = self.settle(samples)
+        self.estimates.append(estimate)
         return method.train(rescaled)
 
 

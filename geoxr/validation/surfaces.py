@@ -7,7 +7,8 @@ import numpy as np
 
 from geoxr.arrays import IndexArray
 from geoxr.errors import Tally
-from geoxr.kriging.surface import Surface
+from geoxr.kriging.neighbors import Neighbors, unlimited
+from geoxr.kriging.surface import LocalSurface, Surface, surface_of
 from geoxr.samples import Samples
 from geoxr.transforms import Transform
 from geoxr.validation.forecasts import Forecast
@@ -16,11 +17,12 @@ from geoxr.validation.methods import Forecaster, Method
 
 @dataclass(frozen=True, eq=False)
 class Surfaces(Method):
+    rules: Sequence[Neighbors]
     transforms: Sequence[Transform | None]
     back_transform: str
 
     def train(self, samples: Sequence[Samples]) -> Forecaster:
-        surfaces = [Surface(each) for each in samples]
+        surfaces = list(map(surface_of, samples, self.rules))
 
         def trained(
             variable: int, targets: Samples, excluded: IndexArray | None, tally: Tally
@@ -35,7 +37,13 @@ class Surfaces(Method):
     ) -> list[Forecast] | None:
         if any(np.bincount(each).max() > 1 for each in folds):
             return None
+        estimates = (
+            Surface(each).leave_one_out(tally)
+            if unlimited(rule)
+            else LocalSurface(each, rule, labels).estimate(each.sites, tally, excluded=labels)
+            for each, rule, labels in zip(samples, self.rules, folds, strict=True)
+        )
         return [
-            Forecast.of(Surface(each).leave_one_out(tally), transform, self.back_transform, tally)
-            for each, transform in zip(samples, self.transforms, strict=True)
+            Forecast.of(estimate, transform, self.back_transform, tally)
+            for estimate, transform in zip(estimates, self.transforms, strict=True)
         ]

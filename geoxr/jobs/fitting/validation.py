@@ -11,7 +11,7 @@ from geoxr.jobs.fitting.prediction import FittedArguments, check_options
 from geoxr.jobs.kriging import Plan
 from geoxr.jobs.methods import Candidate, takes
 from geoxr.samples import Samples
-from geoxr.validation.methods import Method, Refitted
+from geoxr.validation.methods import Refitted, Settled
 
 
 def candidate_of(fitted: Fitted, refit: bool, options: Mapping[str, Any]) -> Candidate:
@@ -27,10 +27,9 @@ def candidate_of(fitted: Fitted, refit: bool, options: Mapping[str, Any]) -> Can
     return Candidate(plan.data, method, plan.report, plan.model, how.error_variance)
 
 
-def _refitted(
-    fitted: Fitted, plan: Plan, samples: Sequence[Samples]
-) -> tuple[Method, Sequence[Samples]]:
+def _refitted(fitted: Fitted, plan: Plan, samples: Sequence[Samples]) -> Settled:
     again = fitted.refit(rows=tuple(each.rows for each in samples))
     pairs = zip(samples, again.data.samples, strict=True)
     data = replace(again.data, samples=tuple(replace(old, values=new.values) for old, new in pairs))
-    return again.validation(replace(plan, data=data, model=again.model)), data.samples
+    method = again.validation(replace(plan, data=data, model=again.model))
+    return Settled(method, data.samples, again.lean())
