@@ -26,6 +26,9 @@ class Support:
         Whether all sites are copies of one shape, shifted.
     areas
         Whether the sites are geometries of any size, rather than blocks or cells.
+    variation
+        (n, m, p + 1), where covariates vary inside the sites: each point's trend columns and
+        offset, less the site's.
     """
 
     points: FloatArray
@@ -33,10 +36,15 @@ class Support:
     extended: BoolArray
     congruent: bool = False
     areas: bool = False
+    variation: FloatArray | None = None
 
     def take(self, rows: Rows) -> Self:
         return replace(
-            self, points=self.points[rows], weights=self.weights[rows], extended=self.extended[rows]
+            self,
+            points=self.points[rows],
+            weights=self.weights[rows],
+            extended=self.extended[rows],
+            variation=None if self.variation is None else self.variation[rows],
         )
 
 

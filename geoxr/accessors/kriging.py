@@ -5,7 +5,7 @@ from typing import Any
 
 from geoxr.accessors.base import Accessor, only, verb
 from geoxr.arrays import FloatArray
-from geoxr.inputs.targets import RasterTarget, RowTarget, Where, open_target
+from geoxr.inputs.targets import RasterTarget, RowTarget, Where, open_covariates, open_target
 from geoxr.jobs import weights
 from geoxr.jobs.kriging import KrigingArguments, Plan
 from geoxr.outputs.predictions import predict
@@ -31,6 +31,7 @@ class KrigingVerbs(Accessor):
         neighbors: Any = "auto",
         mean: Any = None,
         block: Any = None,
+        covariates: Any = None,
         transform: Any = None,
         back_transform: str = "auto",
         quantiles: float | Sequence[float] | None = None,
@@ -80,6 +81,9 @@ class KrigingVerbs(Accessor):
         block
             ``(dx, dy)`` for the mean of a rectangle around each target, ``"cell"`` for the grid's
             cells, or an array of offsets.
+        covariates
+            A raster, or its file, with covariates that the target or the data lack. The trend is
+            averaged over each block or area, and a `transform` heeds its spread there.
         transform
             ``"log"``, ``"boxcox"``, a `geoxr.BoxCox` or ``"normal_score"``. The model and `mean`
             are on the transformed scale, and results in the data's units.
@@ -150,9 +154,9 @@ class KrigingVerbs(Accessor):
             metric=metric,
             duplicates=duplicates,
         )
-        plan, targets = self._plan(
-            formula, how, Where(open_target(target), resolution, crs, border, block, times)
-        )
+        raster = open_covariates(covariates)
+        where = Where(open_target(target), resolution, crs, border, block, times, raster)
+        plan, targets = self._plan(formula, how, where)
         plan = plan.for_predictions()
         return predict(plan.predictor(), targets, plan.attrs, chunks, progress)
 

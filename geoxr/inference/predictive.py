@@ -17,6 +17,7 @@ from geoxr.kriging.estimator import Estimate, Kriging
 from geoxr.kriging.neighbors import Neighbors
 from geoxr.kriging.options import Options
 from geoxr.kriging.predictor import batches
+from geoxr.kriging.relief import has_relief, relief_of, with_relief
 from geoxr.kriging.report import Report
 from geoxr.models import MeasurementError, Model
 from geoxr.parallel import single_threaded_blas
@@ -158,9 +159,18 @@ class BayesianKriging:
         results = {layer.name: layer.blank(len(query)) for layer in self.layers}
         moments = replace(self.report, quantiles=(), thresholds=((),))
         for rows, estimate, mixture in self.predictive.estimates(query, tally, moments.pointwise):
+            if moments.transformed and has_relief(query):
+                batch = query.take(rows)
+                estimate = with_relief(estimate, relief_of(batch, self._means), batch)
             for name, values in (*moments.values(estimate, [0], tally), *self._tails(mixture)):
                 results[name][..., rows] = values
         return results
+
+    def _means(self, query: Query) -> FloatArray:
+        means = np.empty((len(query), 1))
+        for rows, estimate, _ in self.predictive.estimates(query, Tally()):
+            means[rows] = estimate.mean
+        return means
 
     def _tails(self, mixture: Mixture) -> Iterator[tuple[str, FloatArray]]:
         (transform,), (limits,) = self.report.transforms, self.report.thresholds

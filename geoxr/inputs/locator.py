@@ -6,11 +6,13 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from pyproj import CRS
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, Tally, listing
 from geoxr.inputs.borders import Border
+from geoxr.inputs.covariates import Covariates
 from geoxr.inputs.formulas import Expression
 from geoxr.inputs.observations import Observations
 from geoxr.inputs.shapes import POINTS_PER_AREA
@@ -36,6 +38,8 @@ class Locator:
         The name of the time column, which a trend may use.
     collocated
         The response and transform of each variable that is known at the targets too.
+    raster
+        Covariates that the targets themselves need not have.
     """
 
     space: Space
@@ -47,6 +51,7 @@ class Locator:
     clock: Hashable | None
     crs: CRS | None = None
     block: Block | None = None
+    raster: Covariates | None = None
 
     @classmethod
     def like(cls, data: Observations, border: Border | None, collocated: tuple[int, ...]) -> Self:
@@ -57,6 +62,9 @@ class Locator:
         used = {name for trend in data.trends for name in trend.variables}
         axes = {name: axis for name, axis in data.axes.items() if name in used}
         return cls(data.space, data.trends, axes, border, known, points, clock)
+
+    def reading(self, raster: xr.Dataset) -> Self:
+        return replace(self, raster=Covariates.read(raster, self._trend_covariates, self.space))
 
     def offered(self, names: Collection[Hashable]) -> Self:
         """In the plane, the heights of a trend may come from a target's variable named z."""
@@ -118,21 +126,20 @@ class Locator:
             support = area_support(shapes[rows], self.crs, self.space, self.points_per_area)
         elif self.block is not None:
             support = self.block.around(coordinates[rows], self.crs, centres, self.space)
-        sites = [
-            Sites(
-                centres,
-                *trend_at(trend, values, len(rows), self.axes, support, self.space, tally),
-                support,
-                time,
-            )
-            for trend in self.trends
-        ]
+        bare = Sites.at(centres, support, time)
+        sites = [self._with_trend(bare, trend, values, tally) for trend in self.trends]
         query = Query(tuple(sites), self._known_at(values, len(rows)))
         if query.collocated is not None:
             lacking = ~np.isfinite(query.collocated[:, list(self.collocated)]).all(axis=1)
             tally[_NOT_COLLOCATED] += int(lacking.sum())
         usable = np.logical_and.reduce([np.isfinite(each.offset) for each in sites])
         return (rows, query) if usable.all() else (rows[usable], query.take(usable))
+
+    def _with_trend(self, sites: Sites, trend: Trend, columns: Columns, tally: Tally) -> Sites:
+        if self.raster is not None:
+            return self.raster.with_trend(sites, trend, columns, self.axes, self.space, tally)
+        at = trend_at(trend, columns, len(sites), self.axes, sites.support, self.space, tally)
+        return replace(sites, trend=at[0], offset=at[1])
 
     def _wanted(
         self, coordinates: FloatArray, columns: Columns, tally: Tally, gaps_expected: bool
@@ -152,7 +159,8 @@ class Locator:
     @property
     def _trend_covariates(self) -> list[Hashable]:
         names = (name for trend in self.trends for name in trend.variables)
-        return [name for name in dict.fromkeys(names) if name not in (*self.axes, self.clock)]
+        known = (*self.axes, self.clock, *(self.raster.layers if self.raster else ()))
+        return [name for name in dict.fromkeys(names) if name not in known]
 
     def _known_at(self, columns: Columns, count: int) -> FloatArray | None:
         if not self.collocated:

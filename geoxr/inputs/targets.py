@@ -94,7 +94,10 @@ class RowTarget:
 
 @dataclass(frozen=True, eq=False)
 class Where:
-    """A verb's arguments about its targets, with `target` opened by `open_target`."""
+    """A verb's arguments about its targets, with `target` opened by `open_target`.
+
+    `raster` is the argument ``covariates``, opened by `open_covariates`.
+    """
 
     target: xr.Dataset | gpd.GeoDataFrame | None = None
     resolution: Any = None
@@ -102,9 +105,11 @@ class Where:
     border: Any = None
     block: Any = None
     times: Any = None
+    raster: xr.Dataset | None = None
 
     def covariates(self, table: Table) -> Table:
         """Offer a target raster's variables as columns of the data, from the cell of each row."""
+        table = table if self.raster is None else Where(self.raster).covariates(table)
         if not isinstance(self.target, xr.Dataset):
             return table
         raster = self.target
@@ -126,6 +131,7 @@ class Where:
         if self.times is not None and data.table.clock is None:
             raise InputError("times needs data with instants. Name their column in time=.")
         locator = Locator.like(data, _read_border(self.border, data), collocated)
+        locator = locator if self.raster is None else locator.reading(self.raster)
         if isinstance(self.target, gpd.GeoDataFrame):
             return _rows(self.target, locator, self, data.table)
         if self.target is not None:
@@ -159,6 +165,18 @@ def open_target(target: Any) -> xr.Dataset | gpd.GeoDataFrame | None:
         f"shapely geometry, not {type(target).__name__}. For coordinates, use "
         "geopandas.GeoSeries.from_xy(x, y)."
     )
+
+
+def open_covariates(covariates: Any) -> xr.Dataset | None:
+    is_raster = covariates is None or isinstance(
+        covariates, str | os.PathLike | xr.DataArray | xr.Dataset
+    )
+    if not is_raster or isinstance(raster := open_target(covariates), gpd.GeoDataFrame):
+        raise InputError(
+            "covariates must be a raster: a DataArray, a Dataset or a file. Covariates that have "
+            "one value for each target go in the target's own columns."
+        )
+    return raster
 
 
 def _read_border(border: Any, data: Observations) -> Border | None:

@@ -6,9 +6,10 @@ import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, Tally
-from geoxr.kriging.estimator import Kriging
+from geoxr.kriging.estimator import Estimate, Kriging
 from geoxr.kriging.neighbors import Neighbors
 from geoxr.kriging.options import Options
+from geoxr.kriging.relief import has_relief, relief_of, with_relief
 from geoxr.kriging.report import Report
 from geoxr.models.coregionalization import Coregionalization
 from geoxr.models.covariance import is_timed
@@ -69,6 +70,8 @@ class KrigingMapper:
             for rows, batch in kriging.batches(own, report.pointwise):
                 events = Tally()
                 estimates = kriging.estimate(batch, events, report.needs_trend, report.pointwise)
+                if report.transformed and has_relief(batch):
+                    estimates = _in_relief(kriging, batch, estimates)
                 for message, count in events.items():
                     tally[message] += count * (len(variables) if instants else 1)
                 for estimate, subject in zip(estimates, subjects, strict=True):
@@ -96,6 +99,14 @@ class KrigingMapper:
                 f"back_transform={report.back_transform!r} needs the mean of the field, which an "
                 "unbounded model does not define. Use 'auto' or 'predictive'."
             )
+
+
+def _in_relief(kriging: Kriging, query: Query, estimates: Sequence[Estimate]) -> list[Estimate]:
+    def means(targets: Query) -> FloatArray:
+        return np.hstack([each.mean for each in kriging.estimate(targets, Tally())])
+
+    parts = np.split(relief_of(query, means), len(estimates), axis=1)
+    return [with_relief(*pair, query) for pair in zip(estimates, parts, strict=True)]
 
 
 def _alike(

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from geoxr.errors import InputError, listing
 from geoxr.inputs.observations import Observations
-from geoxr.inputs.targets import RasterTarget, RowTarget, Where, open_target
+from geoxr.inputs.targets import RasterTarget, RowTarget, Where, open_covariates, open_target
 from geoxr.jobs.fitting.fitted import Fitted
 from geoxr.jobs.kriging import KrigingArguments, Plan
 
@@ -14,7 +14,7 @@ _OF_THE_FIT = (
     *("formula", "model", "transform", "error_variance", "error_weights", "time", "metric"),
     *("duplicates", "fixed", "limits"),
 )
-_OF_THE_TARGET = tuple(each.name for each in fields(Where) if each.name != "target")
+_OF_THE_TARGET = ("resolution", "crs", "border", "block", "times", "covariates")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,7 +56,9 @@ def plan_for(
     fitted: Fitted, verb: str, target: Any, options: Mapping[str, Any]
 ) -> tuple[Plan, RasterTarget | RowTarget]:
     """`options` say where to predict, and how."""
-    where = Where(open_target(target), **{k: options[k] for k in _OF_THE_TARGET if k in options})
+    place = {name: options[name] for name in _OF_THE_TARGET if name in options}
+    raster = open_covariates(place.pop("covariates", None))
+    where = Where(open_target(target), **place, raster=raster)
     how = FittedArguments.of(
         fitted, verb, {name: value for name, value in options.items() if name not in _OF_THE_TARGET}
     )
