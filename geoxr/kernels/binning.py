@@ -5,15 +5,25 @@ import math
 import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
-from geoxr.kernels.compiler import kernel
+from geoxr.kernels.compiler import kernel, step
+from geoxr.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    add_to_rows,
+    gather,
+    if_greater,
+    load,
+    load_indices,
+    magnitude,
+    root,
+    splat,
+)
 from geoxr.kernels.pairs import SmallIndexArray
 
 # What a pair of values u, v adds to its bin.
 SQUARED_DIFFERENCE, ROOT_DIFFERENCE, RELATIVE_DIFFERENCE, PRODUCT, GAP = range(5)
 
-# Successive pairs tend to share a bin. They take turns at this many copies of its sums (a power
-# of two), so that one addition need not wait for the last.
-LANES = 4
+_NO_OFFSETS = (0,) * WIDTH
 
 
 @kernel
@@ -96,24 +106,49 @@ def add_terms(
     bins: SmallIndexArray,
     sums: FloatArray,
 ) -> None:
-    """Add each pair's count, distance and term to ``sums``, a flattened (bins, `LANES`, 3)."""
-    for pair in range(len(bins)):
-        a, b = u[left[pair]], v[right[pair]]
-        if term == SQUARED_DIFFERENCE:
-            value = (a - b) * (a - b)
-        elif term == ROOT_DIFFERENCE:
-            value = math.sqrt(abs(a - b))
-        elif term == RELATIVE_DIFFERENCE:
-            value = 0.0 if a == b else (2 * (a - b) / (a + b)) ** 2
-        elif term == GAP:
-            value = abs(a - b)
-        else:
-            value = a * b
-        place = np.uintp(3 * (LANES * bins[pair] + (pair & (LANES - 1))))
-        length = distance[pair]
-        sums[place] += 1.0
-        sums[place + np.uintp(1)] += length
-        sums[place + np.uintp(2)] += value
+    """Add each pair's count, distance and term to `sums`, a table for `add_to_rows`.
+
+    Its last row takes the pairs that are not wanted.
+    """
+    whole = len(bins) - len(bins) % WIDTH
+    _add_vectors(term, u, v, left, right, distance, bins, sums)
+    if whole < len(bins):
+        rest, lengths = np.zeros((3, WIDTH), np.uint32), np.zeros(WIDTH)
+        for lane in range(WIDTH):
+            pair = min(whole + lane, len(bins) - 1)
+            rest[0, lane], rest[1, lane], lengths[lane] = left[pair], right[pair], distance[pair]
+            rest[2, lane] = bins[pair] if pair == whole + lane else len(sums) - 1
+        _add_vectors(term, u, v, rest[0], rest[1], lengths, rest[2], sums)
+
+
+@step
+def _add_vectors(
+    term: int,
+    u: FloatArray,
+    v: FloatArray,
+    left: SmallIndexArray,
+    right: SmallIndexArray,
+    distance: FloatArray,
+    bins: SmallIndexArray,
+    sums: FloatArray,
+) -> None:
+    for slot in range(len(bins) // WIDTH):
+        a = gather(u, load_indices(left, slot * WIDTH), _NO_OFFSETS)
+        b = gather(v, load_indices(right, slot * WIDTH), _NO_OFFSETS)
+        add_to_rows(sums, load_indices(bins, slot * WIDTH), load(distance, slot), _term(term, a, b))
+
+
+@step
+def _term(term: int, a: Lanes, b: Lanes) -> Lanes:
+    gap = magnitude(a - b)
+    if term == SQUARED_DIFFERENCE:
+        return gap * gap
+    if term == ROOT_DIFFERENCE:
+        return root(gap)
+    if term == RELATIVE_DIFFERENCE:
+        relative = if_greater(gap, splat(0.0), (gap + gap) / (a + b), gap)
+        return relative * relative
+    return gap if term == GAP else a * b
 
 
 @kernel

@@ -10,8 +10,8 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.kernels.compiler import kernel, step
-from geoxr.kernels.lanes import WIDTH, if_greater, load, splat, store
-from geoxr.kernels.solve import _aligned, _dot, _eliminate_column, _pivot, _row, _subtract
+from geoxr.kernels.lanes import WIDTH, aligned, if_greater, load, splat, store
+from geoxr.kernels.triangles import back_substitute, dot, eliminate, row_start, subtract
 
 # The entries that follow a pool's pairs, with which a set of fewer members is padded.
 PADDING = (0.0, 1.0)
@@ -32,7 +32,7 @@ def conditionals(pools: FloatArray, slots: np.ndarray, count: int) -> tuple[Floa
     groups, entries = slots.shape[:2]
     size = int((2 * entries) ** 0.5)
     out = np.empty((len(pools), groups, size + 1, WIDTH))
-    room = _aligned(entries), _aligned(entries), _aligned(size + 1), _aligned(size + 1)
+    room = aligned(entries), aligned(entries), aligned(size + 1), aligned(2 * size)
     _condition_all(pools, slots, *room, out)
     out = out.transpose(0, 1, 3, 2).reshape(len(pools), -1, size + 1)[:, :count]
     return out[:, :, :size], out[:, :, size]
@@ -59,26 +59,24 @@ def _condition_all(
             if k:
                 _differentiate(factor, change, weights, m, moved)
             else:
-                _factorise(factor, m, weights)
-            for j in range(m - (k > 0), 0, -1):
-                _subtract(result, 0, load(result, j), factor, _row(j), j)
+                _factorise(factor, m, weights, moved)
+            back_substitute(factor, m + (k == 0), result, 0)
             for i in range(m + 2):
                 store(out[k, group], i, load(result, i))
 
 
 @step
-def _factorise(matrix: FloatArray, m: int, result: FloatArray) -> None:
+def _factorise(matrix: FloatArray, m: int, result: FloatArray, scratch: FloatArray) -> None:
     """LDLᵀ in place. `result` gets Lᵀa, which is the last unit vector, and d."""
     zero, one = splat(0.0), splat(1.0)
     sound = one
+    eliminate(matrix, m + 1, m, scratch)
     for j in range(m + 1):
-        pivot = _pivot(matrix, j, j, result)
-        _eliminate_column(matrix, j, j, m, one / pivot, result)
-        sound = if_greater(pivot, zero, sound, zero)
+        sound = if_greater(load(matrix, row_start(j) + j), zero, sound, zero)
     for i in range(m):
         store(result, i, zero)
     store(result, m, one)
-    store(result, m + 1, if_greater(sound, zero, load(matrix, _row(m) + m), zero))
+    store(result, m + 1, if_greater(sound, zero, load(matrix, row_start(m) + m), zero))
 
 
 @step
@@ -88,11 +86,11 @@ def _differentiate(
     """`result` gets Lᵀa′ and d′."""
     zero = splat(0.0)
     for i in range(m + 1):
-        store(result, i, zero - _dot(change, _row(i), weights, 0, i + 1))
-        _subtract(result, 0, load(weights, i), change, _row(i), i)
-    store(result, m + 1, zero - _dot(result, 0, weights, 0, m + 1))
+        store(result, i, zero - dot(change, row_start(i), weights, 0, i + 1))
+        subtract(result, 0, load(weights, i), change, row_start(i), i)
+    store(result, m + 1, zero - dot(result, 0, weights, 0, m + 1))
     for i in range(m):
-        store(result, i, load(result, i) - _dot(factor, _row(i), result, 0, i))
+        store(result, i, load(result, i) - dot(factor, row_start(i), result, 0, i))
     for i in range(m):
-        store(result, i, load(result, i) / load(factor, _row(i) + i))
+        store(result, i, load(result, i) / load(factor, row_start(i) + i))
     store(result, m, zero)

@@ -10,14 +10,26 @@ the r quantities wanted at a target, each system is the symmetric matrix::
 
 Eliminating its first k + p columns (LDLᵀ) leaves the error covariance in the place of C₀, and
 back-substitution gives the weights. The last row is a fixed probe: bᵀC⁻¹b estimates the trace of
-C⁻¹, and so reveals an ill-conditioned system. Only the lower triangle is stored, row after row.
+C⁻¹, and so reveals an ill-conditioned system.
 """
 
 import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.kernels.compiler import kernel, step
-from geoxr.kernels.lanes import WIDTH, Lanes, if_greater, less_product, load, root, splat, store
+from geoxr.kernels.lanes import (
+    WIDTH,
+    aligned,
+    gather,
+    if_greater,
+    load,
+    load_indices,
+    magnitude,
+    root,
+    splat,
+    store,
+)
+from geoxr.kernels.triangles import back_substitute, dot, eliminate, row_start, subtract
 
 # A trend column with less than this share of its length left is a combination of the others.
 RANK_TOLERANCE = 1e-9
@@ -67,8 +79,8 @@ def solve_systems(
     """
     count, outputs, k = cross.shape
     size = k + trend.shape[1] + outputs + 1
-    matrix, scratch = _aligned(size * (size + 1) // 2), _aligned(size + outputs + 1)
-    slots = np.empty((2, WIDTH, k + 1), dtype=np.intp)
+    matrix, scratch = aligned(size * (size + 1) // 2), aligned(2 * size + outputs + 1)
+    slots = np.empty((3, k + 1, WIDTH), dtype=np.intp)
     results = (
         np.zeros(cross.shape),
         np.empty(prior.shape),
@@ -77,21 +89,9 @@ def solve_systems(
     )
     _solve_all(
         pool, bases, places, neighbors, noise, trend, cross, target_trend, prior,
-        intrinsic or None, ridge, matrix, scratch, slots[0], slots[1], *results,
+        intrinsic or None, ridge, matrix, scratch, slots, *results,
     )  # fmt: skip
     return results
-
-
-def _aligned(slots: int) -> FloatArray:
-    """Room for that many vectors, none of which straddles two cache lines."""
-    memory = np.zeros((slots + 1) * WIDTH)
-    start = -memory.ctypes.data // memory.itemsize % WIDTH
-    return memory[start : start + slots * WIDTH].reshape(slots, WIDTH)
-
-
-@step
-def _row(i: int) -> int:
-    return i * (i + 1) >> 1
 
 
 @kernel
@@ -109,8 +109,7 @@ def _solve_all(
     ridge: float,
     matrix: FloatArray,
     scratch: FloatArray,
-    columns: IndexArray,
-    positions: IndexArray,
+    slots: IndexArray,
     weights: FloatArray,
     covariance: FloatArray,
     shortfall: FloatArray,
@@ -119,22 +118,26 @@ def _solve_all(
     count, outputs, width = cross.shape
     p = trend.shape[1]
     verdicts = len(scratch) - outputs - 1
+    columns, positions, starts = slots[0], slots[1], slots[2]
     for first in range(0, count, WIDTH):
-        k = _list_neighbors(places, first, columns, positions)
-        _fill_covariances(matrix, k, pool, bases, noise, first, columns, positions)
+        k = _list_neighbors(bases, places, first, columns, positions, starts)
+        _fill_covariances(matrix, k, pool, noise, first, columns, positions, starts)
         _fill_border(matrix, k, neighbors, trend, cross, target_trend, prior, first, columns)
         _orthonormalise(matrix, k, p, outputs, scratch, verdicts)
         if intrinsic is not None:  # For None, numba does not even compile the call.
             _make_definite(matrix, k, p, outputs, scratch)
-        _eliminate(matrix, k, p, outputs, ridge, scratch)
+        _solve(matrix, k, p, outputs, ridge, scratch)
         for lane in range(min(WIDTH, count - first)):
             target = first + lane
             condition[target] = scratch[verdicts + outputs, lane]
             for a in range(outputs):
-                row = _row(k + p + a)
+                row = row_start(k + p + a)
                 shortfall[target, a] = scratch[verdicts + a, lane]
-                for i in range(columns[lane, width]):
-                    weights[target, a, columns[lane, i]] = matrix[row + i, lane]
+                slot = np.uintp(row)
+                for column in range(width):
+                    if places[target, column] >= 0:
+                        weights[target, a, column] = matrix[slot, lane]
+                        slot += np.uintp(1)
                 for b in range(a + 1):
                     covariance[target, a, b] = matrix[row + k + p + b, lane]
                     covariance[target, b, a] = matrix[row + k + p + b, lane]
@@ -142,18 +145,31 @@ def _solve_all(
 
 @step
 def _list_neighbors(
-    places: IndexArray, first: int, columns: IndexArray, positions: IndexArray
+    bases: IndexArray,
+    places: IndexArray,
+    first: int,
+    columns: IndexArray,
+    positions: IndexArray,
+    starts: IndexArray,
 ) -> int:
-    """Close the gaps in each lane's neighbours. The last entry of `columns` counts them."""
+    """Close the gaps in each lane's neighbours. The last row of `columns` counts them.
+
+    Neighbours i ≥ j meet in the pool at ``starts[i] + positions[j]``.
+    """
     count, width = places.shape
     most = 0
     for lane in range(WIDTH):
-        found = 0
+        found = np.uintp(0)
         for column in range(width if first + lane < count else 0):
-            columns[lane, found], positions[lane, found] = column, places[first + lane, column]
-            found += places[first + lane, column] >= 0
-        columns[lane, width] = found
-        most = max(most, found)
+            place = places[np.uintp(first + lane), column]
+            if place >= 0:
+                columns[found, lane], positions[found, lane] = column, place
+                starts[found, lane] = bases[np.uintp(first + lane)] + row_start(place)
+                found += np.uintp(1)
+        for i in range(np.intp(found), width):
+            positions[i, lane] = starts[i, lane] = 0
+        columns[width, lane] = found
+        most = max(most, columns[width, lane])
     return most
 
 
@@ -162,27 +178,24 @@ def _fill_covariances(
     matrix: FloatArray,
     k: int,
     pool: FloatArray,
-    bases: IndexArray,
     noise: FloatArray,
     first: int,
     columns: IndexArray,
     positions: IndexArray,
+    starts: IndexArray,
 ) -> None:
     """Fill C. A lane with fewer than k neighbours is padded with the identity."""
-    # Unsigned indices spare the test for negative ones, in the loop that runs most.
     for i in range(k):
-        row = _row(i)
-        for lane in range(WIDTH):
-            if i < columns[lane, -1]:
-                start = bases[first + lane] + _row(positions[lane, i])
-                for j in range(i + 1):
-                    entry = pool[np.uintp(start + positions[lane, j])]
-                    matrix[np.uintp(row + j), lane] = entry
-                if len(noise):
-                    matrix[row + i, lane] += noise[first + lane, columns[lane, i]]
-            else:
-                for j in range(i + 1):
-                    matrix[row + j, lane] = j == i
+        row, start = row_start(i), load_indices(starts, i * WIDTH)
+        for j in range(i + 1):
+            store(matrix, row + j, gather(pool, start, load_indices(positions, j * WIDTH)))
+    for lane in range(WIDTH):
+        found = columns[-1, lane]
+        for i in range(found if len(noise) else 0):
+            matrix[row_start(i) + i, lane] += noise[first + lane, columns[i, lane]]
+        for i in range(found, k):
+            for j in range(i + 1):
+                matrix[row_start(i) + j, lane] = j == i
 
 
 @step
@@ -199,42 +212,29 @@ def _fill_border(
 ) -> None:
     """Fill the rows below C. The probe's row gets its signs, and 0 against the padding."""
     count, outputs, p = target_trend.shape
-    probe = _row(k + p + outputs)
-    for slot in range(_row(k), _row(k + p + outputs + 1)):
+    probe = row_start(k + p + outputs)
+    for slot in range(row_start(k), row_start(k + p + outputs + 1)):
         store(matrix, slot, splat(0.0))
+    for i in range(k):
+        store(matrix, probe + i, splat((1 - 2 * (i & 1)) * (0.5 + (i * 633 & 1023) / 1024)))
+    # Unsigned indices spare the test for negative ones.
     for lane in range(min(WIDTH, count - first)):
-        target, found = first + lane, columns[lane, -1]
-        for i in range(found):
-            matrix[probe + i, lane] = (1 - 2 * (i & 1)) * (0.5 + (i * 633 & 1023) / 1024)
+        target, found = np.uintp(first + lane), columns[-1, lane]
+        for i in range(found, k):
+            matrix[probe + i, lane] = 0.0
         for term in range(p):
-            row = _row(k + term)
+            row = row_start(k + term)
             for i in range(found):
-                matrix[row + i, lane] = trend[neighbors[target, columns[lane, i]], term]
+                sample = neighbors[target, np.uintp(columns[i, lane])]
+                matrix[np.uintp(row + i), lane] = trend[np.uintp(sample), term]
         for a in range(outputs):
-            row = _row(k + p + a)
+            row = row_start(k + p + a)
             for i in range(found):
-                matrix[row + i, lane] = cross[target, a, columns[lane, i]]
+                matrix[np.uintp(row + i), lane] = cross[target, a, np.uintp(columns[i, lane])]
             for term in range(p):
                 matrix[row + k + term, lane] = target_trend[target, a, term]
             for b in range(a + 1):
                 matrix[row + k + p + b, lane] = prior[target, a, b]
-
-
-@step
-def _dot(a: FloatArray, start_a: int, b: FloatArray, start_b: int, length: int) -> Lanes:
-    total = splat(0.0)
-    for i in range(length):
-        total = less_product(total, load(a, start_a + i), load(b, start_b + i))
-    return splat(0.0) - total
-
-
-@step
-def _subtract(
-    matrix: FloatArray, to: int, factor: Lanes, source: FloatArray, start: int, length: int
-) -> None:
-    """``matrix[to:][:length] -= factor * source[start:][:length]``."""
-    for i in range(length):
-        store(matrix, to + i, less_product(load(matrix, to + i), factor, load(source, start + i)))
 
 
 @step
@@ -250,24 +250,24 @@ def _orthonormalise(
     for a in range(outputs):
         store(scratch, verdicts + a, zero)
     for term in range(p):
-        row = _row(k + term)
-        length = root(_dot(matrix, row, matrix, row, k))
+        row = row_start(k + term)
+        length = root(dot(matrix, row, matrix, row, k))
         for earlier in range(term):
-            share = _dot(matrix, row, matrix, _row(k + earlier), k)
-            _subtract(matrix, row, share, matrix, _row(k + earlier), k)
+            share = dot(matrix, row, matrix, row_start(k + earlier), k)
+            subtract(matrix, row, share, matrix, row_start(k + earlier), k)
             for a in range(outputs):
-                wanted = _row(k + p + a) + k
-                _subtract(matrix, wanted + term, share, matrix, wanted + earlier, 1)
-        left = root(_dot(matrix, row, matrix, row, k))
+                wanted = row_start(k + p + a) + k
+                subtract(matrix, wanted + term, share, matrix, wanted + earlier, 1)
+        left = root(dot(matrix, row, matrix, row, k))
         least = length * splat(RANK_TOLERANCE)
         scale = if_greater(left, least, one / left, zero)
         for i in range(k):
             store(matrix, row + i, load(matrix, row + i) * scale)
         store(matrix, row + k + term, if_greater(left, least, zero, zero - one))
         for a in range(outputs):
-            slot = _row(k + p + a) + k + term
+            slot = row_start(k + p + a) + k + term
             value = load(matrix, slot)
-            lost = if_greater(root(value * value), length * splat(REACH_TOLERANCE), one, zero)
+            lost = if_greater(magnitude(value), length * splat(REACH_TOLERANCE), one, zero)
             lost = if_greater(left, least, zero, lost)
             store(scratch, verdicts + a, load(scratch, verdicts + a) + lost)
             store(matrix, slot, value * scale)
@@ -281,81 +281,40 @@ def _make_definite(matrix: FloatArray, k: int, p: int, outputs: int, scratch: Fl
     """
     zero, half = splat(0.0), splat(0.5)
     for term in range(p):
-        q = _row(k + term)
+        q = row_start(k + term)
         for i in range(k):
-            store(scratch, i, _dot(matrix, _row(i), matrix, q, i + 1))
-            _subtract(scratch, 0, zero - load(matrix, q + i), matrix, _row(i), i)
-        size = root(_dot(scratch, 0, scratch, 0, k))
-        along = _dot(scratch, 0, matrix, q, k) + if_greater(size, zero, size, half)
-        _subtract(scratch, 0, half * along, matrix, q, k)
+            store(scratch, i, dot(matrix, row_start(i), matrix, q, i + 1))
+            subtract(scratch, 0, zero - load(matrix, q + i), matrix, row_start(i), i)
+        size = root(dot(scratch, 0, scratch, 0, k))
+        along = dot(scratch, 0, matrix, q, k) + if_greater(size, zero, size, half)
+        subtract(scratch, 0, half * along, matrix, q, k)
         for i in range(k):
-            _subtract(matrix, _row(i), load(matrix, q + i), scratch, 0, i + 1)
-            _subtract(matrix, _row(i), load(scratch, i), matrix, q, i + 1)
+            subtract(matrix, row_start(i), load(matrix, q + i), scratch, 0, i + 1)
+            subtract(matrix, row_start(i), load(scratch, i), matrix, q, i + 1)
         for a in range(outputs):
-            row = _row(k + p + a)
-            _subtract(matrix, row, load(matrix, row + k + term), scratch, 0, k)
+            row = row_start(k + p + a)
+            subtract(matrix, row, load(matrix, row + k + term), scratch, 0, k)
 
 
 @step
-def _eliminate(
+def _solve(
     matrix: FloatArray, k: int, p: int, outputs: int, ridge: float, scratch: FloatArray
 ) -> None:
     """LDLᵀ and back-substitution. The last slot of `scratch` gets the condition estimate."""
-    zero, one = splat(0.0), splat(1.0)
     unknowns, probe = k + p, k + p + outputs
     for i in range(k):
-        diagonal = load(matrix, _row(i) + i) * splat(1 + ridge)
-        store(matrix, _row(i) + i, diagonal)
-        store(matrix, _row(probe) + i, load(matrix, _row(probe) + i) * root(diagonal))
+        diagonal = load(matrix, row_start(i) + i) * splat(1 + ridge)
+        store(matrix, row_start(i) + i, diagonal)
+        store(matrix, row_start(probe) + i, load(matrix, row_start(probe) + i) * root(diagonal))
 
-    condition = zero
-    for j in range(probe):
-        done = min(j, unknowns)
-        pivot = _pivot(matrix, j, done, scratch)
-        _eliminate_column(matrix, j, done, probe, one / pivot if j < unknowns else one, scratch)
-        if j < k:
-            entry = load(matrix, _row(probe) + j)
-            condition = condition + if_greater(pivot, zero, entry * entry * pivot, splat(np.inf))
+    eliminate(matrix, probe + 1, unknowns, scratch)
+    condition = splat(0.0)
+    for j in range(k):
+        pivot, entry = load(matrix, row_start(j) + j), load(matrix, row_start(probe) + j)
+        condition = condition + if_greater(pivot, splat(0.0), entry * entry * pivot, splat(np.inf))
     store(scratch, len(scratch) - 1, condition)
-
     for a in range(outputs):
-        row = _row(unknowns + a)
-        for j in range(unknowns - 1, 0, -1):
-            _subtract(matrix, row, load(matrix, row + j), matrix, _row(j), j)
-
-
-@step
-def _pivot(matrix: FloatArray, j: int, done: int, scaled_row: FloatArray) -> Lanes:
-    """Finish diagonal entry j from the `done` columns, and leave row j of L D in `scaled_row`."""
-    pivot = load(matrix, _row(j) + j)
-    for i in range(done):
-        entry = load(matrix, _row(j) + i)
-        scaled = entry * load(matrix, _row(i) + i)
-        store(scaled_row, i, scaled)
-        pivot = less_product(pivot, entry, scaled)
-    store(matrix, _row(j) + j, pivot)
-    return pivot
-
-
-@step
-def _eliminate_column(
-    matrix: FloatArray, j: int, done: int, last: int, scale: Lanes, scaled_row: FloatArray
-) -> None:
-    """Finish column j, four rows at a time so that their sums overlap in the processor."""
-    for i in range(j + 1, last + 1, 4):
-        a, b, c, d = _row(i), _row(min(i + 1, last)), _row(min(i + 2, last)), _row(min(i + 3, last))
-        sum_a, sum_b = load(matrix, a + j), load(matrix, b + j)
-        sum_c, sum_d = load(matrix, c + j), load(matrix, d + j)
-        for earlier in range(done):
-            factor = load(scaled_row, earlier)
-            sum_a = less_product(sum_a, load(matrix, a + earlier), factor)
-            sum_b = less_product(sum_b, load(matrix, b + earlier), factor)
-            sum_c = less_product(sum_c, load(matrix, c + earlier), factor)
-            sum_d = less_product(sum_d, load(matrix, d + earlier), factor)
-        store(matrix, a + j, sum_a * scale)
-        store(matrix, b + j, sum_b * scale)
-        store(matrix, c + j, sum_c * scale)
-        store(matrix, d + j, sum_d * scale)
+        back_substitute(matrix, unknowns, matrix, row_start(unknowns + a))
 
 
 def weighted_sums(weights: FloatArray, neighbors: IndexArray, values: FloatArray) -> FloatArray:

@@ -124,19 +124,21 @@ class Covariance:
         self, a: Placed, b: Placed, i: IndexArray, j: IndexArray, variables: Variables = (0, 0)
     ) -> FloatArray:
         """The covariances of sites ``a[i]`` and ``b[j]``; `variables` broadcast with them too."""
-        shape = np.broadcast_shapes(i.shape, j.shape)
         units, same = (self._of_points if a.size == b.size == 1 else self._of_means)(a, b, i, j)
-        total = (
-            np.zeros(np.broadcast_shapes(shape, *map(np.shape, variables))) if not units else None
-        )
+        # Each pair's place in a flattened matrix of sills.
+        cell = np.asarray(variables[0] * len(self.nugget) + variables[1])
+        shape = np.broadcast_shapes(same.shape, cell.shape)
+        total = None if units else np.zeros(shape)
         for unit, sills in zip(units, self._sills, strict=True):
-            part = sills[variables] * unit
+            part = np.multiply(unit, sills.take(cell), out=unit if unit.shape == shape else None)
             total = part if total is None else np.add(total, part, out=total)
         assert total is not None
         if self.nugget.any() and same.any():
             if not (a.has_nugget.all() and b.has_nugget.all()):
                 same = same & a.has_nugget[i] & b.has_nugget[j]
-            np.add(total, self.nugget[variables], out=total, where=same)
+            at = np.flatnonzero(np.broadcast_to(same, shape))
+            cells = np.broadcast_to(cell, shape).flat[at] if cell.ndim else cell
+            total.flat[at] += self.nugget.take(cells)
         return total
 
     def matrix(self, a: Placed, b: Placed, variables: Variables = (0, 0)) -> FloatArray:

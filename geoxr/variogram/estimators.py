@@ -8,6 +8,7 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.kernels import binning
+from geoxr.kernels.lanes import aligned
 from geoxr.parallel import map_threads
 from geoxr.variogram.bins import Bins
 from geoxr.variogram.lattice import Lattice
@@ -118,12 +119,12 @@ def _sums(pairs: Pairs, bins: Bins, values: list[Ends], term: int) -> FloatArray
     ordered = [(u[pairs.orders[0]], v[pairs.orders[1]]) for u, v in values]
 
     def add_up(batches: Iterator[Batch]) -> FloatArray:
-        sums = np.zeros((len(values), (bins.size + 1) * binning.LANES * 3))
+        sums = aligned(len(values) * (bins.size + 1) * 2).reshape(len(values), -1, 4, 4)
         for batch in batches:
             for assigned in bins.assign(pairs, batch):
                 for (u, v), total in zip(ordered, sums, strict=True):
                     binning.add_terms(term, u, v, *batch, assigned, total)
-        return sums.reshape(len(values), -1, binning.LANES, 3)[:, :-1].sum(axis=2)
+        return sums[:, :-1, :, :3].sum(axis=2)
 
     return np.sum(pairs.map(add_up), axis=0)
 

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from geoxr.kernels.search import nearest
+from geoxr.kernels.search import nearest, nearest_filtered
 from geoxr.kernels.sharing import share_pairs
 from geoxr.kernels.tree import build_tree, spatial_order
 
@@ -36,6 +36,28 @@ def test_the_search_equals_sorting_all_distances(seed, layout, count, dimension,
         squared = ((points - target) ** 2).sum(axis=1)
         best = np.lexsort((ranks, squared))[:k]
         assert row[row >= 0].tolist() == sorted(best[squared[best] <= radius**2])
+
+
+@given(st.integers(0, 999), st.sampled_from(list(LAYOUTS)), st.integers(1, 12), st.booleans())
+def test_sectors_and_labels_equal_sorting_all_distances(seed, layout, k, quadrants):
+    random = np.random.default_rng(seed)
+    points = LAYOUTS[layout](random, (600, 2))
+    ranks = spatial_order(points)
+    points, targets = points[ranks], random.uniform(-2, 22, (100, 2))
+    targets = targets[spatial_order(targets)]
+    labels, excluded = (points[:, 0] // 7).astype(np.intp), random.integers(0, 3, 100)
+    reach = random.choice([np.inf, 3.0, -1.0], 100)
+    axes = np.tile(np.eye(2), (100, 1, 1)) if quadrants else np.empty((100, 0, 0))
+
+    found = nearest_filtered(build_tree(points, ranks), targets, k, reach, axes, labels, excluded)
+
+    for target, row, label, radius in zip(targets, found, excluded, reach, strict=True):
+        apart = np.sqrt(((points - target) ** 2).sum(axis=1))
+        order = np.lexsort((ranks, apart))
+        order = order[(apart[order] <= radius) & (labels[order] != label)]
+        sectors = (points[order] < target) @ [1, 2] * quadrants
+        for sector, members in enumerate(row.reshape(-1, k)):
+            assert members[members >= 0].tolist() == order[sectors == sector][:k].tolist()
 
 
 @given(st.integers(0, 999), st.integers(1, 12))
