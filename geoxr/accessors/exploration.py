@@ -58,6 +58,28 @@ class ExplorationVerbs(Accessor):
         """
         return coincidence.coincident(self._source, metric, time)
 
+    def snap(self, tolerance: float, *, to: Any = None, metric: str = "auto") -> gpd.GeoDataFrame:
+        """A copy in which points within `tolerance` of each other are at the very same site.
+
+        Parameters
+        ----------
+        tolerance
+            In the metric's unit. Rows that steps of at most this length join all move to the
+            first of them.
+        to
+            Other points, such as the samples for these targets. Each row then moves to the
+            nearest of those, if that is within `tolerance`.
+        metric
+            As in `krige`. Heights count, and move, only with ``"3d"``.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> len(geoxr.datasets.meuse().geostat.snap(50).geostat.coincident())
+        4
+        """
+        return coincidence.snap(self._source, tolerance, to, metric)
+
     def jitter(
         self,
         max_distance: float,

@@ -1,4 +1,4 @@
-"""Rows that share a site: finding them, and moving them apart."""
+"""Rows that share a site: finding them, moving them apart, and bringing them together."""
 
 from typing import Any, NamedTuple
 
@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoxr.arrays import IndexArray
+from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, check_count, check_flag, check_positive
-from geoxr.inputs.crs import reproject
+from geoxr.inputs.crs import reproject, shared_crs
 from geoxr.inputs.duplicates import site_numbers
-from geoxr.inputs.sources import read_table
+from geoxr.inputs.sources import Table, read_table
 from geoxr.inputs.space import Space, read_space
+from geoxr.memory import check_fits
 from geoxr.models.shapes import Interval
 from geoxr.samples import Samples
 from geoxr.sites import Sites
@@ -66,13 +67,70 @@ def jitter(
         x, y = reproject(moved, degrees, space.crs).T
     else:
         x, y = x + length * np.sin(np.radians(azimuth)), y + length * np.cos(np.radians(azimuth))
-    points[rows] = np.where(np.isnan(z), shapely.points(x, y), shapely.points(x, y, z))
-    jittered = source.copy()
-    jittered[source.active_geometry_name] = gpd.array.from_shapely(points, source.crs)
-    return jittered
+    points[rows] = _geometries(x, y, z)
+    return _moved(source, points)
 
 
-def _shared(source: Any, metric: str, time: Any) -> _Shared:
+def snap(source: Any, tolerance: float, to: Any, metric: str) -> gpd.GeoDataFrame:
+    from scipy.spatial import KDTree
+
+    tolerance, table = check_positive("tolerance", tolerance), _points(source, None)
+    if to is None:
+        to, others = source, table
+    else:
+        to = gpd.GeoDataFrame(geometry=to) if isinstance(to, gpd.GeoSeries) else to
+        others = _points(to, None)
+        if shared_crs(others.crs, table.crs, "points of to") != table.crs:
+            raise InputError("to is in another CRS, where no place is quite the same. Use to_crs.")
+    space = read_space(table, metric)
+    (rows, places), (fixed, anchors) = _placed(table, space), _placed(others, space)
+    if others is table:
+        chosen = _first_of_chain(space.metric.cartesian(places), tolerance)
+    else:
+        distance, chosen = KDTree(space.metric.cartesian(anchors)).query(
+            space.metric.cartesian(places)
+        )
+        rows, chosen = rows[distance <= tolerance], chosen[distance <= tolerance]
+    points = np.array(source.geometry.array, dtype=object)
+    goals = others.coordinates[fixed[chosen]]
+    if space.metric.dimension == 2:
+        goals[:, 2] = table.coordinates[rows, 2]
+    points[rows] = _geometries(*goals.T)
+    return _moved(source, points)
+
+
+def _first_of_chain(positions: FloatArray, tolerance: float) -> IndexArray:
+    """For each position, the first that steps of at most `tolerance` lead to."""
+    from scipy import sparse
+    from scipy.spatial import KDTree
+
+    distinct, site = np.unique(positions, axis=0, return_inverse=True)
+    tree = KDTree(distinct)
+    count = int(tree.count_neighbors(tree, tolerance))
+    check_fits(32 * count, f"Listing the pairs within {tolerance:g}", "Use a smaller tolerance.")
+    a, b = tree.query_pairs(tolerance, output_type="ndarray").T
+    links = sparse.coo_array((np.ones(len(a), dtype=bool), (a, b)), (len(distinct),) * 2)
+    chain = sparse.csgraph.connected_components(links, directed=False)[1][site.ravel()]
+    return np.unique(chain, return_index=True)[1][chain]
+
+
+def _geometries(x: FloatArray, y: FloatArray, z: FloatArray) -> np.ndarray:
+    return np.where(np.isnan(z), shapely.points(x, y), shapely.points(x, y, z))
+
+
+def _moved(source: gpd.GeoDataFrame, points: np.ndarray) -> gpd.GeoDataFrame:
+    moved = source.copy()
+    moved[source.active_geometry_name] = gpd.array.from_shapely(points, source.crs)
+    return moved
+
+
+def _placed(table: Table, space: Space) -> tuple[IndexArray, FloatArray]:
+    """The rows that have a place, and those places as the metric takes them."""
+    rows = np.flatnonzero(np.isfinite(table.coordinates[:, : space.metric.dimension]).all(axis=1))
+    return rows, space.measured(space.native(table.coordinates[rows], table.crs))
+
+
+def _points(source: Any, time: Any) -> Table:
     if not isinstance(source, pd.DataFrame):
         raise InputError(
             "Coincident sites are listed and moved as rows of a GeoDataFrame, and this is a "
@@ -83,9 +141,13 @@ def _shared(source: Any, metric: str, time: Any) -> _Shared:
         raise InputError(
             "Only points can coincide here. Use the rows' centroid, or explode() them."
         )
+    return table
+
+
+def _shared(source: Any, metric: str, time: Any) -> _Shared:
+    table = _points(source, time)
     space = read_space(table, metric)
-    rows = np.flatnonzero(np.isfinite(table.coordinates[:, : space.metric.dimension]).all(axis=1))
-    coordinates = space.measured(space.native(table.coordinates[rows], table.crs))
+    rows, coordinates = _placed(table, space)
     sites = Sites.at(coordinates, time=None if table.times is None else table.times[rows])
     nothing = np.zeros(len(rows))
     first = site_numbers(Samples("", sites, nothing, nothing, rows, space.metric))
