@@ -19,6 +19,7 @@ from geoxr.inference.parameters import (
     value_in,
     with_parameters,
 )
+from geoxr.inference.relative_nugget import RELATIVE_NUGGET
 from geoxr.inference.timed import time_unit
 from geoxr.inference.unknowns import Unknowns
 from geoxr.models.parameters import is_nugget, is_timed, shapes
@@ -39,9 +40,8 @@ def variogram_starts(unknowns: Unknowns) -> list[FloatArray]:
     stack, constraints = unknowns.stack, unknowns.constraints
     largest = stack.replicate == np.bincount(stack.replicate).argmax()
     samples = tuple(each.take(largest[stack.variable == k]) for k, each in enumerate(stack.samples))
-    limits = {
-        name: ends for name, ends in constraints.limits.items() if name not in TRANSFORM_NAMES
-    }
+    unknown = (*TRANSFORM_NAMES, RELATIVE_NUGGET.name)
+    limits = {name: ends for name, ends in constraints.limits.items() if name not in unknown}
     with quietly(), suppress(InputError):
         found = fit_samples(
             samples, unknowns.template.model, fixed=constraints.fixed, limits=limits
