@@ -1,9 +1,9 @@
-"""Every job by its name. Job J, which takes minutes, is `benchmarks.large_raster`."""
+"""Every job by its name."""
 
 from collections.abc import Callable
 from functools import partial
 
-from benchmarks.speed import inference, jobs, kriging, structure
+from benchmarks.speed import inference, jobs, kriging, large, structure
 from geoxr import Neighbors
 
 JOBS: dict[str, Callable[[], jobs.Job]] = {
@@ -18,6 +18,8 @@ JOBS: dict[str, Callable[[], jobs.Job]] = {
     "I1": partial(kriging.variant_of_a, "great circles"),
     "I2": partial(kriging.variant_of_a, "Matérn 1.3"),
     "I3": partial(kriging.variant_of_a, "two covariates"),
+    "J": partial(large.large_raster, 1_000_000, 100_000_000),
+    "J2": partial(large.large_raster, 100_000, 40_000_000),
     "K": kriging.many_days,
     "L": inference.start_up,
     "cokriging": kriging.cokriging,

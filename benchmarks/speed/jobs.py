@@ -59,7 +59,11 @@ def local_kriging(count: int, cells: int) -> Job:
     return Job(
         f"{count:,} points to {cells} × {cells} cells, 32 neighbours",
         partial(timed, krige),
-        {"gstat": gstat, "krigekit": partial(peers.krigekit, table, targets, 32)},
+        {
+            "gstat": gstat,
+            "krigekit": partial(peers.krigekit, table, targets, 32),
+            "gstlearn": partial(peers.gstlearn_kriging, table, targets, 32),
+        },
     )
 
 
@@ -70,11 +74,14 @@ def conditional_simulation() -> Job:
     grid, squares = (geoxr.grid((0, 0, SIDE, SIDE), SIDE / cells, CRS) for cells in (250, 10))
     x, y = np.meshgrid(grid.x, grid.y)
 
+    def in_squares(fields: np.ndarray) -> np.ndarray:
+        return fields.reshape(count, 10, 25, 10, 25).mean(axis=(0, 2, 4)).ravel()
+
     def simulate() -> np.ndarray:
         fields = points.geostat.simulate(
             "value", grid, model=model, n=count, seed=1, progress=False
         )
-        return fields.values.reshape(count, 10, 25, 10, 25).mean(axis=(0, 2, 4)).ravel()
+        return in_squares(fields.values)
 
     gstat = partial(
         peers.gstat,
@@ -86,6 +93,18 @@ def conditional_simulation() -> Job:
         points=table,
         targets=pd.DataFrame({"x": x.ravel(), "y": y.ravel()}),
     )
+
+    def gstools() -> Run:
+        package, (east, north, value) = peers.module("gstools"), table.to_numpy().T
+        same = package.Exponential(dim=2, var=1, len_scale=10_000, nugget=0.1)
+
+        def draw() -> np.ndarray:
+            field = package.CondSRF(package.krige.Ordinary(same, (east, north), value, exact=True))
+            field.set_pos((x.ravel(), y.ravel()))
+            return in_squares(np.array([field(seed=seed) for seed in range(count)]))
+
+        return timed(draw)
+
     # A square's mean varies among realisations by its block kriging variance. Four standard errors
     # of the difference, for the least certain square, are passed by chance once in a thousand runs.
     kriged = points.geostat.krige("value", squares, model=model, block="cell")
@@ -93,6 +112,6 @@ def conditional_simulation() -> Job:
     return Job(
         f"{count} conditional simulations, 500 points to 250 × 250 cells",
         partial(timed, simulate),
-        {"gstat": gstat},
+        {"gstat": gstat, "GSTools": gstools},
         float(4 * error / np.abs(kriged["prediction"]).max()),
     )

@@ -8,6 +8,8 @@ import numpy as np
 
 # Calls are repeated for about this long, and the median counts.
 _SECONDS = 3.0
+# A first call that takes this long is not repeated.
+_LONG = 20.0
 
 
 class NotInstalledError(Exception):
@@ -16,20 +18,24 @@ class NotInstalledError(Exception):
 
 @dataclass(frozen=True)
 class Run:
-    """Wall-clock seconds of a warm call and of the first, and the answer, if it is one."""
+    """Wall-clock seconds of a warm call and of the first, the answer, and the cores kept busy."""
 
     seconds: float
     first: float
     answer: np.ndarray | None
+    cores: float | None = None
 
 
-def timed(call: Callable[[], np.ndarray]) -> Run:
-    seconds: list[float] = []
-    while len(seconds) < 2 or (sum(seconds[1:]) < _SECONDS and len(seconds) < 16):
-        start = time.perf_counter()
+def timed(call: Callable[[], np.ndarray | None]) -> Run:
+    walls, cpus = [], []
+    while not walls or (walls[0] < _LONG and sum(walls[1:]) < _SECONDS and len(walls) < 16):
+        wall, cpu = time.perf_counter(), time.process_time()
         answer = call()
-        seconds.append(time.perf_counter() - start)
-    return Run(float(np.median(seconds[1:])), seconds[0], np.asarray(answer))
+        walls.append(time.perf_counter() - wall)
+        cpus.append(time.process_time() - cpu)
+    warm = slice(1 if len(walls) > 1 else 0, None)
+    cores = sum(cpus[warm]) / sum(walls[warm])
+    return Run(float(np.median(walls[warm])), walls[0], np.asarray(answer), cores)
 
 
 def yardstick(run: Run) -> Run:

@@ -51,6 +51,47 @@ def krigekit(points: pd.DataFrame, targets: pd.DataFrame, neighbors: int) -> Run
     )
 
 
+def gstlearn_kriging(points: pd.DataFrame, targets: pd.DataFrame, neighbors: int) -> Run:
+    package = module("gstlearn")
+    known, wanted = _database(points), _database(targets)
+    model = package.Model.createFromParam(package.ECov.SPHERICAL, range=20_000, sill=1)
+    model.addCovFromParam(package.ECov.NUGGET, sill=0.1)
+    model.setDriftIRF(0)
+    moving = package.NeighMoving.create(nmaxi=neighbors)
+    moving.setBallSearch(True, 10)
+
+    def krige() -> list[np.ndarray]:
+        result = wanted.clone()
+        package.kriging(known, result, model, moving)
+        return [result["*.estim"], result["*.stdev"] ** 2]
+
+    return timed(krige)
+
+
+def gstlearn_variogram(points: pd.DataFrame, edges: np.ndarray) -> Run:
+    package, known = module("gstlearn"), _database(points)
+    lags, direction = (
+        package.VarioParam(),
+        package.DirParam.create(len(edges) - 1, edges[1], breaks=edges),
+    )
+    lags.addDir(direction)
+    return timed(lambda: package.Vario.computeFromDb(lags, known).getGgVec(0, 0, 0))
+
+
+def _database(table: pd.DataFrame) -> object:
+    package = module("gstlearn")
+    database = package.Db_fromPandas(table)
+    database.setLocators(["x", "y"], package.ELoc.X)
+    if "value" in table:
+        database.setLocator("value", package.ELoc.Z)
+    return database
+
+
+def gstools_variogram(points: pd.DataFrame, edges: np.ndarray) -> Run:
+    package, (x, y, value) = module("gstools"), points.to_numpy().T
+    return timed(lambda: package.vario_estimate((x, y), value, edges)[1])
+
+
 def module(name: str) -> ModuleType:
     try:
         return importlib.import_module(name)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from benchmarks.footprint import peak_bytes
 from benchmarks.speed.catalogue import JOBS
-from benchmarks.speed.measure import NotInstalledError, disagreement
+from benchmarks.speed.measure import NotInstalledError, Run, disagreement
+from benchmarks.speed.targets import MEGABYTES, MULTIPLES, SECONDS, SPEEDUPS, verdict
 
 CHART = Path("output/speed.png")
 # A peer may take another neighbour where two are all but equally far.
@@ -24,7 +25,7 @@ def run_job(name: str) -> Outcome:
     job = JOBS[name]()
     ours, speedups, agreed = job.ours(), {}, True
     print(f"{name}. {job.title}")
-    print(f"   geoxr {ours.seconds:.3f} s, first {ours.first:.2f} s, {peak_bytes() / 1e6:,.0f} MB")
+    print(f"   geoxr {describe(name, ours)}")
     for peer, run in job.peers.items():
         try:
             theirs = run()
@@ -32,18 +33,31 @@ def run_job(name: str) -> Outcome:
             print(f"   {peer} is not installed")
             continue
         if theirs.answer is None:
-            verdict = f"geoxr takes {ours.seconds / theirs.seconds:.2f} times that"
+            multiple = ours.seconds / theirs.seconds
+            outcome = f"geoxr takes {multiple:.2f} times that"
+            outcome += verdict(multiple, most=MULTIPLES.get(name))
         else:
             gaps = disagreement(ours.answer, theirs.answer)
             differing = int((~(gaps <= job.tolerance)).sum())
             agreed &= differing <= len(gaps) * _MOST_DIFFERING
             speedups[peer] = theirs.seconds / ours.seconds
-            verdict = (
-                f"geoxr is {speedups[peer]:,.1f} times as fast; {differing} of {len(gaps):,} "
-                f"answers differ by more than {job.tolerance:.0e}"
+            target = verdict(speedups[peer], least=SPEEDUPS.get(name, {}).get(peer))
+            outcome = (
+                f"geoxr is {speedups[peer]:,.1f} times as fast{target}; {differing} of "
+                f"{len(gaps):,} answers differ by more than {job.tolerance:.0e}"
             )
-        print(f"   {peer} {theirs.seconds:,.3f} s: {verdict}", flush=True)
+        print(f"   {peer} {theirs.seconds:,.3f} s: {outcome}", flush=True)
     return Outcome(job.title, speedups, agreed)
+
+
+def describe(name: str, run: Run) -> str:
+    (later, first), peak = SECONDS.get(name, (None, None)), peak_bytes() / 1e6
+    cores = f" on {run.cores:.1f} cores" if run.cores else ""
+    return (
+        f"{run.seconds:.3f} s{verdict(run.seconds, most=later)}{cores}, "
+        f"first {run.first:.2f} s{verdict(run.first, most=first)}, "
+        f"{peak:,.0f} MB{verdict(peak, most=MEGABYTES.get(name))}"
+    )
 
 
 def draw_chart(outcomes: list[Outcome]) -> None:

@@ -23,13 +23,18 @@ pm10 <- STSDF(places, days, readings["pm10"], as.matrix(readings[c("station", "d
 def variogram() -> Job:
     table, points = samples(20_000)
     reach = float(np.hypot(*np.ptp(table[["x", "y"]], axis=0))) / 3
+    edges = np.linspace(0, reach, 16)
     call = f"variogram(value ~ 1, points, cutoff = {reach!r}, width = {reach / 15!r})"
     return Job(
         "variogram of 20,000 points, default bins",
         partial(
             timed, lambda: points.geostat.variogram("value", progress=False).table["semivariance"]
         ),
-        {"gstat": partial(peers.gstat, R_SETUP, call, "result$gamma", 1, points=table)},
+        {
+            "gstat": partial(peers.gstat, R_SETUP, call, "result$gamma", 1, points=table),
+            "GSTools": partial(peers.gstools_variogram, table, edges),
+            "gstlearn": partial(peers.gstlearn_variogram, table, edges),
+        },
     )
 
 
