@@ -1,7 +1,9 @@
 """How the command talks: a line for each warning or error, in the spelling of its flags."""
 
 import re
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +23,8 @@ class Program(click.Group):
     def main(self, *args: Any, **kwargs: Any) -> Any:
         kwargs["standalone_mode"] = False
         try:
-            sys.exit(super().main(*args, **kwargs))
+            with _tidy_when_terminated():
+                sys.exit(super().main(*args, **kwargs))
         except click.exceptions.NoArgsIsHelpError as error:
             error.show()
             sys.exit(2)
@@ -74,6 +77,19 @@ def shell_messages(quiet: bool, **renamed: str) -> Iterator[None]:
             yield
         except InputError as error:
             raise InputError(respell(error)) from error
+
+
+@contextmanager
+def _tidy_when_terminated() -> Iterator[None]:
+    """A batch system's SIGTERM removes unfinished files, as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda *_: _stop(143, "Terminated."))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _stop(status: int, message: str) -> NoReturn:

@@ -1,5 +1,6 @@
 """A raster's variables as covariates: opened, laid out, and sampled at the data."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from importlib.util import find_spec
@@ -25,7 +26,10 @@ def open_raster(path: Path) -> Any:
     try:
         if path.suffix.lower() in (".nc", ".nc4", ".zarr"):
             return _whole_dataset(path)
-        raster = rioxarray.open_rasterio(path, mask_and_scale=True, cache=False)
+        with warnings.catch_warnings():
+            # Each band's own is applied all the same.
+            warnings.filterwarnings("ignore", "(Scales|Offsets) differ across bands")
+            raster = rioxarray.open_rasterio(path, mask_and_scale=True, cache=False)
         if not isinstance(raster, xr.DataArray):
             return raster
         raster[-1, -1, -1].load()  # A file that was cut short lacks its last cell.

@@ -1,18 +1,22 @@
 """Writing a result at points as a CSV or GIS file."""
 
+import io
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
-from pyogrio import read_info
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geoxr.errors import InputError, listing, warn
-from geoxr.outputs.drafts import draft_of
+from geoxr.inputs.shapefiles import check_whole
+from geoxr.outputs.drafts import disk_errors, draft_of
 
 POINT_SUFFIXES = (".csv", ".gpkg", ".geojson", ".shp", ".fgb", ".parquet")
+_DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".fgb": "FlatGeobuf"}
 
 
 def write_points(points: gpd.GeoDataFrame, path: Path) -> None:
@@ -22,7 +26,8 @@ def write_points(points: gpd.GeoDataFrame, path: Path) -> None:
         write_table(_as_table(points), path)
         return
     with draft_of(path) as draft:
-        (_write_parquet if suffix == ".parquet" else _write_layer)(points, draft)
+        special = {".parquet": _write_parquet, ".shp": _write_shapefile}
+        special.get(suffix, _write_layer)(points, draft)
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
@@ -64,23 +69,39 @@ def _write_parquet(points: gpd.GeoDataFrame, path: Path) -> None:
 
 
 def _write_layer(points: gpd.GeoDataFrame, path: Path) -> None:
+    """Through memory, since some of GDAL's drivers say nothing of a write that fails."""
+    driver = _DRIVERS[path.suffix.lower()]
     # FlatGeobuf's index would reorder the rows.
-    settings = {"SPATIAL_INDEX": "NO"} if path.suffix.lower() == ".fgb" else {}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "'crs' was not provided")
+    settings = {"SPATIAL_INDEX": "NO"} if driver == "FlatGeobuf" else {}
+    with _through_gdal(path), io.BytesIO() as memory:
+        points.to_file(memory, driver, index=False, layer=path.stem, **settings)
+        path.write_bytes(memory.getvalue())
+
+
+def _write_shapefile(points: gpd.GeoDataFrame, path: Path) -> None:
+    """Its several files cannot pass through memory, so they are read back."""
+    with _through_gdal(path):
         warnings.filterwarnings("ignore", "Column names longer than 10|Normalized/laundered field")
-        try:
-            points.to_file(path, index=False, **settings)
-        except (DataSourceError, DataLayerError) as error:
-            raise OSError(f"'{path.name}' could not be written: {error}") from error
-    if path.suffix.lower() == ".shp":
-        _warn_of_cut_names(points, path)
-
-
-def _warn_of_cut_names(points: gpd.GeoDataFrame, path: Path) -> None:
-    names = zip(points.columns.drop(points.geometry.name), read_info(path)["fields"], strict=True)
-    if cut := [f"{name} as {stored}" for name, stored in names if str(name) != stored]:
+        points.to_file(path, index=False)
+        check_whole(path)
+        stored = gpd.read_file(path)
+        if _inventory(stored) != _inventory(points) or stored.shape[1] < points.shape[1]:
+            raise EOFError("a part is missing")
+    names = zip(*(each.columns.drop(each.geometry.name) for each in (points, stored)), strict=False)
+    if cut := [f"{name} as {short}" for name, short in names if str(name) != short]:
         warn(
             f"A Shapefile's names have at most 10 characters, so {len(cut):,} columns were "
             f"renamed: {listing(cut)}. A .gpkg file keeps them."
         )
+
+
+def _inventory(points: gpd.GeoDataFrame) -> tuple[list[bool], bool]:
+    return (points.count_coordinates() > 0).tolist(), points.crs is None
+
+
+@contextmanager
+def _through_gdal(path: Path) -> Iterator[None]:
+    failures = (DataSourceError, DataLayerError, EOFError, InputError)
+    with warnings.catch_warnings(), disk_errors(path, *failures):
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        yield

@@ -138,3 +138,11 @@ def test_a_shapefile_names_its_cut_columns_and_keeps_nothing_of_an_older_one():
     assert message.count("\n") == 1
     assert "'quantile_0.07 as quantile_1'" in message
     assert gpd.read_file("out.shp").crs is None
+
+
+def test_bands_with_scales_of_their_own():
+    bands = xr.Dataset({"dist": DIST, "far": 1000 * DIST})
+    bands.geostat.to_geotiff("packed.tif", dtype="int16", scale={"dist": 1e-4, "far": 0.1})
+    succeed("fill packed.tif --value far --model model.json --neighbors 4 -o out.nc")
+    filled = xr.load_dataset("out.nc")["prediction"].where(DIST.notnull())
+    np.testing.assert_allclose(filled, 1000 * DIST, atol=0.051)

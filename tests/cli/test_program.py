@@ -1,5 +1,7 @@
+import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import dask.config
 import pytest
@@ -8,7 +10,8 @@ import xarray as xr
 import geoxr
 from geoxr.cli import main
 from geoxr.cli.cluster import computing
-from tests.cli.running import ZINC, refusal, succeed
+from geoxr.outputs import layers
+from tests.cli.running import ZINC, refusal, run, succeed
 
 KRIGE = f"krige {ZINC} --resolution 100 --chunks 16 --neighbors 8"
 
@@ -52,3 +55,16 @@ def test_a_cluster_that_cannot_be_used_is_one_line(monkeypatch):
     assert "HOST:8786" in refusal(f"{KRIGE} --scheduler mock -o a.nc")
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "geoxr[distributed]" in refusal(f"{KRIGE} --scheduler mock:1 -o a.nc")
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+def test_a_signal_leaves_the_older_file_and_nothing_else(number, status, monkeypatch, request):
+    if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:  # As in a shell's job.
+        ignoring = signal.signal(signal.SIGINT, signal.default_int_handler)
+        request.addfinalizer(lambda: signal.signal(signal.SIGINT, ignoring))
+    monkeypatch.setattr(layers, "stream", lambda *_, **__: signal.raise_signal(number))
+    Path("out.tif").write_text("older")
+    before, handler = set(Path().iterdir()), signal.getsignal(signal.SIGTERM)
+    assert run(f"{KRIGE} -o out.tif --overwrite").exit_code == status
+    assert (set(Path().iterdir()), Path("out.tif").read_text()) == (before, "older")
+    assert signal.getsignal(signal.SIGTERM) == handler
