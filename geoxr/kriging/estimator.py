@@ -94,9 +94,8 @@ class Kriging:
                 stretch = self._main_anisotropy() if rule.anisotropic else None
                 its_labels, scale = labels[i] if labels else None, self.covariance.time_scale
                 scale = rule.time_scale or scale
-                searches.append(
-                    Search(each, widened(rule) if scale else rule, stretch, its_labels, scale)
-                )
+                candidates = widened(rule, timed=bool(scale))
+                searches.append(Search(each, candidates, stretch, its_labels, scale))
         # The systems number the samples in an order that the rows' own order does not affect.
         orders = [search.order for search in searches] or [canonical_order(s) for s in samples]
         starts = np.cumsum([0, *map(len, samples)])
@@ -107,8 +106,8 @@ class Kriging:
         self.known = self._stack(ordered, [each.take(orders[0]) for each in more_responses])
 
         self.system: System
-        buffered = searches and searches[0].neighbors != neighbors[0]
-        kept = neighbors[0].max_points if buffered else None
+        rules = zip(neighbors, searches, strict=False)
+        kept = [None if rule == search.neighbors else rule.max_points for rule, search in rules]
         if not searches and (shape := kronecker_shape(samples, model, options)):
             self.system = KroneckerSystem(self.known, shape, ordered[0].sites.take(slice(1)))
         elif not searches:

@@ -58,8 +58,8 @@ class Neighbors:
         Under a space-time model, the distance that is as far as a day (or as one unit of a numeric
         time column) in the search. By default it is the model's.
     buffer
-        Under a space-time model, this many times `max_points` of the nearest are candidates, of
-        which those with the highest covariance are kept. With 1, the nearest are.
+        This many times `max_points` of the nearest are candidates, of which those with the highest
+        covariance are kept. By default it is 2 under a space-time model, and otherwise 1.
 
     Examples
     --------
@@ -77,7 +77,7 @@ class Neighbors:
     trend: str = "local"
     anisotropic: bool = False
     time_scale: float | None = None
-    buffer: float = 2
+    buffer: float | None = None
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {"min_points": check_count("min_points", self.min_points, 0)}
@@ -89,7 +89,8 @@ class Neighbors:
             checked["radius"] = check_positive("radius", self.radius)
         if self.time_scale is not None:
             checked["time_scale"] = check_positive("time_scale", self.time_scale)
-        checked["buffer"] = check_number("buffer", self.buffer)
+        if self.buffer is not None:
+            checked["buffer"] = check_number("buffer", self.buffer)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if isinstance(self.smooth, np.bool_):
@@ -115,11 +116,11 @@ class Neighbors:
             )
         if (self.smooth or self.anisotropic) and unlimited(self):
             raise InputError("smooth and anisotropic need max_points, radius or per_sector.")
-        if self.buffer < 1:
+        if self.buffer is not None and self.buffer < 1:
             raise InputError(
                 f"buffer multiplies max_points, so it is 1 or more, not {self.buffer:g}."
             )
-        if self.buffer != Neighbors.buffer and not is_buffered(self):
+        if self.buffer and not is_buffered(self):
             raise InputError("buffer needs max_points, and cannot go with per_sector or smooth.")
         if self.time_scale and unlimited(self):
             raise InputError("time_scale needs max_points, radius or per_sector.")
@@ -147,21 +148,22 @@ def unlimited(neighbors: Neighbors) -> bool:
 
 
 def is_buffered(neighbors: Neighbors) -> bool:
-    """Whether, in space and time, the nearest are only candidates: the highest covariances win."""
+    """Whether the nearest can be mere candidates, among which the highest covariances win."""
     return neighbors.max_points is not None and not (neighbors.per_sector or neighbors.smooth)
 
 
-def widened(neighbors: Neighbors) -> Neighbors:
-    """The rule that finds the candidates in space and time."""
+def widened(neighbors: Neighbors, timed: bool) -> Neighbors:
+    """The rule that finds the candidates."""
     if neighbors.max_points is None or not is_buffered(neighbors):
         return neighbors
-    return replace(neighbors, max_points=round(neighbors.buffer * neighbors.max_points))
+    buffer = neighbors.buffer or (2 if timed else 1)
+    return replace(neighbors, max_points=round(buffer * neighbors.max_points))
 
 
 def check_in_space(neighbors: Neighbors) -> None:
-    if neighbors.time_scale or neighbors.buffer != Neighbors.buffer:
+    if neighbors.time_scale:
         raise InputError(
-            f"{neighbors} is for kriging with a space-time model. Leave out time_scale and buffer."
+            f"{neighbors} is for kriging with a space-time model. Leave out time_scale."
         )
 
 

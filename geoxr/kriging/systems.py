@@ -16,7 +16,7 @@ from geoxr.kernels.solve import RANK_TOLERANCE, solve_systems, weighted_sums
 from geoxr.kriging.conditioning import RIDGES, WORST_CONDITION, regularised
 from geoxr.kriging.factor import Factor
 from geoxr.kriging.problem import Known, Solution, Wanted
-from geoxr.kriging.search import Search
+from geoxr.kriging.search import Found, Search
 from geoxr.memory import check_fits
 from geoxr.models.covariance import PAIRS_AT_ONCE
 from geoxr.parallel import map_threads, single_threaded_blas
@@ -36,6 +36,8 @@ _INVALID = (
 )
 # The global trend of more samples than this is estimated from as many, evenly spread.
 _TREND_SAMPLES = 2000
+
+Kept = Sequence[int | None]
 
 
 def factorise(known: Known, rows: IndexArray) -> Factor:
@@ -104,10 +106,11 @@ class SharedSystem:
 class LocalSystems:
     """Each target has a system of its own neighbours, found by one search for each variable.
 
-    With `kept`, only that many stay: those with the highest covariance to the target.
+    Where `kept` has a number for a search, only that many stay: those with the highest covariance
+    to the target.
     """
 
-    def __init__(self, known: Known, searches: Sequence[Search], kept: int | None = None) -> None:
+    def __init__(self, known: Known, searches: Sequence[Search], kept: Kept = ()) -> None:
         self.known, self.searches, self.kept = known, searches, kept
         self.width = sum(search.typical_width for search in searches)
 
@@ -164,9 +167,11 @@ class LocalSystems:
         """Rows of `known`, and the noise with which a smooth neighbourhood fades them."""
         found = [search.find(wanted.centres, excluded) for search in self.searches]
         starts = np.cumsum([0, *map(len, self.searches)])
+        for variable, kept in enumerate(self.kept):
+            if kept is not None:
+                rows = self._most_alike(wanted.centres, variable, found[variable].rows, kept)
+                found[variable] = Found(rows)
         rows = found[0].rows
-        if self.kept is not None:
-            rows = self._most_alike(wanted.centres, rows, self.kept)
         if len(found) > 1:
             pairs = zip(found, starts, strict=False)
             rows = np.hstack(
@@ -183,12 +188,16 @@ class LocalSystems:
         scale = 1 if self.known.scale is None else self.known.scale[rows] ** 2
         return rows, np.hstack(noise) * scale
 
-    def _most_alike(self, targets: Sites, rows: IndexArray, kept: int) -> IndexArray:
-        covariance = self.known.covariance
+    def _most_alike(self, targets: Sites, variable: int, rows: IndexArray, kept: int) -> IndexArray:
+        """Beyond a spatial model's range, where all are equally unlike, the nearest win."""
+        covariance, search = self.known.covariance, self.searches[variable]
         centres = covariance.place(replace(targets, support=None))
         each = np.arange(len(rows))[:, None]
-        alike = covariance.between(centres, self.known.placed, each, np.maximum(rows, 0))
-        return self.searches[0].best(rows, np.where(rows < 0, np.inf, -alike), kept)
+        own = np.maximum(rows, 0) + self.known.variable.searchsorted(variable)
+        costs = -covariance.between(centres, self.known.placed, each, own, (variable, variable))
+        if not (search.time_scale or costs.all()):
+            costs = np.where(costs == 0, search.distances(targets.coordinates, rows), costs)
+        return search.best(rows, np.where(rows < 0, np.inf, costs), kept)
 
     def _attempt(
         self,
@@ -225,7 +234,7 @@ class GlobalTrend:
     Kriging the trend's columns along with them tells how much of the estimate's error is left.
     """
 
-    def __init__(self, known: Known, searches: Sequence[Search], kept: int | None = None) -> None:
+    def __init__(self, known: Known, searches: Sequence[Search], kept: Kept = ()) -> None:
         self.known = known
         self._rows = trend_rows(known.trend)
         self._factor = factorise(known, self._rows)

@@ -29,10 +29,10 @@ class Vicinity:
     """A search over one variable's samples, which numbers them in `search.order`."""
 
     def __init__(self, samples: Samples, rule: Neighbors, labels: IndexArray | None = None) -> None:
-        if rule.anisotropic or rule.trend == "global" or rule.max_points == 0:
+        if rule.anisotropic or rule.buffer or rule.trend == "global" or rule.max_points == 0:
             raise InputError(
-                f"{rule} is for kriging: anisotropic, trend and max_points=0 need a model. "
-                "Leave them out."
+                f"{rule} is for kriging: anisotropic, buffer, trend and max_points=0 need a "
+                "model. Leave them out."
             )
         check_in_space(rule)
         self.search = Search(samples, rule, labels=labels)
