@@ -21,6 +21,7 @@ from geoxr.variogram.empirical import Recipe
 from geoxr.variogram.options import (
     DEFAULT_LAGS,
     Angles,
+    Extent,
     read_cells,
     read_edges,
     read_reach,
@@ -142,8 +143,8 @@ class VariogramVerbs(Accessor):
     def variogram_map(
         self,
         formula: Any,
-        max_distance: float | None = None,
-        resolution: float | None = None,
+        max_distance: Extent | None = None,
+        resolution: Extent | None = None,
         *,
         estimator: str = "matheron",
         time: Hashable | None = None,
@@ -158,7 +159,7 @@ class VariogramVerbs(Accessor):
         seed: int = 0,
         progress: Progress = "auto",
     ) -> VariogramMap:
-        """The variogram in square cells of lag, east and north, which shows anisotropy at once.
+        """The variogram in cells of lag, east and north, which shows anisotropy at once.
 
         Each pair counts at its lag and at the opposite one. With a time, pairs lie within an
         instant, whose own trend is removed. The other parameters are those of `variogram`.
@@ -167,9 +168,9 @@ class VariogramVerbs(Accessor):
         ----------
         max_distance
             How far the cells' centres reach to each side; by default a third of the bounding
-            box's diagonal.
+            box's diagonal. Two numbers are for x and y.
         resolution
-            The side of a cell; by default a tenth of `max_distance`.
+            The side of a cell, or its two sides; by default a tenth of `max_distance`.
 
         Examples
         --------

@@ -37,17 +37,27 @@ def replicates(
     progress: Progress,
 ) -> Iterator[pd.DataFrame]:
     """The filled bins of `n` other sets of values, detrended and binned as the data were."""
-    n = check_count("n", n)
-    random = np.random.default_rng(None if seed is None else check_count("seed", seed, least=0))
-    if model is None:
-        draws: Iterable[list[FloatArray]] = (_shuffled(samples, recipe, random) for _ in range(n))
-    else:
-        draws = _simulated(samples, recipe, model, n, random)
+    draws = other_values(samples, recipe, model, n, seed)
     with counting_bar(progress, "Resampling", n) as advance:
         for values in draws:
             others = tuple(replace(s, values=v) for s, v in zip(samples, values, strict=True))
             yield recipe.estimate(others).filled
             advance()
+
+
+def other_values(
+    samples: Variables,
+    recipe: Recipe,
+    model: Model | Coregionalization | None,
+    n: int,
+    seed: int | None,
+) -> Iterator[list[FloatArray]]:
+    """`n` sets of values for each variable's samples: shuffled, or drawn from the model."""
+    n = check_count("n", n)
+    random = np.random.default_rng(None if seed is None else check_count("seed", seed, least=0))
+    if model is None:
+        return (_shuffled(samples, recipe, random) for _ in range(n))
+    return _simulated(samples, recipe, model, n, random)
 
 
 def refits(

@@ -29,27 +29,27 @@ def lag_maps(picture: Picture, cmap: Any, ax: Any) -> Axes | np.ndarray:
     axes = panels(ax, len(parts), size=(5.8, 4.7))
     units = [unit for model in picture.models.values() for unit, s in factors(model) if s.any()]
     for panel, rows in zip(axes, parts, strict=True):
-        reach = _cells(panel, rows, cmap)
+        east, north = _cells(panel, rows, cmap)
         ranged = [unit for unit in units if not is_nugget(unit)]
         for number, structure in enumerate(ranged):
-            _ellipse(panel, structure, reach, f"C{(3, 1, 6, 9)[number % 4]}")
+            _ellipse(panel, structure, min(east, north), f"C{(3, 1, 6, 9)[number % 4]}")
         if ranged:
             panel.legend(loc="lower right", fontsize="small", framealpha=0.85)
         unit = picture.samples[0].metric.unit
         panel.set(xlabel=label("lag east", unit), ylabel=label("lag north", unit), aspect=1)
-        panel.set(xlim=(-reach, reach), ylim=(-reach, reach))
+        panel.set(xlim=(-east, east), ylim=(-north, north))
         panel.set_title(pair_name(picture.samples, rows), fontsize="medium")
     return one_or_all(axes)
 
 
-def _cells(ax: Axes, rows: pd.DataFrame, cmap: Any) -> float:
+def _cells(ax: Axes, rows: pd.DataFrame, cmap: Any) -> tuple[float, float]:
     """Draw the cells and say how far they reach. The wildest, of few pairs, set no colours."""
-    side, values = math.isqrt(len(rows)), rows["semivariance"].to_numpy()
-    reach = rows["dx"].max() * side / (side - 1)
-    scale = colour_scale(np.nanquantile(np.r_[values, 0], [0, 0.98]), cmap, None)
-    image = ax.imshow(values.reshape(side, side), extent=(-reach, reach, -reach, reach), **scale)
+    values = rows["semivariance"].to_numpy().reshape(-1, rows["dx"].nunique())
+    north, east = rows[["dy", "dx"]].max().to_numpy() * values.shape / np.subtract(values.shape, 1)
+    scale = colour_scale(np.nanquantile(np.append(values, 0), [0, 0.98]), cmap, None)
+    image = ax.imshow(values, extent=(-east, east, -north, north), **scale)
     colour_bar(ax, image, quantity(rows), extend="max")
-    return reach
+    return east, north
 
 
 def _ellipse(ax: Axes, structure: Structure, reach: float, colour: str) -> None:

@@ -43,7 +43,9 @@ class Picker:
         self._mask = np.zeros(len(dots), dtype=bool)
         self._marks = ax.scatter([], [], 45, "none", edgecolors=CHOSEN, linewidths=1.5, zorder=3)
         self._labels: list[Annotation] = []
-        self._lasso = LassoSelector(ax, self._take, props={"color": CHOSEN}, button=MouseButton.LEFT)
+        self._lasso = LassoSelector(
+            ax, self._take, props={"color": CHOSEN}, button=MouseButton.LEFT
+        )
         # The canvas holds widgets weakly. This keeps the picker for as long as its figure is open.
         ax.figure.canvas.mpl_connect("close_event", lambda _: self._lasso.disconnect_events())
 
@@ -65,9 +67,15 @@ class Picker:
         self._marks.set_offsets(self._dots[chosen])
         for each in self._labels:
             each.remove()
-        style: dict[str, Any] = {"textcoords": "offset points", "fontsize": "small", "color": CHOSEN}
+        style: dict[str, Any] = {
+            "textcoords": "offset points",
+            "fontsize": "small",
+            "color": CHOSEN,
+        }
         self._labels = [
-            self._ax.annotate(label(self._describe(i)), self._dots[i], (5, 4), in_layout=False, **style)
+            self._ax.annotate(
+                label(self._describe(i)), self._dots[i], (5, 4), in_layout=False, **style
+            )
             for i in (chosen if len(chosen) <= _MOST_LABELS else ())
         ]
         if self._on_change is not None:

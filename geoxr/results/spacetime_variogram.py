@@ -84,17 +84,22 @@ class SpaceTimeVariogram(EmpiricalVariogram):
         recipe = replace(self._recipe, bins=self._bins.space, groups=groups)
         return EmpiricalVariogram(self._samples, recipe)
 
-    def time_scale(self, method: str = "linear", model: Any = None) -> float:
+    def time_scale(
+        self, method: str = "linear", model: Any = None, *, time_model: Any = None
+    ) -> float:
         """The distance over which the variable changes as much as in one day, or unit of time.
 
         Parameters
         ----------
         method
             ``"linear"`` stretches the temporal margin to lie on a straight line through the
-            spatial one, and ``"vgm"`` on a model fitted to that. ``"range"`` divides the ranges
-            of models fitted to the two. ``"metric"`` is the scale of an unweighted `Metric` fit.
+            spatial one, and ``"vgm"`` on a model fitted to that. ``"range"`` divides the practical
+            ranges of models fitted to the two, and warns if the lags do not show one.
+            ``"metric"`` is the scale of an unweighted `Metric` fit.
         model
             The spatial model or family of the last three; by default ``"exponential"``.
+        time_model
+            For ``"range"``: the model or family in time, if it is not that of space.
 
         Examples
         --------
@@ -106,6 +111,10 @@ class SpaceTimeVariogram(EmpiricalVariogram):
         check_choice("method", method, ("linear", "vgm", "range", "metric"))
         if method == "linear" and model is not None:
             raise InputError("method='linear' uses a straight line, so leave model out.")
+        if method != "range" and time_model is not None:
+            raise InputError(
+                f"method={method!r} fits no model in time. Leave time_model out, or use 'range'."
+            )
         self._check_one_variable("A time scale")
         rows, spec = self._rows(), "exponential" if model is None else model
         if method == "metric":
@@ -116,10 +125,12 @@ class SpaceTimeVariogram(EmpiricalVariogram):
                 f"method={method!r} compares pairs of one instant with pairs across time, and the "
                 "variogram lacks one sort. Use time_lags with 0 and more, and several sites."
             )
-        scales = {"vgm": curve_scale, "range": range_scale}
-        scale = (
-            scales[method](rows, self._samples, spec) if method in scales else linear_scale(rows)
-        )
+        if method == "range":
+            scale = range_scale(rows, self._samples, spec, time_model)
+        else:
+            scale = (
+                linear_scale(rows) if method == "linear" else curve_scale(rows, self._samples, spec)
+            )
         if np.isnan(scale):
             raise InputError(
                 f"method={method!r} finds no time scale, as the margins do not rise alike. "
@@ -187,11 +198,11 @@ class SpaceTimeVariogram(EmpiricalVariogram):
     def _only_in_space(self, *args: Any, **options: Any) -> NoReturn:
         """For spatial variograms only: use that of `pooled`."""
         raise InputError(
-            "smooth, envelope, bootstrap and eyefit are for spatial variograms, and this one has "
-            "time lags. Call them on variogram.pooled()."
+            "smooth, envelope, resample, bootstrap, fit_each and eyefit are for spatial "
+            "variograms, and this one has time lags. Call them on variogram.pooled()."
         )
 
-    smooth = envelope = bootstrap = eyefit = _only_in_space
+    smooth = envelope = resample = bootstrap = fit_each = eyefit = _only_in_space
 
     @property
     def _bins(self) -> TimedBins:

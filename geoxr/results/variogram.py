@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geoxr.errors import InputError, check_flag, warn
-from geoxr.jobs.resampling import refits, replicates
+from geoxr.jobs.resampling import other_values, refits, replicates
 from geoxr.models import Coregionalization, Model, SpaceTimeModel
 from geoxr.models.shapes import Interval
 from geoxr.parallel import Progress
@@ -23,6 +23,7 @@ from geoxr.variogram.empirical import Recipe, check_filled
 from geoxr.variogram.parameters import Constraints, Limits
 from geoxr.variogram.report import VariogramFit
 from geoxr.variogram.selection import fit_variogram
+from geoxr.variogram.separate import fit_separately
 from geoxr.variogram.smoothing import smooth_curve
 
 
@@ -142,6 +143,38 @@ class BinnedVariogram(Tabular):
         """
         return self._fit(model, Constraints.read(fixed, limits), weights)
 
+    def fit_each(
+        self,
+        model: Any,
+        weights: str = "pairs/distance2",
+        fixed: Collection[str] = (),
+        *,
+        limits: Limits | None = None,
+    ) -> pd.DataFrame:
+        """Fit one family or model to each direct and cross variogram on its own.
+
+        That shows which ranges the variables could share. The fits do not make a valid model
+        together, so for cokriging use `fit`, whose parameters these are.
+
+        Returns
+        -------
+        DataFrame
+            A row for each variable and pair, with the parameters and the ``objective``. The sills
+            of a pair may be negative.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> variogram = geoxr.datasets.meuse().geostat.variogram(["log(zinc)", "elev"])
+        >>> variogram.fit_each("spherical")["1.psill"].round(1).to_dict()
+        {'log(zinc)': 0.6, 'log(zinc):elev': -0.6, 'elev': 0.9}
+        """
+        rows = self._rows()
+        names = self._labelled(rows, []).get("variables", [self.variables[0]] * len(rows))
+        curves = {str(name): each for name, each in rows.groupby(np.array(names), sort=False)}
+        constraints = Constraints.read(fixed, limits)
+        return fit_separately(curves, self._samples, model, constraints, weights)
+
     def _fit(self, model: Any, constraints: Constraints, weights: str) -> VariogramFit:
         rows, groups = self._rows(), self._recipe.groups
         return fit_variogram(rows, self._samples, model, constraints, weights, groups)
@@ -203,13 +236,34 @@ class EmpiricalVariogram(BinnedVariogram):
         columns = ["distance", "semivariance", "pairs", *self._recipe.bins.labels()]
         return self._labelled(self._estimate.filled, columns)
 
-    def smooth(self, width: float | None = None, *, points: int = 100) -> pd.DataFrame:
-        """A curve without bins: the mean of the pairs under a Gaussian kernel of distance.
+    def mean_lags(self) -> pd.DataFrame:
+        """`table` with each bin's mean lag vector: ``dx`` (east), ``dy`` and, in 3-D, ``dz``.
+
+        It shows how far the pairs of a directional bin stray from its nominal direction.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> variogram = geoxr.datasets.meuse().geostat.variogram("zinc", directions=[0, 90])
+        >>> variogram.mean_lags().loc[9, ["direction", "dx", "dy"]].round().tolist()
+        [0.0, 238.0, 906.0]
+        """
+        lags = self._recipe.mean_lags(self._samples)[self._estimate.filled.index]
+        names = ("dx", "dy", "dz")[: self._samples[0].metric.dimension]
+        return self.table.assign(**dict(zip(names, lags.T, strict=False)))
+
+    def smooth(
+        self, width: float | None = None, *, kernel: str = "gaussian", points: int = 100
+    ) -> pd.DataFrame:
+        """A curve without bins: the mean of the pairs under a kernel of distance.
 
         Parameters
         ----------
         width
-            The kernel's standard deviation; by default half a bin.
+            By default half a bin.
+        kernel
+            ``"gaussian"``, with `width` as its standard deviation, or ``"box"``, in which the
+            pairs up to `width` to each side count alike.
         points
             How many distances the curve has. Those far from every pair are left out.
 
@@ -226,7 +280,7 @@ class EmpiricalVariogram(BinnedVariogram):
         (100, 2)
         """
         bins = cast(LagBins, self._recipe.bins)
-        curve = smooth_curve(self._samples, self._recipe, bins, width, points)
+        curve = smooth_curve(self._samples, self._recipe, bins, width, points, kernel)
         return self._labelled(curve, ["distance", "semivariance", *bins.labels()])
 
     def envelope(
@@ -268,6 +322,31 @@ class EmpiricalVariogram(BinnedVariogram):
         others = replicates(self._samples, self._recipe, model, n, seed, progress)
         lower, upper = np.quantile([rows["semivariance"] for rows in others], [tail, 1 - tail], 0)
         return self.table.assign(lower=lower, upper=upper)
+
+    def resample(self, model: Any = None, n: int = 99, seed: int | None = 0) -> pd.DataFrame:
+        """The very values whose variograms `envelope` spans, given the same arguments.
+
+        Returns
+        -------
+        DataFrame
+            A column for each replicate, and a row for each sample under its row number in the
+            source (after its variable, if there are several). The values are on the transformed
+            scale, and lack whatever was estimated of the mean or trend.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> geoxr.datasets.meuse().geostat.variogram("log(zinc)").resample(n=9).shape
+        (155, 9)
+        """
+        model = None if model is None else complete_model(model, self._samples, self._complete)
+        draws = zip(*other_values(self._samples, self._recipe, model, n, seed), strict=True)
+        tables = {
+            each.name: pd.DataFrame(np.transpose(values), each.rows)
+            for each, values in zip(self._samples, draws, strict=True)
+        }
+        table = pd.concat(tables, names=["variables", "row"]).rename_axis(columns="replicate")
+        return table if len(tables) > 1 else table.droplevel("variables")
 
     def bootstrap(
         self,

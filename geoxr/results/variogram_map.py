@@ -14,7 +14,7 @@ from geoxr.results.variogram import BinnedVariogram
 
 
 class VariogramMap(BinnedVariogram):
-    """Semivariances in square cells of lag, as ``.geostat.variogram_map`` returns them.
+    """Semivariances in cells of lag, as ``.geostat.variogram_map`` returns them.
 
     It has the attributes of an `EmpiricalVariogram`, and is fitted in the same way.
 

@@ -201,36 +201,38 @@ class TimedBins:
 
 @dataclass(frozen=True)
 class MapCells:
-    """Square cells of lag, `radius` of them on each side of the centre, from the north-west."""
+    """Cells of lag, row by row from the north-west.
 
-    resolution: float
-    radius: int
+    Attributes
+    ----------
+    steps, radii
+        Along x and y: a cell's side, and the number of cells to each side of the central one.
+    """
 
-    @property
-    def side(self) -> int:
-        return 2 * self.radius + 1
+    steps: tuple[float, ...]
+    radii: tuple[int, ...]
 
     @property
     def size(self) -> int:
-        return self.side**2
+        return math.prod(2 * radius + 1 for radius in self.radii)
 
     @property
     def reach(self) -> float:
-        return (self.radius + 0.5) * self.resolution * math.sqrt(2) * EDGE_MARGIN
+        return math.hypot(*np.add(self.radii, 0.5) * self.steps) * EDGE_MARGIN
 
     @property
     def origins(self) -> list[int]:
         return []
 
     def assign(self, pairs: Lagged, batch: Batch) -> Iterator[SmallIndexArray]:
-        east, north = np.rint(pairs.lags(batch)[:2] / (self.resolution * EDGE_MARGIN))
-        inside = np.maximum(np.abs(east), np.abs(north)) <= self.radius
-        shift = east - north * self.side
+        east, north = np.rint(pairs.lags(batch)[:2] / (np.array(self.steps)[:, None] * EDGE_MARGIN))
+        inside = (np.abs(east) <= self.radii[0]) & (np.abs(north) <= self.radii[1])
+        shift = east - north * (2 * self.radii[0] + 1)
         # The two sites of a pair have no order, unless they belong to different variables.
         for sign in (1, -1) if pairs.within else (1,):
             yield np.where(inside, self.size // 2 + sign * shift, self.size).astype(np.uint32)
 
     def labels(self) -> dict[str, FloatArray]:
-        steps = np.arange(-self.radius, self.radius + 1) * self.resolution
-        dx, dy = np.meshgrid(steps, steps[::-1])
+        x, y = (np.arange(-r, r + 1) * step for r, step in zip(self.radii, self.steps, strict=True))
+        dx, dy = np.meshgrid(x, y[::-1])
         return {"dx": dx.ravel(), "dy": dy.ravel()}

@@ -15,6 +15,7 @@ from geoxr.samples import Samples
 from geoxr.variogram.bins import Bins, TimedBins
 from geoxr.variogram.estimators import ESTIMATORS, MEAN_GAP, Ends, MeanEstimator, Summary
 from geoxr.variogram.lattice import LATTICE_TERMS, Lattice
+from geoxr.variogram.mean_lags import mean_lags
 from geoxr.variogram.pairs import Budget, Pairs, Places
 from geoxr.variogram.residuals import residuals
 
@@ -105,6 +106,16 @@ class Recipe:
             if any(self.bins.tolerances) and first == second:
                 table["mean_time_lag"] = self._mean_time_lags(a)
         return Estimate(table, 1 / stride)
+
+    def mean_lags(self, samples: tuple[Samples, ...]) -> FloatArray:
+        """(rows of `estimate`, 3): the mean lag vector of each bin."""
+        found = []
+        for a, b in itertools.combinations_with_replacement(samples, 2):
+            ends = [a] if a is b else [a, b]
+            if a is not b and self.cross == "classical":
+                ends = [a.take(self.shared(a, b)[0])]
+            found.append(mean_lags(self._pairs(ends), self.bins))
+        return np.vstack(found)
 
     def shared(self, a: Samples, b: Samples) -> tuple[IndexArray, IndexArray]:
         """The `shared_samples`, if they are enough for a classical cross-variogram."""

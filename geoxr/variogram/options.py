@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from geoxr.samples import Samples
 from geoxr.variogram.bins import EDGE_MARGIN, MapCells, Sector
 
 Angles = float | Sequence[float]
+# One length for both axes, or those along x and y.
+Extent = float | Sequence[float]
 
 DEFAULT_LAGS = 15
 _DEFAULT_DIP_TOLERANCE = 22.5
@@ -104,16 +107,28 @@ def read_sectors(
 
 
 def read_cells(
-    samples: Sequence[Samples], max_distance: float | None, resolution: float | None
+    samples: Sequence[Samples], max_distance: Extent | None, resolution: Extent | None
 ) -> MapCells:
     if samples[0].metric.dimension == 3:
         raise InputError(
             "A variogram map lies in a plane, so it cannot take metric='3d'. "
             "Use variogram() with directions and dip."
         )
-    reach = read_reach(samples, max_distance)
+    reaches = [read_reach(samples, each) for each in _x_and_y("max_distance", max_distance)]
+    steps, radii = zip(*map(_map_axis, reaches, _x_and_y("resolution", resolution)), strict=True)
+    return MapCells(steps, radii)
+
+
+def _x_and_y(name: str, given: Extent | None) -> list[Any]:
+    lengths = np.array(given, dtype=object)
+    if lengths.shape not in ((), (2,)):
+        raise InputError(f"{name} must be a number, or two for x and y, not {given!r}.")
+    return np.broadcast_to(lengths, 2).tolist()
+
+
+def _map_axis(reach: float, resolution: float | None) -> tuple[float, int]:
     if resolution is None:
-        return MapCells(reach / _DEFAULT_MAP_RADIUS, _DEFAULT_MAP_RADIUS)
+        return reach / _DEFAULT_MAP_RADIUS, _DEFAULT_MAP_RADIUS
     resolution = check_positive("resolution", resolution)
     radius = reach * EDGE_MARGIN // resolution
     if not 1 <= radius <= _MOST_MAP_RADIUS:
@@ -121,7 +136,7 @@ def read_cells(
             f"resolution={resolution:g} puts {radius:,.0f} cells within max_distance={reach:g}, "
             f"but a map has 1 to {_MOST_MAP_RADIUS}. Change one of the two."
         )
-    return MapCells(resolution, int(radius))
+    return resolution, int(radius)
 
 
 def _axes(directions: Angles | None, dip: Angles | None) -> list[tuple[float | None, float | None]]:

@@ -129,8 +129,8 @@ def read_models(
     return [Coregionalization(names, list(map(usable, m.structures))).structures for m in models]
 
 
-def _warn_of_doubts(fit: VariogramFit, automatic: bool) -> None:
-    """Warn of a fit that did not settle. A sill of 0 and a ratio of 1 are ordinary results."""
+def doubtful_bounds(fit: VariogramFit) -> list[str]:
+    """The parameters left on a limit. A sill of 0 and a ratio of 1 are ordinary results."""
     structures = fit.model.structures
 
     def ordinary(label: str) -> bool:
@@ -140,7 +140,12 @@ def _warn_of_doubts(fit: VariogramFit, automatic: bool) -> None:
             return structure.anisotropy is not None and structure.anisotropy.ratio == 1
         return name == "psill" and structure.psill == 0
 
-    stuck = [] if automatic else [label for label in fit.at_bound if not ordinary(label)]
+    return [label for label in fit.at_bound if not ordinary(label)]
+
+
+def _warn_of_doubts(fit: VariogramFit, automatic: bool) -> None:
+    """Warn of a fit that did not settle."""
+    stuck = [] if automatic else doubtful_bounds(fit)
     if stuck:
         advice = (
             "Where no sill is in sight, try a trend, a longer max_distance or another family"

@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 import geoxr
-from geoxr.models import Exponential
+from geoxr.models import Coregionalization, Exponential, Nugget
 from tests.simulation.sampling import (
     LIMIT,
     assert_follows,
@@ -102,3 +102,102 @@ def test_means_over_cells_and_polygons_vary_less_than_points(where):
     )
     assert means.mean().values == pytest.approx(4.5, abs=0.3)
     assert 0 < means.std().values < FAR["a"].std() / 2
+
+
+def test_a_lone_target_has_the_chances_of_gstats_simple_cokriging():
+    """gstat 2.1: predict() of the two indicators with beta = 0.6 and 0.3 under this model."""
+    points = gpd.GeoDataFrame(
+        {"a": [3.0, 2, 1, 2]}, geometry=gpd.points_from_xy([0, 3, 9, 2], [0, 1, 0, 6])
+    )
+    structures = [
+        Nugget([[0.01, 0], [0, 0.15]]),
+        Exponential([[0.23, 0.11], [0.11, 0.06]], range=5),
+    ]
+    model, target = Coregionalization(["low", "high"], structures), gpd.GeoSeries.from_xy([6], [0])
+    options = {"thresholds": [1.5, 2.5], "mean": [0.6, 0.3]}
+    expected = [0.51676252, 0.24972683]
+    kriged = points.geostat.indicator_krige("a", target, model=model, **options)
+    np.testing.assert_allclose(kriged[["exceedance_1.5", "exceedance_2.5"]], [expected], 1e-6)
+
+    def score(model):
+        fields = points.geostat.simulate("a", target, model=model, n=4000, seed=8, **options)
+        return worst_score(fields.values > [1.5, 2.5], expected)
+
+    assert score(model) < LIMIT
+
+
+def test_cross_variograms_carry_what_one_indicator_knows_to_another():
+    points = gpd.GeoDataFrame({"a": [1.0, 3]}, geometry=gpd.points_from_xy([0, 900], [0, 0]))
+    options = {"thresholds": [1.5, 2.5], "mean": [0.9, 0.45], "n": 1500, "seed": 9}
+
+    def chance(cross):
+        sills = Exponential([[0.2, cross], [cross, 0.05]], range=50)
+        model = Coregionalization(["1.5", "2.5"], [Nugget([[0, 0], [0, 0.2]]), sills])
+        target = gpd.GeoSeries.from_xy([35], [0])
+        return float((points.geostat.simulate("a", target, model=model, **options) > 2.5).mean())
+
+    assert chance(0.1) < chance(0) - 0.12
+
+
+def test_uncorrelated_indicators_are_simulated_as_if_each_were_alone():
+    structures = [
+        Exponential([[0.2, 0], [0, 0]], range=2),
+        Exponential([[0, 0], [0, 0.2]], range=5),
+    ]
+    models = (
+        Coregionalization(["p", "q"], structures),
+        {0: Exponential(0.2, 2), 1: Exponential(0.2, 5)},
+    )
+    together, alone = (
+        scattered(30, 30).geostat.simulate("a", GRID, thresholds=[0, 1], model=m, n=2, seed=1)
+        for m in models
+    )
+    np.testing.assert_array_equal(together, alone)
+
+
+def test_a_coregionalization_of_classes_is_fitted_and_keeps_their_proportions():
+    points = scattered(90, 30)
+    points["rock"] = np.array(list("abc"))[np.digitize(points["b"], [-0.4, 0.5])]
+    model = Coregionalization(list("cab"), Nugget() + Exponential(range=8))
+    fields = points.geostat.simulate("rock", GRID, model=model, neighbors=8, n=5, seed=1)
+    truth = np.digitize(np.cos(fields["y"] / 4), [-0.4, 0.5])[:, None]
+    assert (fields == truth + np.zeros((30, 30))).mean() > 0.7
+    assert json.loads(fields.attrs["model"])["variables"] == list("abc")
+
+
+@pytest.mark.parametrize("where", [{}, {"chunks": 7}, {"block": "cell", "neighbors": 4}])
+def test_the_chances_follow_a_trend_in_a_covariate(where):
+    points = FAR.assign(wet=[0.0] * 5 + [1.0] * 5, a=[0.0, 0, 0, 0, 1, 0, 1, 1, 1, 1])
+    cells = GRID[:12, :12]
+    wet = (cells["x"] > 6) * 1.0 + 0 * cells["y"]
+    target = cells.to_dataset(name="blank").assign(wet=wet.where(cells["y"] < 29))
+    options = {"thresholds": 0.5, "model": Exponential(0.16, 0.5), "n": 40, "seed": 1}
+    fields = points.geostat.simulate("a ~ wet", target, **options, **where).compute()
+    shares = np.transpose([fields.where(wet == k).mean(["y", "x"]) for k in (0, 1)])
+    assert worst_score(shares, [0.2, 0.8]) < LIMIT < worst_score(shares, [0.5, 0.5])
+    assert fields[:, 0].isnull().all()
+    assert fields[:, 1:].notnull().all()
+
+
+def test_a_lone_target_has_gstats_chance_around_the_least_squares_trend():
+    """gstat 2.1: krige(i ~ x, beta = coef(lm(i ~ x)), model = vgm(0.2, "Exp", 3))."""
+    points = gpd.GeoDataFrame(
+        {"a": [0.0, 1, 0, 1, 1]}, geometry=gpd.points_from_xy([0, 3, 5, 9, 14], np.zeros(5))
+    )
+    options = {"thresholds": 0.5, "model": Exponential(0.2, 3), "n": 3000, "seed": 2}
+    fields = points.geostat.simulate("a ~ x", gpd.GeoSeries.from_xy([12], [4]), **options)
+    assert worst_score(fields.values > 0.5, 0.969720) < LIMIT
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"model": Coregionalization(list("pqr"), Exponential())}, "one for each of"),
+        ({"model": dict.fromkeys([2, 6], Coregionalization(["p"], Nugget()))}, "Pass it alone"),
+        ({"model": Exponential(1, 1), "neighbors": 5000}, "at most 1,000"),
+        ({"collocated": "a"}, "for Gaussian fields"),
+    ],
+)
+def test_what_indicators_cannot_use_is_refused(options, message):
+    with pytest.raises(geoxr.InputError, match=message):
+        FAR.geostat.simulate("a", GRID, thresholds=[2, 6], **options)

@@ -7,6 +7,7 @@ from scipy import optimize
 from scipy.spatial.distance import cdist
 
 from geoxr import GeoxrWarning, InputError
+from geoxr.datasets import meuse
 from geoxr.models import Exponential, Nugget
 from tests.variogram.oracle import every_pair, field, frame, scatter
 
@@ -126,3 +127,44 @@ def test_a_cloud_too_large_to_hold_is_refused():
     sites, values = scatter(10_000)
     with pytest.raises(InputError, match="Lower max_distance"):
         frame(sites, v=values).geostat.variogram_cloud("v", 150)
+
+
+@given(st.integers(0, 999), st.floats(5, 30), st.floats(5, 30))
+def test_a_map_may_have_oblong_cells_and_an_oblong_outline(seed, width, height):
+    sites, values = scatter(30, seed)
+    found = frame(sites, v=values).geostat.variogram_map("v", (70, 35), (width, height))
+    cells, pairs = found.to_dataset(), every_pair(sites, values)
+    assert cells["dx"].max() <= 70.001 < cells["dx"].max() + width
+    assert cells["dy"].max() <= 35.001 < cells["dy"].max() + height
+    edges = [
+        np.r_[-c[-1] - s / 2, c + s / 2]
+        for c, s in ((-cells.dy.values, height), (cells.dx.values, width))
+    ]
+    lags = np.r_[pairs[["dy", "dx"]], -pairs[["dy", "dx"]]] * [-1, 1]
+    sums = np.histogramdd(lags, edges, weights=np.tile((pairs.a - pairs.b) ** 2 / 2, 2))[0]
+    np.testing.assert_allclose((cells["semivariance"] * cells["pairs"]).fillna(0), sums, atol=1e-9)
+
+
+def test_an_oblong_map_is_drawn_to_its_own_edges():
+    sites, values = scatter(60)
+    points = frame(sites, v=values)
+    panel = points.geostat.variogram_map("v", (60, 20), (20, 5)).plot()
+    assert panel.images[0].get_extent() == [-70, 70, -22.5, 22.5]
+    assert panel.images[0].get_array().shape == (9, 7)
+    plt.close(panel.figure)
+    with pytest.raises(InputError, match="two for x and y"):
+        points.geostat.variogram_map("v", resolution=(1, 2, 3))
+
+
+@pytest.mark.parametrize(
+    ("kernel", "width", "expected"),
+    [
+        ("box", 100, [0.28807477, 0.48234897, 0.60243195]),
+        ("gaussian", 0.3706506 * 200, [0.29834251, 0.49076965, 0.60707683]),
+    ],
+)
+def test_the_smooth_curve_is_that_of_ksmooth_in_r_with_a_bandwidth_of_200(kernel, width, expected):
+    variogram = meuse().geostat.variogram("log(zinc)", max_distance=1000)
+    curve = variogram.smooth(width, kernel=kernel, points=5)
+    # Narrow bins stand in for the pairs, so one on the very edge of a box may fall to either side.
+    np.testing.assert_allclose(curve["semivariance"][1:4], expected, 5e-3)

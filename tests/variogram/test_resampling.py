@@ -97,3 +97,18 @@ def test_bootstrapped_azimuths_do_not_wrap():
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("model", [None, MODEL])
+def test_the_resampled_values_are_those_that_the_envelope_spans(model):
+    bins = variogram("log(zinc) ~ dist")
+    values = bins.resample(model, n=4, seed=3)
+    others = [variogram("v ~ dist", POINTS.assign(v=values[i]))["semivariance"] for i in values]
+    limits = bins.envelope(model, n=4, seed=3)
+    np.testing.assert_allclose(limits[["lower", "upper"]].T, np.quantile(others, [0, 1], axis=0))
+
+
+def test_resampled_variables_keep_their_own_rows():
+    values = variogram(["zinc", "om"], POINTS.assign(om=POINTS["om"][5:].fillna(1))).resample(n=2)
+    assert values.loc["om"].index.tolist() == list(range(5, 155))
+    np.testing.assert_allclose(values.loc["zinc"].std(), POINTS["zinc"].std())

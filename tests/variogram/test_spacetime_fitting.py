@@ -134,6 +134,19 @@ def test_the_time_scale_of_a_metric_field(method):
     assert exact(TRUTHS[2]).time_scale(method) == pytest.approx(5e4, 1e-4)
 
 
+def test_the_ranges_of_two_families_are_gstats_but_compared_as_practical_ones():
+    """estiStAni(method="range") of these bins, with "Exp" in space and "Sph" in time."""
+    found = variogram(geoxr.datasets.pm10()).time_scale("range", time_model="spherical")
+    assert found == pytest.approx(45049.38 * np.log(20), 1e-3)
+
+
+@pytest.mark.parametrize(("month", "axis"), [(2, "time"), (6, "space"), (1, "space and in time")])
+def test_a_time_scale_from_a_range_that_the_lags_do_not_show_is_warned_of(month, axis):
+    days = geoxr.datasets.pm10().query(f"'2005-0{month}-01' <= date < '2005-0{month}-13'")
+    with pytest.warns(GeoxrWarning, match=f"fitted in {axis} is at a limit or far beyond"):
+        variogram(days).time_scale("range")
+
+
 def test_a_spatial_model_is_fitted_to_the_pooled_variogram():
     found = variogram()
     assert found.fit("exponential") == found.pooled().fit("exponential")
@@ -194,6 +207,8 @@ def test_thinning_keeps_whole_spells(monkeypatch):
         ),
         (lambda: variogram(time_lags=0).fit("metric"), "within one instant"),
         (lambda: variogram(time_lags=0).time_scale(), "lacks one sort"),
+        (lambda: variogram().time_scale("vgm", time_model="Sph"), "no model in time"),
+        (lambda: variogram().time_scale("range", time_model="power"), "with a sill"),
         (lambda: variogram().pooled().fit("metric"), "no time lags"),
         (lambda: variogram(spring().assign(pm10=3)).fit("metric"), "does not vary"),
         (lambda: variogram().envelope(), "pooled"),

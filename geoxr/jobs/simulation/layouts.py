@@ -56,7 +56,7 @@ def target_points(target: RasterTarget | RowTarget, timed: bool) -> Sites:
         window[0] = slice(1) if places.timed and not timed else window[0]
         places = places.within(tuple(window))
     constant = Trend(replace(target.locator.trends[0].expression, names={}))
-    locator = replace(target.locator, trends=(constant,))
+    locator = replace(target.locator, trends=(constant,), collocated={})
     times = places.times if timed else None
     query = locator.locate(places.coordinates, {}, Tally(), places.shapes, times=times)[1]
     return query.sites[0].points()

@@ -4,14 +4,18 @@ import numpy as np
 import pandas as pd
 
 from geoxr.arrays import FloatArray
-from geoxr.errors import InputError
+from geoxr.errors import InputError, warn
 from geoxr.models import Model
 from geoxr.samples import Samples
 from geoxr.variogram.evidence import Evidence
 from geoxr.variogram.losses import weighted_loss
 from geoxr.variogram.parameters import Constraints
+from geoxr.variogram.report import VariogramFit
 from geoxr.variogram.search import minimize_squares
 from geoxr.variogram.selection import best_fit, read_models
+
+# A practical range this many times the last lag is a guess: the bins show no sign of a sill.
+_FAR_BEYOND = 3
 
 
 def margin(rows: pd.DataFrame, axis: str) -> pd.DataFrame:
@@ -42,7 +46,7 @@ def linear_scale(rows: pd.DataFrame) -> float:
 def curve_scale(rows: pd.DataFrame, samples: tuple[Samples, ...], spec: object) -> float:
     """As `linear_scale`, with a model fitted to the spatial margin in place of the line."""
     space, time = _margins(rows)
-    model = _fitted(space, samples, spec)
+    model = _fit(space, samples, spec).model
     h, u, observed = (
         time[name].to_numpy() for name in ("distance", "mean_time_lag", "semivariance")
     )
@@ -55,23 +59,39 @@ def curve_scale(rows: pd.DataFrame, samples: tuple[Samples, ...], spec: object) 
             observed.max() or 1
         )
 
-    return scale(minimize_squares(misfit, np.array([np.nan]), np.array([False])).shares)
+    shares = minimize_squares(misfit, np.array([np.nan]), np.array([False])).shares
+    return scale(shares) if 0 < shares[0] < 1 and observed.min() < model.sill else np.nan
 
 
-def range_scale(rows: pd.DataFrame, samples: tuple[Samples, ...], spec: object) -> float:
-    """The range of a model fitted to the spatial margin, over that of the same in time."""
+def range_scale(
+    rows: pd.DataFrame, samples: tuple[Samples, ...], spec: object, time_spec: object
+) -> float:
+    """The practical range of a model fitted to the spatial margin, over that of one in time.
+
+    Without a `time_spec`, the temporal model has the families of the spatial one.
+    """
     space, time = _margins(rows)
-    in_space = _fitted(space, samples, spec)
-    blank = Model(tuple(type(each)() for each in in_space.structures))
-    along_time = time.assign(distance=time["mean_time_lag"])
-    in_time = _fitted(along_time, samples, blank)
-    return _longest_range(in_space) / _longest_range(in_time)
+    time = time.assign(distance=time["mean_time_lag"])
+    in_space = _fit(space, samples, spec)
+    blank = Model(tuple(type(each)() for each in in_space.model.structures))
+    in_time = _fit(time, samples, blank if time_spec is None else time_spec)
+    far, long = in_space.model.practical_range, in_time.model.practical_range
+    if np.isinf([far, long]).any():
+        raise InputError("method='range' compares ranges, so the models need families with a sill.")
+    if not (far and long):
+        return np.nan
+    margins = {"space": (in_space, space), "time": (in_time, time)}
+    if unseen := [axis for axis, each in margins.items() if _range_is_unseen(*each)]:
+        warn(
+            f"The range fitted in {' and in '.join(unseen)} is at a limit or far beyond the last "
+            "lag, so this time scale may be many times off. Use other lags, or method='linear'."
+        )
+    return far / long
 
 
-def _longest_range(model: Model) -> float:
-    if ranges := [each.range for each in model.structures if each.range]:
-        return max(ranges)
-    raise InputError("method='range' compares ranges, so model must be a family that has one.")
+def _range_is_unseen(fit: VariogramFit, rows: pd.DataFrame) -> bool:
+    at_bound = any(label.endswith(".range") for label in fit.at_bound)
+    return at_bound or fit.model.practical_range > _FAR_BEYOND * rows["distance"].max()
 
 
 def _margins(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -83,9 +103,7 @@ def _margins(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     return space[space["distance"] > 0], margin(rows, "time")
 
 
-def _fitted(rows: pd.DataFrame, samples: tuple[Samples, ...], spec: object) -> Model:
+def _fit(rows: pd.DataFrame, samples: tuple[Samples, ...], spec: object) -> VariogramFit:
     evidence, free = Evidence(rows, samples), Constraints()
     loss = weighted_loss(evidence, "pairs/distance2")
-    model = best_fit(evidence, read_models(spec, samples, free), free, loss)[1].model
-    assert isinstance(model, Model)
-    return model
+    return best_fit(evidence, read_models(spec, samples, free), free, loss)[1]
