@@ -177,11 +177,22 @@ class _Equations:
         return min(peaks, key=lambda peak: (not peak.converged, len(self.held(peak.point))))
 
     def solve(self, start: FloatArray) -> Peak:
-        from scipy import optimize
-
         if not len(start):
             return Peak(start, np.nan, True)
         point, free, sizes = self._approach(np.clip(start, self.low, self.high))
+        inside = free & (point > self.low) & (point < self.high)
+        if (inside != free).any():
+            # On a ridge, a parameter presses on its bound only once the others are exact.
+            peak = self._settle(point, inside, sizes)
+            if (
+                peak.converged
+                and self._pressed(peak.point, self(peak.point)[0])[free & ~inside].all()
+            ):
+                return peak
+        return self._settle(point, free, sizes)
+
+    def _settle(self, point: FloatArray, free: BoolArray, sizes: FloatArray) -> Peak:
+        from scipy import optimize
 
         def placed(shift: FloatArray) -> FloatArray:
             moved = point.copy()
@@ -222,9 +233,11 @@ class _Equations:
             point = _moved(point, step, self.unknowns)
             point = np.where(point < self.low + 1e-12, self.low, point)
         sizes = np.sqrt(np.abs(information.diagonal()))
-        pressed = np.where(gradient < 0, point <= self.low, point >= self.high)
         # A structure without a sill has no equations for its other parameters.
-        return point, ~pressed & (sizes > 1e-7), sizes
+        return point, ~self._pressed(point, gradient) & (sizes > 1e-7), sizes
+
+    def _pressed(self, point: FloatArray, gradient: FloatArray) -> BoolArray:
+        return np.where(gradient < 0, point <= self.low, point >= self.high)
 
     def _derivative(self, step: Step) -> FloatArray:
         derivative = symmetric(self.pairs.derivative(step), len(self._errors))
