@@ -105,7 +105,7 @@ class Prior:
         >>> list(prior.draw(10, seed=1))
         ['range', 'psill']
         """
-        open_ended = {name: (1.0,) for name in _OPEN if getattr(self, name) is None}
+        open_ended: dict[str, Any] = {name: (1.0,) for name in _OPEN if getattr(self, name) is None}
         settled = replace(self, psill="reciprocal") if self.psill == "fixed" else self
         count = 0 if self.coefficients is None else np.shape(self.coefficients)[-1]
         names = [f"coefficient_{k}" for k in range(count)]

@@ -87,7 +87,7 @@ def _averaged(
     terms: FloatArray, weights: FloatArray, tally: Tally
 ) -> tuple[FloatArray, FloatArray]:
     """The means of (n, m, q) terms over the points that have them, and each point's departure."""
-    known = np.isfinite(terms).all(axis=2)
+    known = np.isfinite(terms.sum(axis=2))
     covered = (weights * known).sum(axis=1, keepdims=True)
     tally[_UNCOVERED] += int((covered == 0).sum())
     tally[_PARTLY] += int(((covered > 0) & (covered < 1 - 1e-9)).sum())

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 import geoxr
 from geoxr import InputError
-from geoxr.models import Exponential, MeasurementError, Nugget, Power
+from geoxr.models import Exponential, Gaussian, MeasurementError, Nugget, Power
 
 MEUSE = geoxr.datasets.meuse()
 FORMULA = "log(zinc) ~ sqrt(dist)"
@@ -111,3 +111,16 @@ def test_step_keeps_terms_and_stops_early():
         noisy.step(keep="elev")
     with pytest.raises(InputError, match="max_steps"):
         noisy.step(max_steps=0)
+
+
+def test_a_profile_over_three_parameters_is_the_fit_with_them_held():
+    points, grids = geoxr.datasets.topo(), {"range": [1, 3], "psill": [900], "power": [0.5, 1]}
+    options = {"formula": "elevation ~ y", "method": "ml"}
+    fit = points.geostat.fit(model=Nugget() + Gaussian(), transform=geoxr.BoxCox(0.8), **options)
+    node = fit.profile(**grids).sel(range=3, psill=900, power=0.5)
+    options |= {"transform": geoxr.BoxCox(0.5), "fixed": ["range", "psill"]}
+    held = points.geostat.fit(model=Nugget() + Gaussian(900, 3), **options)
+    assert node.item() == pytest.approx(held.loglik)
+    assert node["coefficient_y"] == pytest.approx(held.coefficients["estimate"]["y"], rel=1e-3)
+    with pytest.raises(geoxr.InputError, match="one or two"):
+        fit.plot_profile(**grids)
