@@ -201,3 +201,8 @@ def test_a_lone_target_has_gstats_chance_around_the_least_squares_trend():
 def test_what_indicators_cannot_use_is_refused(options, message):
     with pytest.raises(geoxr.InputError, match=message):
         FAR.geostat.simulate("a", GRID, thresholds=[2, 6], **options)
+
+
+def test_indicators_need_a_mean():
+    with pytest.raises(geoxr.InputError, match="probability of 0"):
+        FAR.geostat.simulate("a ~ 0", GRID, thresholds=4, model=Exponential(1, 1))

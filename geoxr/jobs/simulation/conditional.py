@@ -125,9 +125,14 @@ class SimulationArguments:
 
     def _trend(self, data: Observations, indicators: list[Samples]) -> FloatArray:
         """By weighted least squares, which for a constant gives the samples' proportions."""
-        roots = np.sqrt(self._weights(data, indicators[0]))[:, None]
+        trend, roots = indicators[0].sites.trend, np.sqrt(self._weights(data, indicators[0]))
+        if not trend.shape[1]:
+            raise InputError(
+                "A formula with '~ 0' gives every indicator a probability of 0. Leave that out, "
+                "and give known probabilities in mean=."
+            )
         values = np.column_stack([each.values for each in indicators])
-        return np.linalg.lstsq(roots * indicators[0].sites.trend, roots * values)[0]
+        return np.linalg.lstsq(roots[:, None] * trend, roots[:, None] * values)[0].astype(float)
 
     def _bands(self, data: Observations, thresholds: list[float]) -> list[FloatArray]:
         """Evenly spaced quantiles of the weighted samples between each two thresholds."""
