@@ -76,9 +76,11 @@ def snap(source: Any, tolerance: float, to: Any, metric: str) -> gpd.GeoDataFram
 
     tolerance, table = check_positive("tolerance", tolerance), _points(source, None)
     if to is None:
-        to, others = source, table
+        others = table
     else:
         to = gpd.GeoDataFrame(geometry=to) if isinstance(to, gpd.GeoSeries) else to
+        if not isinstance(to, gpd.GeoDataFrame):
+            raise InputError(f"to must be a GeoDataFrame or a GeoSeries of points, not {to!r}.")
         others = _points(to, None)
         if shared_crs(others.crs, table.crs, "points of to") != table.crs:
             raise InputError("to is in another CRS, where no place is quite the same. Use to_crs.")

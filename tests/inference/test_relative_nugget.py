@@ -72,6 +72,7 @@ def test_limits_hold_with_other_options(options):
         ({"model": Exponential()}, "one Nugget"),
         ({"model": Nugget() + Power()}, "with a sill"),
         ({"model": Nugget(1) + Exponential(), "fixed": "nugget"}, "cannot be fixed"),
+        ({"model": Exponential(), "method": "auto"}, "one Nugget"),
         ({"method": "wls"}, "variogram cannot bound"),
         ({"method": "bayes"}, "Use the Prior"),
     ],

@@ -5,6 +5,7 @@ from dataclasses import replace
 from geoxr.errors import InputError
 from geoxr.inference.default import suits_the_likelihood
 from geoxr.inference.models import for_variables
+from geoxr.inference.relative_nugget import RELATIVE_NUGGET
 from geoxr.jobs.fitting.fitted import Fitted
 from geoxr.jobs.fitting.least_squares import LeastSquares
 from geoxr.jobs.fitting.likelihood import MaximumLikelihood
@@ -14,6 +15,7 @@ from geoxr.jobs.fitting.request import Request
 def fit_by_default(request: Request) -> Fitted:
     data, reml = request.read(request.transform), replace(request, method="reml")
     needs_likelihood = request.error_weights is not None or request.approximation != "auto"
+    needs_likelihood |= RELATIVE_NUGGET.name in request.constraints.limits
     if suits_the_likelihood(for_variables(request.model, data.names), data.samples):
         try:
             return MaximumLikelihood.by_default(reml, data)

@@ -13,7 +13,7 @@ from geoxr.jobs.simulation.conditional import SimulationArguments
 from geoxr.jobs.simulation.request import Request
 from geoxr.transforms import NormalScore
 
-_WHERE = tuple(each.name for each in fields(Where) if each.name != "target")
+_WHERE = tuple(each.name for each in fields(Where) if each.name not in ("target", "raster"))
 _HOW = (
     *("neighbors", "mean", "signal", "include_error"),
     *("variance_function", "merge", "collocated"),
