@@ -51,7 +51,7 @@ def _raster(
     depth = sum(len(layer.labels) or 1 for layer in predictor.layers)
     lazy = lazy_chunks(target, chunks, depth)
     tiles = lazy or eager_chunks(target, depth)
-    arrays = tiled_layers(predictor, target, tiles)
+    arrays = tiled_layers(predictor, target, tiles, lasting=bool(lazy))
     if lazy:
         return label_raster(arrays, target)
     layers = computed(arrays, progress)
@@ -65,6 +65,7 @@ def tiled_layers(
     target: RasterTarget | RowTarget,
     tiles: Chunks,
     draws: tuple[int, ...] = (),
+    lasting: bool = False,
 ) -> dict[Layer, da.Array]:
     places = places_of(target)
     job = Job(predictor, target.locator, places)
@@ -74,9 +75,9 @@ def tiled_layers(
             name: da.from_array(column.to_numpy(), tiles, name=False)
             for name, column in target.columns.items()
         }
-        return lazy_layers(job, tiles, covariates, set(), draws)
+        return lazy_layers(job, tiles, covariates, set(), draws, lasting)
     covariates = {name: _tiled(variable, tiles) for name, variable in target.columns.items()}
-    return lazy_layers(job, tiles, covariates, _outside(target, tiles), draws)
+    return lazy_layers(job, tiles, covariates, _outside(target, tiles), draws, lasting)
 
 
 def places_of(target: RasterTarget | RowTarget) -> Cells | Places:

@@ -37,7 +37,7 @@ def realize(
     largest = math.prod(max(edges, default=0) for edges in tiles)
     values = max(largest * len(ensemble.names), ensemble.held, 1)
     arrays: Mapping[Layer, Any] = tiled_layers(
-        ensemble, target, tiles, draw_chunks(chunks, ensemble.count, values)
+        ensemble, target, tiles, draw_chunks(chunks, ensemble.count, values), lasting=lazy
     )
     if not lazy:
         arrays = computed(arrays, progress, "Simulating")

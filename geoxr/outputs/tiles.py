@@ -1,5 +1,6 @@
 """Predictions as dask arrays: one task a tile, and the samples in the graph once."""
 
+import uuid
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -68,16 +69,17 @@ def lazy_layers(
     chunks: Chunks,
     covariates: Mapping[Hashable, Any],
     skipped: set[tuple[int, ...]],
-    draws: tuple[int, ...] = (),
+    draws: tuple[int, ...],
+    lasting: bool,
 ) -> dict[Layer, da.Array]:
     """One array for each layer. The `skipped` tiles are NaN, and read no covariates.
 
     An ensemble's realisations come in chunks of the sizes in `draws`. One task draws each chunk,
-    and its tiles share what was drawn.
+    and its tiles share what was drawn. `lasting` arrays have the same keys for the same inputs,
+    by which an interrupted job knows itself again; those computed at once are spared the digest.
     """
-    # The same inputs give the same keys, by which an interrupted job knows itself again.
     inputs = {name: array.name for name, array in covariates.items()}
-    token = fingerprint(job, chunks, inputs, skipped, draws)
+    token = fingerprint(job, chunks, inputs, skipped, draws) if lasting else uuid.uuid4().hex
     shared, tiles, reported = f"samples-{token}", f"predict-{token}", {}
     windows = windows_of(chunks)
     tasks: dict[Any, Any] = {shared: job}
