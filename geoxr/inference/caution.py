@@ -12,6 +12,7 @@ import numpy as np
 from geoxr.arrays import FloatArray
 from geoxr.inference.likelihood import Evaluation, Likelihood, Step, Trial, structures_of
 from geoxr.inference.parameters import value_in, with_parameters
+from geoxr.inference.stack import Stack
 from geoxr.inference.unknowns import Unknowns
 from geoxr.models.model import Structure
 from geoxr.models.parameters import is_nugget
@@ -39,7 +40,7 @@ class Cautious:
     def at(self, trial: Trial, best_scale: bool = False) -> "_Evaluation | None":
         if (found := self.plain.at(trial, best_scale)) is None:
             return None
-        return _Evaluation(found, self.stack.extent, oddities(trial, self.stack.extent))
+        return _Evaluation(found, self.stack, oddities(trial, self.stack))
 
 
 class Cushioned(Unknowns):
@@ -59,7 +60,7 @@ class Cushioned(Unknowns):
 @dataclass(frozen=True, eq=False)
 class _Evaluation:
     plain: Evaluation
-    extent: float
+    stack: Stack
     oddities: FloatArray
 
     @property
@@ -73,16 +74,16 @@ class _Evaluation:
     def slopes(self, steps: Sequence[Step]) -> tuple[FloatArray, FloatArray]:
         gradient, information = self.plain.slopes(steps)
         changes = np.array(
-            [(oddities(b, self.extent) - oddities(a, self.extent)) / width for a, b, width in steps]
+            [(oddities(b, self.stack) - oddities(a, self.stack)) / width for a, b, width in steps]
         )
         return gradient - changes @ self.oddities, information + changes @ changes.T
 
 
-def oddities(trial: Trial, extent: float) -> FloatArray:
+def oddities(trial: Trial, stack: Stack) -> FloatArray:
     """How many standard deviations each quantity is from its median."""
     structures = structures_of(trial.model)
     spatial = [each for each in structures if not is_nugget(each)]
-    judged = [pair for each in spatial for pair in _quantities(each, extent)]
+    judged = [pair for each in spatial for pair in _quantities(each, stack)]
     if 0 < len(spatial) < len(structures):
         total = sum(each.psill for each in structures)
         share = sum(each.psill for each in spatial) / total if total else 0.0
@@ -90,8 +91,8 @@ def oddities(trial: Trial, extent: float) -> FloatArray:
     return np.array([math.log(value / median) / spread for value, (median, spread) in judged])
 
 
-def _quantities(structure: Structure, extent: float) -> list[tuple[float, tuple[float, float]]]:
-    judged, reach = [], (structure.range or extent) / extent
+def _quantities(structure: Structure, stack: Stack) -> list[tuple[float, tuple[float, float]]]:
+    judged, reach = [], structure.range or stack.extent
     if structure.family in ("exponential", "matern"):
         smoothness = getattr(structure, "smoothness", 0.5)
         reach *= 1.3 * math.sqrt(8 * smoothness)  # About the practical range.
@@ -100,4 +101,6 @@ def _quantities(structure: Structure, extent: float) -> list[tuple[float, tuple[
         ratio = turn.ratio or 1.0
         reach *= math.sqrt(ratio)
         judged += [(ratio, _RATIO), (turn.vertical_ratio, _VERTICAL_RATIO)]
-    return [*judged, (reach, _REACH)]
+    # Where the samples leave most of their extent empty, any extent down to theirs is as likely.
+    extent = min(max(reach / _REACH[0], stack.local_extent), stack.extent)
+    return [*judged, (reach / extent, _REACH)]

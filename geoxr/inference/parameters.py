@@ -35,11 +35,11 @@ _LARGEST_SHIFT = 100  # In standard deviations.
 
 def free_parameters(stack: Stack, template: Trial, constraints: Constraints) -> list[Parameter]:
     """Those of the model in their order, then the transforms', whose position is the variable."""
-    extent, shortest = stack.extent or 1.0, 1 / (10 * len(stack))
+    shortest = 1 / (10 * len(stack))
     if is_timed(template.model):
         free = free_numbers(stack, template.model, constraints, (shortest, _LONGEST_RANGE))
     else:
-        ranges = extent * shortest, extent * _LONGEST_RANGE
+        ranges = (stack.local_extent or 1.0) * shortest, (stack.extent or 1.0) * _LONGEST_RANGE
         free = constraints.free(template.model.structures, ranges)
     hidden = () if stack.metric.dimension == 3 else _THIRD_DIMENSION
     return [p for p in free if p.name not in hidden] + [

@@ -57,7 +57,7 @@ class Candidate(NamedTuple):
     def of(cls, maximum: Maximum) -> "Candidate":
         trial, loglik = maximum.trial, maximum.peak.loglik
         if isinstance(maximum.likelihood, Cautious):
-            loglik += float(np.sum(oddities(trial, maximum.likelihood.stack.extent) ** 2) / 2)
+            loglik += float(np.sum(oddities(trial, maximum.likelihood.stack) ** 2) / 2)
         return cls(trial.model, float(loglik), len(maximum.unknowns), float(score(maximum)))
 
 

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 from scipy import linalg, special
+from scipy.spatial import KDTree
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, listing
@@ -14,6 +15,9 @@ from geoxr.samples import Samples
 from geoxr.transforms import BoxCox, Transform
 
 Transforms = tuple[Transform | None, ...]
+
+# The spacing of sites is judged by the neighbour of this rank, among at most so many of them.
+_NEIGHBOR, _MOST_SPACED = 10, 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +140,20 @@ class Stack:
         """The diameter of a ball around the samples."""
         points = self.metric.cartesian(self.coordinates)
         return 2 * float(np.linalg.norm(points - points.mean(axis=0), axis=1).max())
+
+    @cached_property
+    def local_extent(self) -> float:
+        """The `extent`, less the emptiness around a remote sample or between remote surveys.
+
+        It is at most twice the length of a line of all the sites, at their usual spacing.
+        """
+        points = self.metric.cartesian(self.coordinates)
+        some = np.lexsort(self.coordinates.T)[:: -(-len(self) // _MOST_SPACED)]
+        sites = np.unique(points[some], axis=0)
+        if len(sites) <= _NEIGHBOR:
+            return self.extent
+        reach = np.median(KDTree(sites).query(sites, [_NEIGHBOR + 1])[0])
+        return min(self.extent, float(4 * reach * len(sites) / _NEIGHBOR))
 
     def detrended(self, values: FloatArray) -> FloatArray:
         """Least-squares residuals."""

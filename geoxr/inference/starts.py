@@ -52,11 +52,16 @@ def variogram_starts(unknowns: Unknowns) -> list[FloatArray]:
 
 
 def spread_starts(unknowns: Unknowns, count: int) -> list[FloatArray]:
-    """`count` ranges from short to long, each with little and much nugget, and every way round."""
+    """`count` ranges from short to long, each with little and much nugget, and every way round.
+
+    Samples that fill little of their extent get further, shorter ones.
+    """
     turning = any(parameter.name == "azimuth" for parameter in unknowns.parameters)
+    stack = unknowns.stack
+    filled = stack.local_extent / stack.extent if stack.extent else 1.0
     return [
         _start(unknowns, {}, reach, nugget, azimuth)
-        for reach in np.geomspace(0.02, 0.7, count)
+        for reach in np.geomspace(0.02 * filled, 0.7, count - round(np.log(filled)))
         for nugget, azimuth in zip(
             itertools.cycle((0.1, 0.5)), (0, 45, 90, 135) if turning else (0, 0), strict=False
         )

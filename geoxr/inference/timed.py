@@ -30,7 +30,7 @@ def free_numbers(
     """`extents` are the least and the largest range, as multiples of the data's extent."""
     space, time = stack.extent or 1.0, stack.duration / time_unit(stack, model) or 1.0
     spans = Spans(
-        (space * extents[0], space * extents[1]),
+        ((stack.local_extent or 1.0) * extents[0], space * extents[1]),
         (time * extents[0], time * extents[1]),
         stack.variances(stack.transforms).item() or 1.0,
         stack.metric.dimension,

@@ -1,6 +1,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import geoxr
@@ -45,6 +46,15 @@ def test_it_finds_layers_in_three_dimensions():
     layered = Exponential(1, 60, anisotropy=Anisotropy(0, 1, vertical_ratio=0.1))
     model = kriged_model(field(Nugget(0.01) + layered, 200, dimension=3), metric="3d")
     assert model.semivariance(8, azimuth=0, dip=90) > 2 * model.semivariance(8, azimuth=0)
+
+
+@pytest.mark.parametrize("options", [{}, {"model": "spherical"}, {"method": "reml"}])
+@pytest.mark.parametrize("count", [1, 70])
+def test_remote_samples_leave_the_model_of_the_others_alone(count, options):
+    remote = POINTS[:count].set_geometry(POINTS[:count].translate(1e7, 1e7))
+    both = pd.concat([POINTS, remote], ignore_index=True)
+    models = [each.geostat.fit("value", **options).model for each in (both, POINTS)]
+    np.testing.assert_allclose(*(each.semivariance([5, 10, 20]) for each in models), rtol=0.15)
 
 
 def test_the_fit_shows_its_candidates_and_keeps_them_in_its_file(tmp_path):
