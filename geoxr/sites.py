@@ -91,6 +91,15 @@ class Sites:
         time = None if self.time is None else np.repeat(self.time, size)
         return self.at(self.support.points.reshape(count * size, -1), time=time)
 
+    def point_terms(self) -> FloatArray:
+        """(n, m, p + 1): the trend columns and the offset at each point of each site."""
+        terms = np.column_stack([self.trend, self.offset])[:, None]
+        if self.support is None:
+            return terms
+        if self.support.variation is None:
+            return terms.repeat(self.support.weights.shape[1], axis=1)
+        return terms + self.support.variation
+
     def take(self, rows: Rows) -> Self:
         support = self.support and self.support.take(rows)
         time = None if self.time is None else self.time[rows]

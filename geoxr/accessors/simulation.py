@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geoxr.accessors.base import Accessor, verb
-from geoxr.inputs.targets import Where, open_target
+from geoxr.inputs.targets import Where, open_covariates, open_target
 from geoxr.jobs.kriging import KrigingArguments
 from geoxr.jobs.simulation.checks import on_model_scale
 from geoxr.jobs.simulation.conditional import SimulationArguments
@@ -32,6 +32,7 @@ class SimulationVerbs(Accessor):
         neighbors: Any = "auto",
         mean: Any = None,
         block: Any = None,
+        covariates: Any = None,
         transform: Any = None,
         declustering: str | float | None = None,
         thresholds: float | Sequence[float] | None = None,
@@ -77,7 +78,7 @@ class SimulationVerbs(Accessor):
         chunks
             A tile's edge, or a dict by dimension that may name ``"realization"``. The result is
             then lazy.
-        formula, target, model, resolution, crs, border, mean, block, transform
+        formula, target, model, resolution, crs, border, mean, block, covariates, transform
             As in `krige`.
         error_variance, signal, include_error, variance_function, merge, collocated, time, times
             As in `krige`.
@@ -115,7 +116,8 @@ class SimulationVerbs(Accessor):
             duplicates=duplicates,
         )
         request = Request.of(n, seed, method, chunks, progress)
-        where = Where(open_target(target), resolution, crs, border, block, times)
+        raster = open_covariates(covariates)
+        where = Where(open_target(target), resolution, crs, border, block, times, raster)
         arguments = SimulationArguments(how, request, thresholds, declustering)
         return arguments.simulate(self._source, formula, where)
 

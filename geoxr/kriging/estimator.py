@@ -186,6 +186,12 @@ class Kriging:
         placed = self.covariance.place(targets, nugget)
         return Wanted(self.covariance, sites[0], placed, parts, np.concatenate(rows, axis=1), scale)
 
+    def with_point_trends(self, wanted: Wanted, sites: Sequence[Sites]) -> Wanted:
+        """Give each point of a pointwise right-hand side its own trend, in place of its site's."""
+        pairs = zip(sites, self._columns, strict=True)
+        trends = [each.point_terms()[..., :-1] @ columns for each, columns in pairs]
+        return replace(wanted, trend=np.concatenate(trends, axis=1))
+
     def _stack(self, samples: Sequence[Samples], more_responses: Sequence[Samples]) -> Known:
         variable = np.repeat(np.arange(len(samples)), [len(each) for each in samples])
         trends = zip(samples, self._columns, strict=True)

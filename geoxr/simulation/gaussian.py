@@ -15,6 +15,7 @@ from geoxr.errors import Tally
 from geoxr.kriging.estimator import Kriging
 from geoxr.kriging.options import Options
 from geoxr.kriging.problem import Solution, Wanted, join_sites
+from geoxr.kriging.relief import has_relief
 from geoxr.models.covariance import is_timed
 from geoxr.samples import Samples
 from geoxr.simulation.methods import Drawn, Unconditional
@@ -89,7 +90,10 @@ class Realizations:
             values += self._noise("new error", covariance.error, keys)[..., None]
         if source.kriging is not None:
             self._condition(values, source.kriging, query, pointwise, tally)
-        values += np.array([each.offset for each in query.sites])[:, None, :, None]
+        if pointwise and has_relief(query):
+            values += np.array([each.point_terms()[..., -1] for each in query.sites])[:, None]
+        else:
+            values += np.array([each.offset for each in query.sites])[:, None, :, None]
         return _means(self._in_units(values, sites, tally), sites) if pointwise else values[..., 0]
 
     def _field(self, sites: Sites, nugget: bool) -> FloatArray:
@@ -116,6 +120,8 @@ class Realizations:
         assert self.kriged is not None
         for rows, batch in kriging.batches(query, pointwise):
             wanted = kriging.wanted(batch.sites, pointwise=pointwise)
+            if pointwise and has_relief(batch):
+                wanted = kriging.with_point_trends(wanted, batch.sites)
             kriged = self.kriged(wanted, tally)
             kriged = kriged.reshape(len(batch), len(values), wanted.parts, -1).transpose(1, 3, 0, 2)
             if wanted.scale is not None:

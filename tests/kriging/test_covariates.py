@@ -1,9 +1,12 @@
 """Covariates that vary inside a target, against the mean of its points kriged one by one."""
 
+from functools import partial
+
 import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
+import xarray as xr
 
 import geoxr
 from geoxr import GeoxrWarning, InputError
@@ -100,3 +103,44 @@ def test_areas_beyond_the_raster_are_counted():
 def test_covariates_without_a_use_are_refused(formula, covariates, message):
     with pytest.raises(InputError, match=message):
         MEUSE.geostat.krige(formula, SQUARES, model=MODEL, covariates=covariates)
+
+
+def cell_centres(centre):
+    """The 100 cells around a centre, as points with their covariates."""
+    x, y = (OFFSETS + np.array([centre.x, centre.y])).T
+    columns = RASTER[["dist", "ffreq"]].sel(x=xr.DataArray(x), y=xr.DataArray(y)).to_pandas()
+    return gpd.GeoDataFrame(
+        columns[["dist", "ffreq"]], geometry=gpd.points_from_xy(x, y), crs=28992
+    )
+
+
+def by_fit(method):
+    prior = {"prior": geoxr.Prior(range=[100, 300])} if method == "bayes" else {}
+    return MEUSE.geostat.fit(f"zinc ~ {TREND}", MODEL, method=method, transform="log", **prior)
+
+
+def simulate(*targets, formula=f"zinc ~ {TREND}", model=MODEL, **options):
+    return MEUSE.geostat.simulate(formula, *targets, model=model, **options)
+
+
+BOTH = Coregionalization(["zinc", "lead"], Exponential([[0.2, 0.1], [0.1, 0.2]], 200))
+FREE = {"formula": "~ sqrt(dist)", "mean": [7, -2], "transform": "log"}
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        partial(simulate, formula=f"log(zinc) ~ {TREND}"),
+        partial(simulate, transform="log"),
+        partial(simulate, transform="log", mean=[7, -2, -0.3, -0.3]),
+        partial(simulate, formula=["zinc ~ dist", f"lead ~ {TREND}"], model=BOTH, transform="log"),
+        partial(simulate, thresholds=[250, 500], model=Exponential(0.1, 200), method="indicator"),
+        lambda *targets, **options: by_fit("bayes").simulate(*targets, **options),
+        lambda *targets, **options: by_fit("reml").simulate(*targets, thresholds=300, **options),
+        partial(geoxr.simulate, MODEL, **FREE),
+    ],
+)
+def test_a_simulated_block_is_the_mean_of_its_simulated_cells(draw):
+    block = draw(CENTRES[:1], block=OFFSETS, covariates=RASTER, n=3, seed=1)
+    cells = draw(cell_centres(CENTRES[0]), n=3, seed=1)
+    xr.testing.assert_allclose(block.mean("site"), cells.mean("site"), rtol=1e-8)

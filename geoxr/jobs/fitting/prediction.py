@@ -14,7 +14,7 @@ _OF_THE_FIT = (
     *("formula", "model", "transform", "error_variance", "error_weights", "time", "metric"),
     *("duplicates", "fixed", "limits"),
 )
-_OF_THE_TARGET = ("resolution", "crs", "border", "block", "times", "covariates")
+OF_THE_TARGET = ("resolution", "crs", "border", "block", "times", "covariates")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,16 +56,20 @@ def plan_for(
     fitted: Fitted, verb: str, target: Any, options: Mapping[str, Any]
 ) -> tuple[Plan, RasterTarget | RowTarget]:
     """`options` say where to predict, and how."""
-    place = {name: options[name] for name in _OF_THE_TARGET if name in options}
-    raster = open_covariates(place.pop("covariates", None))
-    where = Where(open_target(target), **place, raster=raster)
-    how = FittedArguments.of(
-        fitted, verb, {name: value for name, value in options.items() if name not in _OF_THE_TARGET}
-    )
+    where, rest = split_where(target, options)
+    how = FittedArguments.of(fitted, verb, rest)
     data = how.read()
     targets = where.read(data, how.known_at_targets(data))
     targets = replace(targets, locator=fitted.locator(targets.locator))
     return how.plan(data, targets, with_moments=verb == "krige"), targets
+
+
+def split_where(target: Any, options: Mapping[str, Any]) -> tuple[Where, dict[str, Any]]:
+    """The options about the targets, and the rest."""
+    rest = dict(options)
+    place = {name: rest.pop(name) for name in OF_THE_TARGET if name in rest}
+    raster = open_covariates(place.pop("covariates", None))
+    return Where(open_target(target), **place, raster=raster), rest
 
 
 def check_options(verb: str, options: Collection[str], allowed: Collection[str]) -> None:

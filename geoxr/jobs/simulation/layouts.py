@@ -56,14 +56,14 @@ def target_points(target: RasterTarget | RowTarget, timed: bool) -> Sites:
         window[0] = slice(1) if places.timed and not timed else window[0]
         places = places.within(tuple(window))
     constant = Trend(replace(target.locator.trends[0].expression, names={}))
-    locator = replace(target.locator, trends=(constant,), collocated={})
+    locator = replace(target.locator, trends=(constant,), collocated={}, raster=None)
     times = places.times if timed else None
     query = locator.locate(places.coordinates, {}, Tally(), places.shapes, times=times)[1]
     return query.sites[0].points()
 
 
 def points_with_trend(target: RasterTarget | RowTarget) -> Sites:
-    """The points of the targets that have their covariates, each with its target's trend."""
+    """The points of the targets that have their covariates, each with its trend."""
     places, columns = places_of(target), dict(target.columns)
     if isinstance(places, Cells):
         shape = tuple(map(len, places.axes))
@@ -73,8 +73,8 @@ def points_with_trend(target: RasterTarget | RowTarget) -> Sites:
     columns = {name: tidy(each) for name, each in columns.items()}
     coordinates, shapes, times = places
     sites = target.locator.locate(coordinates, columns, Tally(), shapes, times=times)[1].sites[0]
-    size = 1 if sites.support is None else sites.support.weights.shape[1]
-    return replace(sites.points(), trend=sites.trend.repeat(size, axis=0))
+    terms = sites.point_terms()
+    return replace(sites.points(), trend=terms.reshape(-1, terms.shape[2])[:, :-1])
 
 
 def _outline(target: RasterTarget | RowTarget) -> FloatArray:

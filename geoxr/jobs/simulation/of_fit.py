@@ -1,19 +1,16 @@
 """Simulation with the data and the model of a fit."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 from geoxr.errors import InputError
-from geoxr.inputs.targets import Where, open_target
 from geoxr.jobs.fitting.fitted import Fitted
-from geoxr.jobs.fitting.prediction import check_options, plan_for
+from geoxr.jobs.fitting.prediction import OF_THE_TARGET, check_options, plan_for, split_where
 from geoxr.jobs.kriging import KrigingArguments
 from geoxr.jobs.simulation.conditional import SimulationArguments
 from geoxr.jobs.simulation.request import Request
 from geoxr.transforms import NormalScore
 
-_WHERE = tuple(each.name for each in fields(Where) if each.name not in ("target", "raster"))
 _HOW = (
     *("neighbors", "mean", "signal", "include_error"),
     *("variance_function", "merge", "collocated"),
@@ -22,7 +19,7 @@ _OF_THE_DISTRIBUTION = ("thresholds", "declustering")
 
 
 def simulate_fit(fitted: Fitted, request: Request, target: Any, options: Mapping[str, Any]) -> Any:
-    check_options("simulate", options, (*_WHERE, *_HOW, *_OF_THE_DISTRIBUTION))
+    check_options("simulate", options, (*OF_THE_TARGET, *_HOW, *_OF_THE_DISTRIBUTION))
     plain = {name: value for name, value in options.items() if name not in _OF_THE_DISTRIBUTION}
     thresholds, declustering = map(options.get, _OF_THE_DISTRIBUTION)
     if thresholds is None and declustering is None:
@@ -30,7 +27,7 @@ def simulate_fit(fitted: Fitted, request: Request, target: Any, options: Mapping
         parameters = fitted.simulated_parameters(request.count, request.stream.branch("parameters"))
         return request.gaussian(fitted.for_simulation(plan), targets, parameters)
     # Both change the values that are simulated, so the data are read anew under the fit's model.
-    where = Where(open_target(target), **{k: plain.pop(k) for k in _WHERE if k in plain})
+    where, plain = split_where(target, plain)
     how = _under_model(fitted, plain, transformed=thresholds is None)
     arguments = SimulationArguments(how, request, thresholds, declustering)
     return arguments.simulate(fitted.request.source, fitted.request.formula, where)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial, wraps
 from typing import Any, ParamSpec, Self
 
+import numpy as np
+
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, Tally, check_choice, check_count
 from geoxr.inputs.targets import RasterTarget, RowTarget
@@ -73,7 +75,11 @@ class Parameters:
         if self.coefficients is None:
             return sites
         offset = sites.offset + (sites.trend * self.coefficients).sum(axis=1)
-        return replace(sites, trend=sites.trend[:, :0], offset=offset)
+        support = sites.support
+        if support is not None and support.variation is not None:
+            relief = support.variation @ np.append(self.coefficients, 1)
+            support = replace(support, variation=relief[..., None])
+        return replace(sites, trend=sites.trend[:, :0], offset=offset, support=support)
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from geoxr.inputs.areas import grid
 from geoxr.inputs.grids import Grid, find_axis
 from geoxr.inputs.observations import Observations, per_variable
 from geoxr.inputs.sources import find_time
-from geoxr.inputs.targets import Where, open_target
+from geoxr.inputs.targets import Where, open_covariates, open_target
 from geoxr.jobs.kriging import KrigingArguments
 from geoxr.jobs.simulation.request import Request, draws_only
 from geoxr.kriging.neighbors import Neighbors
@@ -46,6 +46,7 @@ def simulate(
     border: Any = None,
     neighbors: int | None = None,
     block: Any = None,
+    covariates: Any = None,
     transform: Any = None,
     signal: bool = False,
     include_error: bool = False,
@@ -75,7 +76,9 @@ def simulate(
         The time column of a GeoDataFrame, or the instants. A raster's own are found by themselves.
     metric
         As in ``krige``; a grid with a ``z`` dimension is ``"3d"`` by default.
-    n, seed, method, resolution, crs, border, block, signal, include_error, chunks, progress
+    n, seed, method, resolution, crs, border, block, covariates
+        As in ``.geostat.simulate``.
+    signal, include_error, chunks, progress
         As in ``.geostat.simulate``.
 
     Returns
@@ -95,7 +98,8 @@ def simulate(
     if isinstance(target, tuple | list) or (target is None and border is not None):
         area = border if target is None else target
         target, resolution, crs = grid(area, resolution, crs), None, None
-    where = Where(open_target(target), resolution, crs, border, block, times)
+    raster = open_covariates(covariates)
+    where = Where(open_target(target), resolution, crs, border, block, times, raster)
     names = list(model.variables) if isinstance(model, Coregionalization) else ["value"]
     if isinstance(where.target, xr.Dataset) and metric == "auto":
         metric = "3d" if find_axis(where.target, "z") in where.target.dims else metric
