@@ -47,14 +47,14 @@ def diagnostics(panels: Panels, ax: Any) -> np.ndarray:
     return axes.reshape(2, 2)
 
 
-def profile(heights: xr.DataArray, ax: Any) -> Axes:
+def profile(heights: xr.DataArray, limits: bool, ax: Any) -> Axes:
     if min(heights.shape) < 2:
         raise InputError("A profile's plot needs two values or more of each parameter.")
     panel = canvas.panels(ax, 1, size=(6, 4.5)).item()
     heights = heights.sortby(list(heights.dims)).where(np.isfinite)
     top, coords = heights.attrs["maximum"], [heights[dim] for dim in heights.dims]
     cuts = top - special.chdtri(heights.ndim, 1 - _LEVELS) / 2
-    names = {cut: f"{level:.0%}" for cut, level in zip(cuts, _LEVELS, strict=True)}
+    names = {cut: f"{level:.0%}" for cut, level in zip(cuts, _LEVELS, strict=True) if limits}
     estimates = [each.attrs["estimate"] for each in coords]
     if heights.ndim == 1:
         panel.plot(coords[0], heights, marker=".")
@@ -66,13 +66,14 @@ def profile(heights: xr.DataArray, ax: Any) -> Axes:
             )
         panel.set(ylabel="profile log-likelihood")
     else:
-        levels = np.linspace(top - 10, top, 21)
+        levels = np.linspace(-10, 0, 21) + np.fmax(top, heights.max().item())
         shades = panel.contourf(*coords, heights.T, levels=levels, cmap="Blues", extend="both")
         panel.figure.colorbar(shades, ax=panel, label="profile log-likelihood", format="%.1f")
-        lines = panel.contour(
-            *coords, heights.T, levels=cuts, colors="k", linewidths=0.8, linestyles="-"
-        )
-        panel.clabel(lines, fmt=names, fontsize="small")
+        if limits:
+            lines = panel.contour(
+                *coords, heights.T, levels=cuts, colors="k", linewidths=0.8, linestyles="-"
+            )
+            panel.clabel(lines, fmt=names, fontsize="small")
         panel.plot(*estimates, "o", color="C3")
         panel.set(ylabel=heights.dims[1])
         canvas.fit_scale(panel, "y", coords[1].values)

@@ -134,13 +134,17 @@ class Statistics:
         return profile(self._fitted, names, values)
 
     def plot_profile(self, *names: str, ax: Any = None, **values: Any) -> Any:
-        """Draw a `profile`, with the estimate and the 90, 95 and 99 % confidence limits."""
-        if isinstance(self._fitted, Robust) or len(names) + len(values) > 2:
+        """Draw a `profile`, with the estimate and the 90, 95 and 99 % confidence limits.
+
+        A robust fit maximises nothing, so its profile has no limits.
+        """
+        if len(names) + len(values) > 2:
             raise InputError(
-                "Confidence limits are drawn for one or two parameters of a likelihood's maximum. "
-                "Use the plot method of what profile returns."
+                "A profile is drawn for one or two parameters. For more, plot a slice of what "
+                "profile returns."
             )
-        return fits.profile(self.profile(*names, **values), ax)
+        limits = not isinstance(self._fitted, Robust)
+        return fits.profile(self.profile(*names, **values), limits, ax)
 
     def wald_test(self, terms: TermNames, *, distribution: str = "f") -> pd.Series:
         """Test that the coefficients of some terms are all 0, by ``"f"`` or ``"chi2"``.

@@ -33,12 +33,19 @@ def test_a_profile_passes_through_the_fit():
     assert (node.item(), node["range"].item()) == pytest.approx((fit.loglik, structure.range), 1e-3)
 
 
+def test_a_profile_is_drawn_without_confidence_limits():
+    fit = robust(fixed=ALL)
+    curve, estimate = fit.plot_profile(range=[10, 30]).lines
+    np.testing.assert_allclose(curve.get_ydata(), fit.profile(range=[10, 30]))
+    assert estimate.get_xydata().tolist() == [[20, fit.loglik]]
+    assert len(fit.plot_profile(range=[10, 30], psill=[0.5, 2]).collections) == 1
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda fit: fit.profile("range"), "Give the values"),
         (lambda fit: fit.profile(nugget=[0]), "above 0"),
-        (lambda fit: fit.plot_profile(range=[10, 20]), "plot method"),
         (lambda fit: robust(start="value"), "change nothing"),
         (lambda fit: robust(psi="t", start=[1, 2]), "each of the 60 rows"),
     ],
