@@ -3,13 +3,20 @@ BIN := .venv/bin
 
 EXAMPLES := $(wildcard examples/*.py)
 
-.PHONY: demo test lint docs examples $(EXAMPLES) surface benchmark
+.PHONY: demo test test-lowest lint docs examples $(EXAMPLES) surface benchmark
 
 demo: .venv/geoxr.stamp
 	$(BIN)/python examples/meuse_zinc.py
 
 test: .venv/dev.stamp
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+
+# The same tests, under the lowest versions that pyproject.toml allows.
+test-lowest: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable ".[dev]"
+	build/lowest/bin/python -m pytest --numprocesses auto --maxprocesses 4
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

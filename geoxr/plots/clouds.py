@@ -83,7 +83,7 @@ class CloudPlots:
             manage_ticks=False,
             patch_artist=True,
             showmeans=True,
-            boxprops={"facecolor": ("C0", 0.3), "edgecolor": "C0"},
+            boxprops={"facecolor": "C0", "edgecolor": "C0", "alpha": 0.3},
             medianprops={"color": "C0", "linewidth": 2},
             whiskerprops={"color": "C0"},
             capprops={"color": "C0"},

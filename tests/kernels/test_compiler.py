@@ -32,7 +32,8 @@ print(outer(), sum(outer.stats.cache_hits.values()))
 
 
 def run(folder, answer, **environment):
-    (folder / "caller.py").write_text(CALLER)
+    if not (folder / "caller.py").exists():  # Older numba takes a new date for a change.
+        (folder / "caller.py").write_text(CALLER)
     (folder / "callee.py").write_text(CALLEE.format(answer))
     command = [sys.executable, "-B", "-c", RUN, str(folder)]
     return subprocess.check_output(command, text=True, env=os.environ | environment).split()

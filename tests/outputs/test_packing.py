@@ -1,5 +1,6 @@
 """Number types and compression, in every format."""
 
+import netCDF4
 import numpy as np
 import pytest
 import rioxarray
@@ -66,6 +67,9 @@ def test_compression_loses_nothing(compression, path):
     def size():
         return sum(file.stat().st_size for file in path.parent.rglob("*") if file.is_file())
 
+    with netCDF4.Dataset("probe", "w", diskless=True) as probe:
+        if (path.suffix, compression) == (".nc", "zstd") and not probe.has_zstd_filter():
+            pytest.skip("Not every build of netCDF4 has the filter.")
     steps = row(np.arange(20_000) // 100 / 3)
     write(steps, path, compression="none")
     plain = size()
