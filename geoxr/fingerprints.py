@@ -43,14 +43,15 @@ def file_stamp(path: Any) -> tuple[int, int] | None:
 def _digest(value: Any, cyclic: bool = False) -> str:
     digest = hashlib.sha256()
     pickler = _Pickler(SimpleNamespace(write=digest.update))
-    pickler.fast = not cyclic  # Fast means no references back to objects seen before.
+    # A fast pickler never refers back to an object that it has seen, so sharing does not show.
+    pickler.fast = not cyclic
     pickler.dump(value)
     return digest.hexdigest()[:32]
 
 
 class _Pickler(cloudpickle.Pickler):
     def persistent_id(self, value: Any) -> Any:
-        """A steady stand-in for a value whose pickle is not."""
+        """What to digest in place of a value whose pickle varies; None for any other."""
         if isinstance(value, FunctionType) and self.fast:
             return _digest(value, cyclic=True)
         if isinstance(value, set | frozenset):

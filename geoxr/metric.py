@@ -104,8 +104,16 @@ class Metric:
         """Move longitudes by whole turns to within 180° of `centre`."""
         if not self.geographic:
             return coordinates
-        turns = np.round((coordinates[:, 0] - self.centre[0]) / 360)
-        return np.column_stack([coordinates[:, 0] - 360 * turns, coordinates[:, 1]])
+        return np.column_stack([turned_to(coordinates[:, 0], self.centre[0]), coordinates[:, 1]])
+
+
+def turned_to(longitudes: FloatArray, centre: float) -> FloatArray:
+    """The same meridians, moved by whole turns to within 180° of `centre`.
+
+    >>> turned_to(np.array([179.0, -179.0]), 180)
+    array([179., 181.])
+    """
+    return longitudes - 360 * np.round((longitudes - centre) / 360)
 
 
 def canonical_degrees(coordinates: FloatArray) -> FloatArray:
@@ -117,6 +125,7 @@ def canonical_degrees(coordinates: FloatArray) -> FloatArray:
 
 
 def _normals(coordinates: FloatArray) -> FloatArray:
+    """The unit vectors (n, 3) that point straight up at these longitudes and latitudes."""
     lon, lat = np.radians(canonical_degrees(coordinates)).T
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 

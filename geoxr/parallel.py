@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from importlib.util import find_spec
 from typing import Any, Literal, TypeVar
 
 import dask.base
@@ -25,11 +26,10 @@ def progress_bar(progress: Progress, label: str) -> AbstractContextManager[Any]:
 
     ``"auto"`` shows it in a terminal or a notebook, once the work has lasted a second.
     """
-    if not check_progress(progress) or (progress == "auto" and not _someone_watches()):
+    if (delay := _delay_of_bar(progress)) is None:
         return nullcontext()
     from tqdm.dask import TqdmCallback
 
-    delay = _SECONDS_BEFORE_BAR if progress == "auto" else 0
     return TqdmCallback(tqdm_class=_bar_class(), desc=label, unit="task", delay=delay)
 
 
@@ -41,10 +41,9 @@ def counting_bar(
 
     Unlike `progress_bar`, it spans several computes and shows under any scheduler.
     """
-    if not check_progress(progress) or (progress == "auto" and not _someone_watches()):
+    if (delay := _delay_of_bar(progress)) is None:
         yield lambda: None
         return
-    delay = _SECONDS_BEFORE_BAR if progress == "auto" else 0
     with _bar_class()(desc=label, total=total, initial=done, unit="chunk", delay=delay) as bar:
         yield bar.update
 
@@ -125,14 +124,16 @@ def _in_notebook() -> bool:
     return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
-def _someone_watches() -> bool:
-    return _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
+def _delay_of_bar(progress: Progress) -> float | None:
+    """The seconds after which a bar appears; None if none is to."""
+    if check_progress(progress) != "auto":
+        return 0 if progress else None
+    someone_watches = _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
+    return _SECONDS_BEFORE_BAR if someone_watches else None
 
 
 def _bar_class() -> type:
     """A widget where a notebook can draw one; text otherwise."""
-    from importlib.util import find_spec
-
     if _in_notebook() and find_spec("ipywidgets"):
         from tqdm.notebook import tqdm_notebook
 

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from geoxr.arrays import BoolArray, FloatArray, IndexArray
+from geoxr.arrays import FloatArray, IndexArray
 from geoxr.metric import Metric
-from geoxr.sites import Sites
+from geoxr.sites import Rows, Sites
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Samples:
     def __len__(self) -> int:
         return len(self.values)
 
-    def take(self, rows: IndexArray | BoolArray | slice) -> Self:
+    def take(self, rows: Rows) -> Self:
         return replace(
             self,
             sites=self.sites.take(rows),

@@ -36,7 +36,7 @@ class BoxCox:
                 object.__setattr__(self, name, check_number(name, value))
 
     def forward(self, values: Any) -> FloatArray:
-        """From the data's units to the model's scale; −∞ at and below −shift."""
+        """From the data's units to the model's scale; −∞ for a value below −shift."""
         power, shift = self._parameters()
         shifted = np.asarray(values, dtype=float) + shift
         return np.where(shifted < 0, -np.inf, special.boxcox(shifted, power))

@@ -12,7 +12,7 @@ _SECONDS_TO_CONNECT = 15
 
 
 def computing(workers: int | None, scheduler: str | None) -> AbstractContextManager[Any]:
-    """Nothing changes, and nothing is connected to, until the block is entered."""
+    """The context to compute in. It checks the options now, and connects only when entered."""
     if scheduler is None:
         return nullcontext() if workers is None else _threads(workers)
     if workers is not None:

@@ -26,7 +26,11 @@ class Option(click.Option):
         read: Callable[[Any], Any] | None = None,
         **settings: Any,
     ) -> None:
-        """`kind` is a type, a list of choices, `bool` for a switch, or what to call a text."""
+        """`names` has the flags, and maybe the keyword, with spaces between. `text` is the help.
+
+        `kind` is a type, a list of choices, `bool` for a switch, or the help's placeholder for a
+        text. `read` turns what was typed into the library's value.
+        """
         if kind is bool:
             settings |= {"is_flag": True, "default": None}
         elif isinstance(kind, str):

@@ -9,10 +9,13 @@ from geoxr.cli.kinds import EXISTING, PATH, Option
 from geoxr.inputs.files.options import CENSORED_SHARES, as_words
 from geoxr.metric import METRICS
 
-data, model, where = (partial(Option, heading) for heading in ("Data", "Model", "Where and when"))
-output, reading, running = (
-    partial(Option, heading) for heading in ("Output", "Reading INPUT", "Running")
-)
+# Each makes the options under one heading of the help.
+data = partial(Option, "Data")
+model = partial(Option, "Model")
+where = partial(Option, "Where and when")
+output = partial(Option, "Output")
+reading = partial(Option, "Reading INPUT")
+running = partial(Option, "Running")
 
 # fmt: off
 DATA = [
@@ -28,10 +31,9 @@ DATA = [
     data("--duplicates", ["auto", "mean", "keep", "error"], "What to do with samples at one site. "
          "By default they are averaged, unless the model has a measurement error."),
 ]
-MODEL = model("--model", "FAMILY|PATH", "A family to fit, such as spherical; several with commas "
-              "between; or a model's JSON file.  [default: auto]", kinds.model)
 KRIGING = [
-    MODEL,
+    model("--model", "FAMILY|PATH", "A family to fit, such as spherical; several with commas "
+          "between; or a model's JSON file.  [default: auto]", kinds.model),
     model("--neighbors", "COUNT|all|auto", "How many of the nearest samples each prediction uses.",
           kinds.neighbors),
     model("--radius", float, "Use only samples within this distance."),
@@ -77,8 +79,9 @@ WRITING = [
     output("--restart resume", bool, "Discard what an interrupted run left of a Zarr store.",
            lambda given: not given),
 ]
+CRS = reading("--crs", "CRS", "The CRS that INPUT is in, such as EPSG:28992, if it does not say.")
 READING = [
-    reading("--crs", "CRS", "The CRS that INPUT is in, such as EPSG:28992, if it does not say."),
+    CRS,
     reading("--x", "COLUMN", "The column of x or longitude, if its name is unusual."),
     reading("--y", "COLUMN", "The column of y or latitude."),
     reading("--z", "COLUMN", "The column of heights, for --metric 3d."),

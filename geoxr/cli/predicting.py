@@ -1,6 +1,5 @@
 """The commands that make maps: ``krige``, ``simulate`` and ``fill``."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from geoxr.cli import kinds, options
 from geoxr.cli.program import Command
 from geoxr.cli.reading import is_raster, read_places
 from geoxr.cli.run import Run, started
-from geoxr.cli.writing import RASTER_WRITERS, drawn, raster_writer, write_figure
+from geoxr.cli.writing import RASTER_WRITERS, check_writing, drawn, write_figure, write_raster
 from geoxr.errors import InputError, listing
 from geoxr.inputs.grids import Grid, is_gridded
 from geoxr.inputs.sources import as_dataset
@@ -119,7 +118,7 @@ def simulate(**given: Any) -> None:
         options.output("-o --output", kinds.PATH, f"A raster ({_RASTERS}).", required=True),
         *options.DISTRIBUTION,
         *_REST,
-        options.READING[0],
+        options.CRS,
     ],
 )
 def fill(**given: Any) -> None:
@@ -133,16 +132,13 @@ def fill(**given: Any) -> None:
     with started(given, RASTER_WRITERS) as run:
         if not isinstance(run.source, xr.Dataset) or not is_gridded(run.source):
             raise InputError("fill needs a raster or a cube as INPUT. For points, use krige.")
-        _to_raster(run, "fill", _writer(run))
+        _make_map(run, "fill", given["output"])
 
 
 def _predict(verb: str, given: dict[str, Any]) -> None:
     _check_kinds_agree(given["output"], given["target"])
     with started(given, _SUFFIXES) as run:
-        if write := _writer(run):
-            _to_raster(run, verb, write)
-        else:
-            _to_points(run, verb)
+        _make_map(run, verb, given["output"])
 
 
 def _check_kinds_agree(output: Path, target: Path | None) -> None:
@@ -159,15 +155,19 @@ def _check_kinds_agree(output: Path, target: Path | None) -> None:
         )
 
 
-def _writer(run: Run) -> Any:
-    assert run.output is not None
-    return raster_writer(run.output, run.take(*(str(each.name) for each in options.WRITING)))
+def _make_map(run: Run, verb: str, output: Path) -> None:
+    writing = run.take(*(str(option.name) for option in options.WRITING))
+    check_writing(output, writing)
+    if output.suffix.lower() in RASTER_WRITERS:
+        _to_raster(run, verb, output, writing)
+    else:
+        _to_points(run, verb, output)
 
 
-def _to_raster(run: Run, verb: str, write: Callable[..., None]) -> None:
+def _to_raster(run: Run, verb: str, output: Path, writing: dict[str, Any]) -> None:
     run.arguments.setdefault("chunks", _DEFAULT_CHUNKS)
     raster = run.call(verb)
-    write(raster, run.arguments["progress"])
+    write_raster(raster, output, progress=run.arguments["progress"], **writing)
     if run.plot is not None:
         grid = Grid.of(raster)
         plane = (grid.x_dim, grid.y_dim)
@@ -175,7 +175,7 @@ def _to_raster(run: Run, verb: str, write: Callable[..., None]) -> None:
         write_figure(drawn(lambda: first.geostat.plot(progress=False)), run.plot)
 
 
-def _to_points(run: Run, verb: str) -> None:
+def _to_points(run: Run, verb: str, output: Path) -> None:
     if run.take("chunks"):
         raise InputError("--chunks tiles a raster, but the target is a file of points. Omit it.")
     reading = replace(run.reading, crs=run.arguments.pop("crs", None))
@@ -185,8 +185,7 @@ def _to_points(run: Run, verb: str) -> None:
         result = _realizations(as_dataset(result), sites)
     own = sites.drop(columns=[*result], errors="ignore").loc[result.index]
     table = pd.concat([part.reset_index(drop=True) for part in (own, result)], axis=1)
-    assert run.output is not None
-    write_points(gpd.GeoDataFrame(table, geometry=result.geometry.name), run.output)
+    write_points(gpd.GeoDataFrame(table, geometry=result.geometry.name), output)
     if run.plot is not None:
         write_figure(drawn(lambda: _map_of(result)), run.plot)
 
@@ -205,7 +204,7 @@ def _realizations(draws: xr.Dataset, sites: gpd.GeoDataFrame) -> gpd.GeoDataFram
 
 
 def _map_of(result: gpd.GeoDataFrame) -> Any:
-    """The first instant, and the first realisation."""
+    """Plot the first instant, and the first realisation."""
     first = result[~result.index.duplicated()]
     drawn_first = [name for name in first if str(name).endswith("realization_0")]
     return first.geostat.plot(drawn_first or None, kind="map")

@@ -13,8 +13,12 @@ import click
 
 from geoxr.errors import GeoxrWarning, InputError
 
-_SWITCHES = {"dayfirst=False": "--monthfirst", "swap_xy=False": "--no-swap-xy"}
-_SWITCHES |= {"resume=False": "--restart"}
+# The flags that stand for a keyword set to False.
+_SWITCHES = {
+    "dayfirst=False": "--monthfirst",
+    "swap_xy=False": "--no-swap-xy",
+    "resume=False": "--restart",
+}
 
 
 class Program(click.Group):
@@ -30,7 +34,7 @@ class Program(click.Group):
             sys.exit(2)
         except click.UsageError as error:
             _stop(2, f"{error.format_message().rstrip('.')}. See --help.")
-        except InputError as error:
+        except (InputError, ImportError) as error:  # The second asks for an extra.
             _stop(2, str(error))
         except (OSError, MemoryError) as error:
             _stop(1, str(error) or "Out of memory.")
@@ -56,13 +60,14 @@ def shell_messages(quiet: bool, **renamed: str) -> Iterator[None]:
     """Show warnings as plain lines, and spell ``keyword=`` in messages as the command's flag."""
     options = click.get_current_context().command.params
     flags = {str(option.name): option.opts[-1] for option in options} | renamed
+    # keyword=True becomes --keyword, and keyword=value becomes --keyword value.
     pattern = re.compile(rf"(?<![\w(])({'|'.join(flags)})=(?:True|(?=([^\s,.;]?)))")
 
     def respell(message: object) -> str:
         text = str(message)
         for keyword, switch in _SWITCHES.items():
             text = text.replace(keyword, switch)
-        return pattern.sub(lambda found: flags[found[1]] + " " * bool(found[2]), text)
+        return pattern.sub(lambda found: flags[found[1]] + (" " if found[2] else ""), text)
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
         if not quiet:

@@ -24,7 +24,7 @@ _MAYBE_WITH_SHAPES = (".parquet", ".geoparquet", ".json", ".zip")
 
 
 def is_raster(path: Path) -> bool:
-    """A NetCDF file or a Zarr store may hold stations, too."""
+    """Whether the file is opened with xarray; a NetCDF file or Zarr store may hold stations."""
     return path.suffix.lower() in _RASTERS
 
 
@@ -39,7 +39,7 @@ def read_source(
         source = _read_raster(path, options)
         names = [str(name) for name, array in source.items() if array.ndim]
         if len(names) == 1:
-            values = [names[0] + each if each.lstrip()[:1] == "~" else each for each in values]
+            values = [names[0] + each if each.lstrip().startswith("~") else each for each in values]
             values = values or names
     if not values:
         raise InputError(f"--value must name what to work on, such as one of {listing(names)}.")
@@ -61,29 +61,32 @@ def _read_raster(path: Path, options: ReadOptions) -> xr.Dataset:
 
 
 def read_places(flag: str, path: Path, names: Sequence[str], like_input: ReadOptions) -> Any:
-    """Points may be laid out as INPUT is, or in a way that needs no options."""
+    """The points, lines or polygons in the file of an option such as ``--target``."""
     suffix = path.suffix.lower()
     if suffix in _GIS_FILES and (shapes := _shapes(flag, path, like_input)) is not None:
         return shapes
-    like_input = replace(like_input, layer=None, skip_lines=None)
-    # That INPUT is swapped counts for another file only if that cannot be right as it stands.
-    for swap_xy in dict.fromkeys([None, like_input.swap_xy]):
-        with suppress(InputError):
-            return read_for_formulas(names, path, replace(like_input, swap_xy=swap_xy))
     try:
-        return read_for_formulas(names, path, ReadOptions(crs=like_input.crs))
+        return _points(path, names, like_input)
     except InputError as error:
-        with suppress(InputError):
-            if (
-                suffix in _MAYBE_WITH_SHAPES
-                and (shapes := _shapes(flag, path, like_input)) is not None
-            ):
-                return shapes
+        if suffix in _MAYBE_WITH_SHAPES:
+            with suppress(InputError):
+                if (shapes := _shapes(flag, path, like_input)) is not None:
+                    return shapes
         raise InputError(f"{flag} '{path}': {error}") from error
 
 
+def _points(path: Path, names: Sequence[str], like_input: ReadOptions) -> gpd.GeoDataFrame:
+    """Read them with the options of INPUT if those fit, and else with only its CRS."""
+    like_input = replace(like_input, layer=None, skip_lines=None)
+    # INPUT's --swap-xy applies only if this file cannot be right as it stands.
+    for swap_xy in dict.fromkeys([None, like_input.swap_xy]):
+        with suppress(InputError):
+            return read_for_formulas(names, path, replace(like_input, swap_xy=swap_xy))
+    return read_for_formulas(names, path, ReadOptions(crs=like_input.crs))
+
+
 def _shapes(flag: str, path: Path, options: ReadOptions) -> gpd.GeoDataFrame | None:
-    """None for a file of points, which has more ways to be read."""
+    """A file's lines or polygons; None if it holds points, which `_points` reads better."""
     shapes = read_vector_file(path, flag.removeprefix("--"))
     if not (shapes.count_coordinates() > 1).any():
         return None

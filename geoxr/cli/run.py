@@ -45,6 +45,7 @@ class Run:
     arguments: dict[str, Any]
 
     def take(self, *names: str) -> dict[str, Any]:
+        """Remove those of these options that were given, so that the verb does not get them."""
         return {name: self.arguments.pop(name) for name in names if name in self.arguments}
 
     def call(self, verb: str, **more: Any) -> Any:
@@ -53,7 +54,7 @@ class Run:
 
 @contextmanager
 def started(options: dict[str, Any], suffixes: Collection[str]) -> Iterator[Run]:
-    """`suffixes` are those that the output may have."""
+    """Check the options, read INPUT and connect. The output must have one of the `suffixes`."""
     given = {name: value for name, value in options.items() if value is not None}
     quiet, overwrite = given.pop("quiet", False), given.pop("overwrite", False)
     output, plot = given.pop("output", None), given.pop("plot", None)
@@ -86,6 +87,7 @@ def _keywords(given: dict[str, Any], source: Any, reading: ReadOptions) -> dict[
 
 
 def _instants(texts: list[str], source: Any, time: str | None, dayfirst: bool | None) -> Any:
+    """``--times`` as numbers or dates, like the data's; else as text, for the library to read."""
     names = source.columns if isinstance(source, gpd.GeoDataFrame) else source.variables
     time = time or "time"
     if time in names and source[time].dtype.kind in "iuf":

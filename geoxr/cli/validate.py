@@ -1,5 +1,6 @@
 """The ``validate`` command."""
 
+from functools import partial
 from typing import Any
 
 import click
@@ -12,10 +13,7 @@ from geoxr.cli.run import started
 from geoxr.cli.writing import as_json, drawn, write_figure, write_text
 from geoxr.outputs.point_files import POINT_SUFFIXES, write_points
 
-
-def _folds(names: str, kind: Any, text: str, read: Any = None) -> kinds.Option:
-    return kinds.Option("What is left out", names, kind, text, read)
-
+_folds = partial(kinds.Option, "What is left out")
 
 # fmt: off
 _OWN = [

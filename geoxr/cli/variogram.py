@@ -1,5 +1,6 @@
 """The ``variogram`` command."""
 
+from functools import partial
 from typing import Any
 
 import click
@@ -15,10 +16,7 @@ from geoxr.outputs.point_files import write_table
 _ESTIMATORS = ["matheron", "cressie", "median", "qn", "mad", "pairwise_relative", "covariance"]
 _WEIGHTS = ["pairs/distance2", "pairs", "cressie", "equal"]
 
-
-def _bins(names: str, kind: Any, text: str, read: Any = None, **settings: Any) -> kinds.Option:
-    return kinds.Option("Bins", names, kind, text, read, **settings)
-
+_bins = partial(kinds.Option, "Bins")
 
 # fmt: off
 _OWN = [

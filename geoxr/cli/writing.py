@@ -3,7 +3,6 @@
 import inspect
 import json
 from collections.abc import Callable, Collection
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +13,12 @@ from geoxr.accessors.files import FileVerbs
 from geoxr.errors import InputError, listing
 from geoxr.outputs.drafts import check_destination, check_place, draft_of
 
-RASTER_WRITERS = {".tif": "to_geotiff", ".tiff": "to_geotiff", ".nc": "to_netcdf"}
-RASTER_WRITERS |= {".zarr": "to_zarr"}
+RASTER_WRITERS = {
+    ".tif": "to_geotiff",
+    ".tiff": "to_geotiff",
+    ".nc": "to_netcdf",
+    ".zarr": "to_zarr",
+}
 PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg")
 _DOTS_PER_INCH = 150
 
@@ -26,22 +29,22 @@ def check_output(path: Path | None, suffixes: Collection[str], overwrite: bool) 
     suffix = path.suffix.lower()
     if suffix not in suffixes:
         raise InputError(f"The format of '{path}' is not known. End it in {listing(suffixes)}.")
-    if (check_place if suffix == ".zarr" else check_destination)(path).exists() and not overwrite:
+    destination = check_place(path) if suffix == ".zarr" else check_destination(path)
+    if destination.exists() and not overwrite:
         raise InputError(f"'{path}' exists. Pass --overwrite to replace it.")
 
 
-def raster_writer(path: Path, options: dict[str, Any]) -> Callable[..., None] | None:
-    """What writes a raster there, or None for a file of points; if the options suit the format."""
-    name = RASTER_WRITERS.get(path.suffix.lower())
-    known = inspect.signature(getattr(FileVerbs, name)).parameters if name else ()
+def check_writing(path: Path, options: Collection[str]) -> None:
+    """Refuse the options that the format's writer does not take. One of points takes none."""
+    writer = RASTER_WRITERS.get(path.suffix.lower())
+    known = inspect.signature(getattr(FileVerbs, writer)).parameters if writer else ()
     if unfit := [option for option in options if option not in known]:
         flag = "restart" if unfit[0] == "resume" else unfit[0]
         raise InputError(f"--{flag} does not apply to a {path.suffix} file. Omit it.")
-    return partial(_write_raster, name, path, options) if name else None
 
 
-def _write_raster(name: str, path: Path, options: Any, raster: Any, progress: Any) -> None:
-    getattr(raster.geostat, name)(path, progress=progress, **options)
+def write_raster(raster: Any, path: Path, **options: Any) -> None:
+    getattr(raster.geostat, RASTER_WRITERS[path.suffix.lower()])(path, **options)
 
 
 def write_text(text: str, path: Path) -> None:

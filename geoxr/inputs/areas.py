@@ -10,8 +10,9 @@ from pyproj import CRS
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_positive, warn
 from geoxr.inputs.borders import Border, polygons_of, read_shapes
-from geoxr.inputs.crs import central_longitude, read_crs, reproject
+from geoxr.inputs.crs import central_longitude, is_geographic, read_crs, reproject
 from geoxr.inputs.grids import Grid, georeference
+from geoxr.metric import turned_to
 
 # The default resolution gives between this and 2.5 times as many cells along the longer side.
 _DEFAULT_CELLS = {2: 200, 3: 40}
@@ -57,13 +58,14 @@ def bounds_of(points: FloatArray, crs: CRS | None) -> FloatArray:
         raise InputError(
             "The area to cover is empty, or lies outside the region that the grid's CRS can show."
         )
-    if crs is not None and crs.is_geographic:
-        turns = np.round((points[:, 0] - central_longitude(points[:, 0])) / 360)
-        points = np.column_stack([points[:, 0] - 360 * turns, points[:, 1:]])
+    if is_geographic(crs):
+        longitudes = turned_to(points[:, 0], central_longitude(points[:, 0]))
+        points = np.column_stack([longitudes, points[:, 1:]])
     return np.array([points.min(axis=0), points.max(axis=0)])
 
 
 def grid_within(corners: FloatArray, resolution: Any, crs: CRS | None) -> xr.DataArray:
+    """The empty raster that covers a lower and an upper corner."""
     steps = _steps(resolution, corners[1] - corners[0])
     # A bound that misses a multiple only by rounding adds no row of cells.
     first = np.floor(corners[0] / steps + 1e-9)
@@ -77,20 +79,21 @@ def grid_within(corners: FloatArray, resolution: Any, crs: CRS | None) -> xr.Dat
     x, y, *z = (
         (a + np.arange(n) + 0.5) * step for a, n, step in zip(first, counts, steps, strict=True)
     )
-    if crs is not None and crs.is_geographic:
+    if is_geographic(crs):
         x, y = x[x < x[0] + 360 - steps[0] / 2], y[np.abs(y) <= 90]
         if not len(y) or not len(x):
             raise InputError(
                 f"No cell centre is on the globe with resolution={resolution!r}. "
                 "On a longitude and latitude grid it is in degrees."
             )
-        if steps[:2].min() > 2 * (span := (corners[1] - corners[0])[:2].max()) > 0:
+        span = (corners[1] - corners[0])[:2].max()
+        if 0 < 2 * span < steps[:2].min():
             warn(
                 f"resolution={resolution!r} is in degrees, and the whole area spans only "
                 f"{span:.2g}. For cells in metres, give the grid a projected CRS with crs=."
             )
     plane = Grid(x, y[::-1], float(steps[0]), -float(steps[1]), crs)
-    axes = {**dict(zip("z", z, strict=False)), "y": plane.y, "x": plane.x}
+    axes = ({"z": z[0]} if z else {}) | {"y": plane.y, "x": plane.x}
     empty = np.broadcast_to(np.nan, [len(centres) for centres in axes.values()])
     raster = xr.DataArray(empty, coords=axes, dims=tuple(axes))
     if z:
@@ -104,7 +107,7 @@ def _corners(bounds: Any, crs: CRS | None) -> FloatArray:
     except (TypeError, ValueError):
         corners = np.empty((2, 0))
     if corners.shape[1] in (2, 3) and np.isfinite(corners).all():
-        if crs is not None and crs.is_geographic and corners[1, 0] < corners[0, 0]:
+        if is_geographic(crs) and corners[1, 0] < corners[0, 0]:
             corners[1, 0] += 360
         if (corners[0] <= corners[1]).all():
             return corners
@@ -127,5 +130,6 @@ def _steps(resolution: Any, extent: FloatArray) -> FloatArray:
 
 
 def _round_down(size: float) -> float:
+    """The largest number up to `size` that is 1, 2 or 5 times a power of ten."""
     power = math.floor(math.log10(size))
     return max(step for lead in (0.5, 1, 2, 5) if (step := float(f"{lead}e{power}")) <= size)

@@ -14,10 +14,12 @@ from pyproj import CRS
 
 from geoxr.arrays import BoolArray, FloatArray
 from geoxr.errors import InputError, listing
-from geoxr.inputs.crs import reproject, same_crs
+from geoxr.inputs.crs import is_geographic, reproject, same_crs
 from geoxr.inputs.shapefiles import check_whole
 
+# A tile in another CRS is followed there by this many points along each side.
 _PROBES = 17
+# The border that this thread asked about last, and its prepared copy.
 _LAST = threading.local()
 
 
@@ -34,7 +36,7 @@ class Border:
         x, y = x[inside], y[inside]
         if not len(x):
             return inside
-        if self._geographic:
+        if is_geographic(self.crs):
             x = x - 360 * np.floor((x - self.shape.bounds[0]) / 360)
         shape, window = self._prepared, _box(x.min(), y.min(), x.max(), y.max())
         if not shape.covers(window):
@@ -52,7 +54,7 @@ class Border:
             step = np.maximum(*(np.abs(np.diff(probes, axis=a)).max(axis=(0, 1)) for a in (0, 1)))
             window = np.array([probes.min(axis=(0, 1)) - step, probes.max(axis=(0, 1)) + step])
         (west, south), (east, north) = window
-        turns = np.arange(-720, 721, 360) if self._geographic else np.zeros(1)
+        turns = np.arange(-720, 721, 360) if is_geographic(self.crs) else np.zeros(1)
         return any(self._prepared.intersects(_box(west + t, south, east + t, north)) for t in turns)
 
     def outline(self, crs: CRS | None) -> FloatArray:
@@ -60,7 +62,7 @@ class Border:
         west, south, east, north = self.shape.bounds
         dense = shapely.segmentize(self.shape, max(east - west, north - south) / 256)
         points = reproject(shapely.get_coordinates(dense), self.crs, crs)
-        if crs is not None and crs.is_geographic and not self._geographic:
+        if is_geographic(crs) and not is_geographic(self.crs):
             poles = np.array([[0.0, -90.0], [0.0, 90.0]])
             points = np.vstack([points, poles[self.contains(poles, crs)]])
         return points
@@ -73,13 +75,9 @@ class Border:
             shapely.prepare(_LAST.prepared)
         return _LAST.prepared
 
-    @property
-    def _geographic(self) -> bool:
-        return self.crs is not None and self.crs.is_geographic
-
 
 def _box(west: float, south: float, east: float, north: float) -> shapely.Geometry:
-    """A valid geometry also without width or height."""
+    """A rectangle, or the line or point that it is without a width or a height."""
     return shapely.multipoints(
         [(west, south), (east, south), (east, north), (west, north)]
     ).convex_hull
@@ -118,7 +116,7 @@ def read_vector_file(path: str | os.PathLike[str], argument: str) -> gpd.GeoData
 
 
 def _only_layer(path: str | os.PathLike[str], argument: str) -> str:
-    """The one with geometries; of several, the one with polygons where an area is asked for."""
+    """The file's one layer of geometries. For a border or an area, only polygons count."""
     layers = gpd.list_layers(path).dropna()
     with_areas = layers[layers["geometry_type"].str.contains("Polygon|Surface|Unknown")]
     names = (with_areas if argument in ("border", "area") and len(with_areas) else layers)["name"]
@@ -139,6 +137,7 @@ def polygons_of(shapes: gpd.GeoSeries, argument: str) -> shapely.Geometry:
     parts = shapely.get_parts(shapely.get_parts(valid))
     polygons = parts[shapely.area(parts) > 0]
     if not len(polygons):
-        kinds = ", ".join(sorted(set(present.geom_type))) or "no"
-        raise InputError(f"{argument} must enclose an area, but it has {kinds} geometries without.")
+        kinds = ", ".join(sorted(set(present.geom_type)))
+        found = f"its {kinds} geometries enclose none" if kinds else "it has no geometries"
+        raise InputError(f"{argument} must enclose an area, but {found}.")
     return shapely.force_2d(polygons[0] if len(polygons) == 1 else shapely.union_all(polygons))

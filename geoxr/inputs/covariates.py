@@ -46,10 +46,8 @@ class Covariates:
             for name in names
         }
         grid = replace(grid, crs=shared_crs(grid.crs, space.crs, "covariates"))
-        shape = len(grid.y), len(grid.x)
-        return cls(
-            grid, {name: np.broadcast_to(each.values, shape) for name, each in layers.items()}
-        )
+        whole = {name: np.broadcast_to(layer.values, grid.shape) for name, layer in layers.items()}
+        return cls(grid, whole)
 
     def with_trend(
         self,
@@ -60,15 +58,17 @@ class Covariates:
         space: Space,
         tally: Tally,
     ) -> Sites:
-        """The trend is evaluated at each point of a site, and only then averaged."""
+        """The sites with their trend: evaluated at each of their points, and then averaged."""
         support = sites.support
         weights = np.ones((len(sites), 1)) if support is None else support.weights
-        points, crs = sites.points().coordinates, space.crs
-        if space.metric.geographic and crs is not None and not crs.is_geographic:
-            points = reproject(points, crs.geodetic_crs, crs)
+        points = space.unmeasured(sites.points().coordinates)
         everywhere = {name: column.repeat(weights.shape[1]) for name, column in columns.items()}
-        everywhere |= {n: pd.Series(points[:, k]) for n, k in axes.items() if k < points.shape[1]}
-        everywhere |= self._at(reproject(points, crs, self.grid.crs))
+        everywhere |= {
+            name: pd.Series(points[:, axis])
+            for name, axis in axes.items()
+            if axis < points.shape[1]
+        }
+        everywhere |= self._at(reproject(points, space.crs, self.grid.crs))
         terms = np.column_stack(trend.at(everywhere, len(points), Tally()))
         mean, variation = _averaged(terms.reshape(*weights.shape, terms.shape[1]), weights, tally)
         support = support and replace(support, variation=variation)

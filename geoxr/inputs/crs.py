@@ -1,6 +1,7 @@
 """Coordinate reference systems: reading them, and moving coordinates between them."""
 
 import functools
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,17 +23,26 @@ def read_crs(crs: Any, argument: str = "crs") -> CRS | None:
         ) from error
 
 
+def is_geographic(crs: CRS | None) -> bool:
+    """Whether there is a CRS, and it is one of longitudes and latitudes."""
+    return crs is not None and crs.is_geographic
+
+
+def variables_of(source: xr.DataArray | xr.Dataset) -> Mapping[Hashable, xr.Variable]:
+    """Whatever may describe the axes: a Dataset's variables, or a DataArray's coordinates."""
+    return source.variables if isinstance(source, xr.Dataset) else source.coords.variables
+
+
 def crs_of(source: xr.DataArray | xr.Dataset) -> CRS | None:
     """The CRS of an xarray object, also after arithmetic has lost the link to it."""
     if source.rio.crs is not None:
         return CRS.from_user_input(source.rio.crs)
-    variables = source.variables if isinstance(source, xr.Dataset) else source.coords.variables
-    for variable in variables.values():
+    for variable in variables_of(source).values():
         if "crs_wkt" in variable.attrs or "grid_mapping_name" in variable.attrs:
             return CRS.from_cf(variable.attrs)
     for index in source.xindexes.values():
-        if getattr(index, "crs", None) is not None:
-            return read_crs(getattr(index, "crs", None))
+        if (crs := getattr(index, "crs", None)) is not None:
+            return read_crs(crs)
     return None
 
 
@@ -47,6 +57,7 @@ def shared_crs(crs: CRS | None, data_crs: CRS | None, what: str) -> CRS | None:
 
 
 def same_crs(a: CRS | None, b: CRS | None) -> bool:
+    """A missing CRS counts as the same as any other."""
     return a is None or b is None or a is b or a.equals(b, ignore_axis_order=True)
 
 

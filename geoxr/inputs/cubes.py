@@ -51,9 +51,7 @@ def timed_raster(
     time = time if time in template.dims else "time"
     own = None
     if time in template.indexes:
-        own = clock.read_axis(template.indexes[time], "The target's time")[1]
-        if np.isnan(own).any() or len(np.unique(own)) < len(own):
-            raise InputError(f"The target's {time!r} must hold distinct instants, none missing.")
+        own = clock.read_axis(template.indexes[time], time)
         if times is None:
             return template, time, own
     labels, numbers = clock.choose(times, data.column(clock.name))

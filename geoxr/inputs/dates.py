@@ -60,6 +60,7 @@ def parse_dates(texts: pd.Index, what: str, dayfirst: bool | None, choose: str) 
 
 
 def _plain(text: str) -> str:
+    """The text without a weekday or odd spaces, and with dashes for East Asian date marks."""
     text = re.sub(_WEEKDAY, "", " ".join(text.split()))
     return re.sub(r"^(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]", r"\1-\2-\3", text)
 
@@ -67,10 +68,10 @@ def _plain(text: str) -> str:
 def _year_first(
     parts: pd.DataFrame, texts: pd.Index, what: str, dayfirst: bool | None, choose: str
 ) -> list[str]:
-    """Dates of three numbers that end in the year, in the order that leaves no doubt."""
+    """Rewrite dates of three numbers that end in the year, such as 30/4/05, as 2005-04-30."""
     first, second, year = (parts[name].to_numpy(int) for name in ("first", "second", "year"))
     short = parts["year"].str.len().to_numpy() == 2
-    # The year is the number that changes least, and the day the one that changes most.
+    # If the first number hardly changes while the last runs like a day, the year may be first.
     backwards = np.ptp(first) <= 1 < np.ptp(year) and year.min() > 0 and year.max() <= 31
     if short.all() and backwards and dayfirst is None:
         raise InputError(

@@ -8,17 +8,19 @@ from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError
 from geoxr.metric import canonical_degrees
 from geoxr.samples import Samples
-from geoxr.sites import Sites
 
 POLICIES = ("auto", "mean", "keep", "error")
 
 
 def site_numbers(samples: Samples, apart: np.ndarray | None = None) -> IndexArray:
-    """For each sample, the position of the first one at its site, instant and `apart`."""
+    """For each sample, the position of the first one at its site and instant.
+
+    Samples with different labels in `apart` count as being at different sites.
+    """
     keys = samples.sites.coordinates
     keys = canonical_degrees(keys) if samples.metric.geographic else keys
     if len(np.unique(keys[:, 0])) == len(keys):
-        return np.arange(len(keys))
+        return np.arange(len(keys))  # No two share even their x.
     keys = np.column_stack([keys, *(key for key in (apart, samples.sites.time) if key is not None)])
     order = np.lexsort(keys.T)
     starts = np.r_[True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)]
@@ -54,7 +56,7 @@ def treat_duplicates(
         return (totals.T / counts).T
 
     merged = samples.take(kept)
-    sites: Sites = replace(
+    sites = replace(
         merged.sites, trend=mean(samples.sites.trend), offset=mean(samples.sites.offset)
     )
     errors = mean(samples.error_variance) / counts

@@ -24,7 +24,7 @@ FUNCTIONS: dict[str, Any] = {
 # These learn from the samples, and formulaic supplies them.
 _LEARNING_FUNCTIONS = ("C", "poly", "bs", "cr", "center", "scale")
 
-# No label touches the next, since Python reads three quotes in a row as one.
+# A quoted label must not touch the next quote: Python reads three in a row as one.
 _TOKEN = re.compile(
     r"""(?P<plain>\s+ | (?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?
                   | [-+*/:(),<>=!&|%\[\]] | (?:True|False)\b | \w+(?=\s*=(?!=)))
@@ -38,6 +38,7 @@ _TOKEN = re.compile(
 # formulaic takes these for syntax even within quotes, so a label could end early and go on as code.
 _SYNTAX = re.compile(r"""['"()\[\]{}%]""")
 _ALIAS = re.compile(r"\bv\d+_\b")
+_FAULTS_OF_CODE = (SyntaxError, TypeError, ValueError, NameError, ArithmeticError, LookupError)
 
 
 @dataclass(frozen=True)
@@ -47,19 +48,16 @@ class Expression:
     code: str
     names: Mapping[str, Hashable]
 
-    def evaluate(self, columns: Mapping[str, Any], **functions: Any) -> Any:
+    def of_columns(self, columns: Mapping[Hashable, Any]) -> Any:
+        """The value of the code, given the columns by their own names."""
+        return self.evaluate({alias: columns[name] for alias, name in self.names.items()})
+
+    def evaluate(self, columns: Mapping[Any, Any], **functions: Any) -> Any:
         """The value of the code, given the values of its aliases."""
         try:
             with np.errstate(all="ignore"):
                 return eval(self.code, {"__builtins__": {}}, {**FUNCTIONS, **functions, **columns})
-        except (
-            SyntaxError,
-            TypeError,
-            ValueError,
-            NameError,
-            ArithmeticError,
-            LookupError,
-        ) as error:
+        except _FAULTS_OF_CODE as error:
             if isinstance(error, NameError) and error.name in _LEARNING_FUNCTIONS:
                 raise InputError(
                     f"{self.spell(self.code)!r} uses {error.name}(), which is only for the terms "

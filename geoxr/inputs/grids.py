@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -11,8 +11,9 @@ from pyproj import CRS
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, check_number, listing
-from geoxr.inputs.crs import crs_of
+from geoxr.inputs.crs import crs_of, is_geographic, variables_of
 from geoxr.inputs.grid_mappings import grid_mapping
+from geoxr.metric import turned_to
 
 _AXIS_NAMES = {
     "x": ("x", "lon", "longitude", "long", "lng", "easting", "xc"),
@@ -79,7 +80,7 @@ class Grid:
 
     @property
     def geographic(self) -> bool:
-        return self.crs is not None and self.crs.is_geographic
+        return is_geographic(self.crs)
 
     @property
     def transform(self) -> Affine:
@@ -92,17 +93,24 @@ class Grid:
         x, y = float(self.x[0]) - self.dx / 2, float(self.y[0]) - self.dy / 2
         return Affine(self.dx, 0, x, 0, self.dy, y)
 
+    def mapping(self) -> dict[str, Any]:
+        """The attributes of the grid mapping: the CRS and the transform, as far as it has them."""
+        attributes = {} if self.crs is None else grid_mapping(self.crs)
+        if self.regular:
+            attributes["GeoTransform"] = " ".join(str(float(n)) for n in self.transform.to_gdal())
+        return attributes
+
     def cells(self, coordinates: FloatArray) -> tuple[IndexArray, IndexArray]:
         """The row and column that hold each point; -1 for one that is off the grid."""
         x, y = coordinates[:, 0], coordinates[:, 1]
         if self.geographic:
-            x = x - 360 * np.round((x - (self.x[0] + self.x[-1]) / 2) / 360)
+            x = turned_to(x, (self.x[0] + self.x[-1]) / 2)
         return cell_along(self.y, self.dy, y), cell_along(self.x, self.dx, x)
 
 
 def find_axis(source: xr.DataArray | xr.Dataset, axis: str) -> Hashable | None:
     """The name of the coordinate along `axis`, preferring one that is a dimension."""
-    variables = source.variables if isinstance(source, xr.Dataset) else source.coords.variables
+    variables = variables_of(source)
     names = [
         name
         for name, variable in variables.items()
@@ -127,7 +135,7 @@ def is_gridded(source: xr.DataArray | xr.Dataset) -> bool:
 
 
 def layer_thickness(z: xr.DataArray) -> float:
-    """NaN for uneven layers. A single one is flat, unless it records its thickness."""
+    """The step of a z axis; NaN if uneven. A single layer is flat, unless it records its own."""
     steps = np.diff(z.values)
     if not len(steps):
         return check_number("The thickness of the target's layer", z.attrs.get("thickness", 0))
@@ -154,8 +162,7 @@ def _axis_values(axis: xr.DataArray) -> FloatArray:
 
 
 def _stored_transform(raster: xr.DataArray | xr.Dataset) -> Affine | None:
-    variables = raster.variables if isinstance(raster, xr.Dataset) else raster.coords.variables
-    for variable in variables.values():
+    for variable in variables_of(raster).values():
         if "GeoTransform" in variable.attrs:
             return Affine.from_gdal(*map(float, variable.attrs["GeoTransform"].split()))
     return None
@@ -176,7 +183,10 @@ def _step(centres: np.ndarray, stored: float | None) -> float | None:
 
 
 def cell_along(centres: FloatArray, step: float, positions: FloatArray) -> IndexArray:
-    """A point on the edge between two cells goes to the higher one, in either orientation."""
+    """The cell that holds each position on one axis; -1 beyond the ends.
+
+    A position on the edge between two cells goes to the higher one, in either orientation.
+    """
     rising = np.sort(centres)
     first, last = np.diff(rising)[[0, -1]] if len(rising) > 1 else (abs(step), abs(step))
     cell = np.searchsorted((rising[:-1] + rising[1:]) / 2, positions, side="right")
@@ -189,14 +199,10 @@ def georeference(raster: xr.Dataset, grid: Grid) -> xr.Dataset:
 
     Unlike rioxarray's own methods, this copies no values.
     """
-    mapping: dict[str, object] = {}
     labels = {"X": {"axis": "X"}, "Y": {"axis": "Y"}}
     if grid.crs is not None:
-        mapping = grid_mapping(grid.crs)
         labels |= {axis["axis"]: axis for axis in grid.crs.cs_to_cf() if "axis" in axis}
-    if grid.regular:
-        mapping["GeoTransform"] = " ".join(map(repr, map(float, grid.transform.to_gdal())))
-    raster = raster.copy().assign_coords(spatial_ref=((), 0, mapping))
+    raster = raster.copy().assign_coords(spatial_ref=((), 0, grid.mapping()))
     for dim, axis in ((grid.x_dim, "X"), (grid.y_dim, "Y")):
         raster[dim].attrs = labels[axis] | raster[dim].attrs
     for name in raster.data_vars:

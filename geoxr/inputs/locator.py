@@ -33,9 +33,11 @@ class Locator:
     Attributes
     ----------
     crs
-        The targets'.
+        The CRS that the targets are in.
     clock
         The name of the time column, which a trend may use.
+    axes
+        The names in the trends that mean a coordinate, with the number of its axis.
     collocated
         The response and transform of each variable that is known at the targets too.
     raster
@@ -55,6 +57,7 @@ class Locator:
 
     @classmethod
     def like(cls, data: Observations, border: Border | None, collocated: tuple[int, ...]) -> Self:
+        """A locator for targets that have the trends of these data."""
         known = {i: (data.responses[i], data.transforms[i]) for i in collocated}
         # An area that is both a datum and a target gets the same points, and so its own value.
         points = POINTS_PER_AREA if data.table.shapes is None else points_per_area(len(data.table))
@@ -63,11 +66,11 @@ class Locator:
         axes = {name: axis for name, axis in data.axes.items() if name in used}
         return cls(data.space, data.trends, axes, border, known, points, clock)
 
-    def reading(self, raster: xr.Dataset) -> Self:
+    def with_raster(self, raster: xr.Dataset) -> Self:
         return replace(self, raster=Covariates.read(raster, self._trend_covariates, self.space))
 
-    def offered(self, names: Collection[Hashable]) -> Self:
-        """In the plane, the heights of a trend may come from a target's variable named z."""
+    def for_columns(self, names: Collection[Hashable]) -> Self:
+        """For targets with these columns: one named z gives the heights, unless in 3-D."""
         if self.space.metric.dimension == 3 or "z" not in names:
             return self
         return replace(self, axes={name: axis for name, axis in self.axes.items() if axis < 2})
@@ -88,9 +91,8 @@ class Locator:
         return any(self.clock in trend.variables for trend in self.trends)
 
     def measure(self, coordinates: FloatArray) -> FloatArray:
-        """Those of the places that the metric can take, as it takes them."""
-        with np.errstate(invalid="ignore"):
-            places = self.space.measured(self.space.native(coordinates, self.crs))
+        """The places in the metric's coordinates, less those that have none."""
+        places = self.space.measure(coordinates, self.crs)
         return places[np.isfinite(places).all(axis=1)]
 
     def locate(
@@ -108,14 +110,7 @@ class Locator:
         """
         coordinates = coordinates[:, : 2 + self.needs_heights]
         rows = self._wanted(coordinates, columns, tally, gaps_expected)
-        with np.errstate(invalid="ignore"):
-            everything = len(rows) == len(coordinates)
-            native = self.space.native(coordinates if everything else coordinates[rows], self.crs)
-        dates = np.zeros(len(rows)) if times is None else times[rows]
-        if not (np.isfinite(native).all() and np.isfinite(dates).all()):
-            placed = np.isfinite(native).all(axis=1) & np.isfinite(dates)
-            tally[_NO_PLACE] += int((~placed).sum())
-            rows, native = rows[placed], native[placed]
+        rows, native = self._placed(rows, coordinates, times, tally)
 
         time = None if times is None else times[rows]
         values = {name: column.iloc[rows] for name, column in columns.items()}
@@ -138,8 +133,10 @@ class Locator:
     def _with_trend(self, sites: Sites, trend: Trend, columns: Columns, tally: Tally) -> Sites:
         if self.raster is not None:
             return self.raster.with_trend(sites, trend, columns, self.axes, self.space, tally)
-        at = trend_at(trend, columns, len(sites), self.axes, sites.support, self.space, tally)
-        return replace(sites, trend=at[0], offset=at[1])
+        design, offset = trend_at(
+            trend, columns, len(sites), self.axes, sites.support, self.space, tally
+        )
+        return replace(sites, trend=design, offset=offset)
 
     def _wanted(
         self, coordinates: FloatArray, columns: Columns, tally: Tally, gaps_expected: bool
@@ -156,6 +153,20 @@ class Locator:
             tally[message] += int((~complete).sum())
         return rows[complete]
 
+    def _placed(
+        self, rows: IndexArray, coordinates: FloatArray, times: FloatArray | None, tally: Tally
+    ) -> tuple[IndexArray, FloatArray]:
+        """Those of the rows that have an instant and a place in the data's CRS, and that place."""
+        with np.errstate(invalid="ignore"):
+            everything = len(rows) == len(coordinates)
+            native = self.space.native(coordinates if everything else coordinates[rows], self.crs)
+        dates = np.zeros(len(rows)) if times is None else times[rows]
+        if not (np.isfinite(native).all() and np.isfinite(dates).all()):
+            placed = np.isfinite(native).all(axis=1) & np.isfinite(dates)
+            tally[_NO_PLACE] += int((~placed).sum())
+            rows, native = rows[placed], native[placed]
+        return rows, native
+
     @property
     def _trend_covariates(self) -> list[Hashable]:
         names = (name for trend in self.trends for name in trend.variables)
@@ -163,13 +174,12 @@ class Locator:
         return [name for name in dict.fromkeys(names) if name not in known]
 
     def _known_at(self, columns: Columns, count: int) -> FloatArray | None:
+        """The collocated values, (targets, variables), on the model's scale."""
         if not self.collocated:
             return None
         known = np.full((count, len(self.trends)), np.nan)
         for variable, (response, transform) in self.collocated.items():
-            values = response.evaluate(
-                {alias: columns[name] for alias, name in response.names.items()}
-            )
+            values = response.of_columns(columns)
             if values.dtype.kind not in "biuf":
                 raise InputError(
                     f"The target's {response.spell(response.code)!r} must hold numbers."

@@ -22,7 +22,8 @@ def merged_columns(merge: Any, data: Observations) -> tuple[FloatArray, ...] | N
     }
     own = [(name, term) for name in terms for term in terms[name]]
     column = np.arange(len(own))
-    for group in merge if isinstance(merge, list | tuple) and merge else [merge]:
+    groups = merge if isinstance(merge, list | tuple) and merge else [merge]
+    for group in groups:
         if isinstance(group, dict):
             members = list(group.items())
         else:

@@ -92,7 +92,7 @@ class _ClientFile:
         window = tuple(p if isinstance(p, int) else slice(*p) for p in message["window"])
         try:
             answer: np.ndarray | Exception = self[window]
-        except Exception as error:  # It is the waiting task's to raise.
+        except Exception as error:  # The task that waits for the answer raises it.
             answer = error
         client.run(_hand_over, message["request"], answer, workers=[message["address"]])
 

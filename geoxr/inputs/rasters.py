@@ -15,12 +15,13 @@ import xarray as xr
 from geoxr.errors import InputError, listing
 from geoxr.inputs.crs import reproject, shared_crs
 from geoxr.inputs.grids import Grid, cell_along, find_axis
+from geoxr.inputs.nodata import without_nodata
 from geoxr.inputs.pieces import read_in_pieces
-from geoxr.inputs.sources import Table, find_time, without_nodata
+from geoxr.inputs.sources import Table, find_time
 
 
 def open_raster(path: Path) -> Any:
-    """Bands become variables, named by their descriptions or else by the file. None is read yet."""
+    """Open a raster lazily. Its bands become variables, named by description or by the file."""
     if path.suffix.lower() == ".zarr" and not find_spec("zarr"):
         raise InputError(f'Reading {path.name!r} needs an extra. Run: pip install "geoxr[zarr]"')
     try:
@@ -47,7 +48,7 @@ def open_raster(path: Path) -> Any:
 
 
 def _whole_dataset(path: Path) -> xr.Dataset:
-    """The classic NetCDF formats would give zeros for whatever a file lacks."""
+    """Open a NetCDF file or Zarr store. A classic file that is cut short would read as zeros."""
     dataset = xr.open_dataset(path, decode_coords="all")
     if path.is_file():
         with path.open("rb") as file:
@@ -83,7 +84,7 @@ def sample_raster(raster: xr.DataArray, grid: Grid, table: Table) -> pd.Series:
         cells[z] = cell_along(raster[z].values.astype(float), np.nan, table.coordinates[:, 2])
     time = find_time(raster)
     if time in raster.dims and table.clock is not None:
-        instants = table.clock.read_axis(raster.indexes[time], "The target's time")[1]
+        instants = table.clock.read_axis(raster.indexes[time], time)
         cells[time] = pd.Index(instants).get_indexer(pd.Index(table.times))
     inside = np.flatnonzero(np.min(list(cells.values()), axis=0) >= 0)
     layer = layer_of(raster, list(cells))

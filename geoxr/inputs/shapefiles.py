@@ -9,7 +9,7 @@ _HEADER_BYTES = 28
 
 
 def check_whole(path: Path) -> None:
-    """Any other kind of file passes."""
+    """Refuse a Shapefile that is shorter than its headers say. Any other kind of file passes."""
     if path.suffix.lower() != ".shp":
         return
     for part, length_of in (

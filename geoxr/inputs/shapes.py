@@ -19,9 +19,8 @@ def spread_over(
 
     Of a mixed collection, only the parts of the highest dimension have any weight.
     """
-    parts = shapely.get_parts(
-        shapely.get_parts(shape if shape.is_valid else shapely.make_valid(shape))
-    )
+    valid = shape if shape.is_valid else shapely.make_valid(shape)
+    parts = shapely.get_parts(shapely.get_parts(valid))  # A collection may hold multipolygons.
     polygons, lines = parts[shapely.area(parts) > 0], parts[shapely.length(parts) > 0]
     if len(polygons):
         points = _lattice_in(polygons, count)
@@ -29,7 +28,7 @@ def spread_over(
             # Cells of a lattice in degrees shrink polewards.
             weights = np.cos(np.radians(points[:, 1])) if in_degrees else np.ones(len(points))
             return points, weights / weights.sum()
-        lines = shapely.get_rings(polygons)  # A sliver.
+        lines = shapely.get_rings(polygons)  # Too thin for the lattice, so its outline serves.
     points = shapely.get_coordinates(shape)
     if len(lines):
         along = (np.arange(count) + 0.5) / count

@@ -15,6 +15,7 @@ from pyproj import CRS
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
+from geoxr.inputs.crs import variables_of
 from geoxr.inputs.formulas import AXES
 from geoxr.inputs.grids import find_axis
 from geoxr.inputs.nodata import without_nodata
@@ -70,7 +71,7 @@ class Table:
         return tidy(self.readers[name]())
 
     def with_columns(self, readers: Mapping[Hashable, Callable[[], pd.Series]]) -> Self:
-        """Offer more columns; those that the table has already come first."""
+        """Add columns after the table's own, which win where the names are the same."""
         return replace(self, readers={**self.readers, **readers, **self.readers})
 
     def unflatten(self, values: np.ndarray) -> xr.Variable:
@@ -96,7 +97,7 @@ def find_time(source: Any, lone: bool = False) -> Hashable | None:
     """
     if not isinstance(source, xr.DataArray | xr.Dataset):
         return None
-    variables = source.variables if isinstance(source, xr.Dataset) else source.coords.variables
+    variables = variables_of(source)
     x = find_axis(source, "x")
     spatial = () if x is None else variables[x].dims
 
@@ -178,17 +179,15 @@ def _from_frame(frame: gpd.GeoDataFrame) -> Table:
 
     names = [name for name in frame.columns if name != frame.active_geometry_name]
     readers = {name: partial(read, name) for name in names}
-    coordinates, shapes = centres_of(
-        np.asarray(frame.geometry.array), frame.crs is not None and frame.crs.is_geographic
-    )
+    coordinates, shapes = centres_of(np.asarray(frame.geometry.array), frame.crs)
     return Table(coordinates, frame.crs, readers, frame.index, shapes=shapes)
 
 
 def _from_xarray(source: xr.DataArray | xr.Dataset, time: Hashable | None) -> Table:
     dataset = unragged(as_dataset(source))
     axes, crs, shapes = locations_of(dataset)
-    spanning = [*([dataset[time].variable] if time in dataset.variables else []), *axes[::-1]]
-    sizes = {dim: dataset.sizes[dim] for axis in spanning for dim in axis.dims}
+    instants = [dataset[time].variable] if time in dataset.variables else []
+    sizes = {dim: dataset.sizes[dim] for axis in instants + axes[::-1] for dim in axis.dims}
     count = math.prod(sizes.values())
     check_fits(
         _BYTES_FOR_A_ROW * count,

@@ -7,7 +7,7 @@ from pyproj import CRS
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_choice, warn
-from geoxr.inputs.crs import central_longitude, reproject
+from geoxr.inputs.crs import central_longitude, is_geographic, reproject
 from geoxr.inputs.sources import Table
 from geoxr.metric import METRICS, Metric
 
@@ -29,9 +29,25 @@ class Space:
     def measured(self, native: FloatArray) -> FloatArray:
         """The coordinates that the metric takes, from native ones."""
         coordinates = native[:, : self.metric.dimension]
+        if (degrees := self._crs_of_metric) is None:
+            return coordinates
+        return self.metric.unwrap(reproject(coordinates, self.crs, degrees))
+
+    def unmeasured(self, measured: FloatArray) -> FloatArray:
+        """Native coordinates, from those that the metric takes."""
+        return reproject(measured, self._crs_of_metric, self.crs)
+
+    def measure(self, coordinates: FloatArray, crs: CRS | None) -> FloatArray:
+        """The coordinates that the metric takes, from any CRS; not finite where there are none."""
+        with np.errstate(invalid="ignore"):
+            return self.measured(self.native(coordinates, crs))
+
+    @property
+    def _crs_of_metric(self) -> CRS | None:
+        """Longitudes and latitudes, if projected data are measured on the globe; else None."""
         if self.crs is not None and self._projected and self.metric.geographic:
-            return self.metric.unwrap(reproject(coordinates, self.crs, self.crs.geodetic_crs))
-        return coordinates
+            return self.crs.geodetic_crs
+        return None
 
     @property
     def _projected(self) -> bool:
@@ -46,9 +62,8 @@ def read_space(table: Table, metric: str) -> Space:
 def _read_metric(table: Table, metric: str) -> Metric:
     crs = table.crs
     name = check_choice("metric", metric, ("auto", *METRICS))
-    in_degrees = crs is not None and crs.is_geographic
     if name == "auto":
-        name = "great_circle" if in_degrees else "euclidean"
+        name = "great_circle" if is_geographic(crs) else "euclidean"
     coordinates = _located_rows(table, name)
     if not Metric(name).geographic:
         _warn_of_degrees(table, coordinates)

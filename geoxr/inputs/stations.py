@@ -10,7 +10,7 @@ from pyproj import CRS
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
-from geoxr.inputs.crs import crs_of, read_crs
+from geoxr.inputs.crs import crs_of, is_geographic, read_crs
 from geoxr.inputs.grids import find_axis, implied_crs
 from geoxr.inputs.nodata import without_nodata
 from geoxr.inputs.shapes import centroids
@@ -29,12 +29,13 @@ def locations_of(dataset: xr.Dataset) -> Locations:
     geometry = find_geometry(dataset)
     if geometry is not None and not (x in dataset.dims and y in dataset.dims):
         coordinate = dataset[geometry]
-        centres, shapes = centres_of(np.asarray(coordinate.values))
         own = getattr(dataset.xindexes.get(geometry), "crs", None)
         own = own or getattr(coordinate.data, "crs", None) or coordinate.attrs.get("crs")
+        crs = read_crs(own) or crs_of(dataset)
+        centres, shapes = centres_of(np.asarray(coordinate.values), crs)
         return Locations(
             [xr.Variable(coordinate.dims, axis) for axis in centres.T],
-            read_crs(own) or crs_of(dataset),
+            crs,
             None if shapes is None else xr.Variable(coordinate.dims, shapes),
         )
     if x is None or y is None:
@@ -44,7 +45,8 @@ def locations_of(dataset: xr.Dataset) -> Locations:
             "the whole Dataset."
         )
     # A variable that happens to be called z, as in many elevation models, is no axis.
-    names = [x, y, *([z] if z in dataset.coords or (z and x not in dataset.coords) else [])]
+    has_heights = z is not None and (z in dataset.coords or x not in dataset.coords)
+    names = [x, y, z] if has_heights else [x, y]
     for name in names:
         if dataset[name].dtype.kind not in "iuf":
             raise InputError(f"The coordinate {name!r} must hold numbers. Convert it with astype.")
@@ -52,16 +54,14 @@ def locations_of(dataset: xr.Dataset) -> Locations:
     return Locations(axes, crs_of(dataset) or implied_crs(dataset[x]))
 
 
-def centres_of(
-    geometry: np.ndarray, in_degrees: bool = False
-) -> tuple[FloatArray, np.ndarray | None]:
+def centres_of(geometry: np.ndarray, crs: CRS | None) -> tuple[FloatArray, np.ndarray | None]:
     """Each geometry's centre, and the geometries too unless all are single points."""
     counts = shapely.get_num_coordinates(geometry)
     centres = geometry.copy()
-    centres[counts > 1] = centroids(geometry[counts > 1], in_degrees)
+    centres[counts > 1] = centroids(geometry[counts > 1], is_geographic(crs))
     coordinates = np.full((len(geometry), 3), np.nan)
     coordinates[counts > 0] = shapely.get_coordinates(centres[counts > 0], include_z=True)
-    # A centroid has no height.
+    # A centroid has no height, so it gets the mean of its shape's.
     points, rows = shapely.get_coordinates(geometry[counts > 1], include_z=True, return_index=True)
     coordinates[counts > 1, 2] = np.bincount(rows, points[:, 2]) / counts[counts > 1]
     return coordinates, geometry if (counts > 1).any() else None

@@ -11,7 +11,7 @@ from pyproj import CRS
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, Tally
-from geoxr.inputs.crs import reproject, same_crs
+from geoxr.inputs.crs import is_geographic, same_crs
 from geoxr.inputs.shapes import POINTS_PER_AREA, spread_over
 from geoxr.inputs.space import Space
 from geoxr.inputs.trends import Columns, Trend
@@ -22,7 +22,15 @@ _NODES_PER_SIDE = 4
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Offsets from a target, with their weights; in the grid's own units if it is a `cell`."""
+    """The points that stand for a block, as offsets from its centre with their weights.
+
+    Attributes
+    ----------
+    cell
+        Whether it is a grid's cell, whose offsets are in the grid's unit and not the metric's.
+    sides
+        The lengths of its sides, if it is a rectangle.
+    """
 
     offsets: FloatArray
     weights: FloatArray
@@ -43,16 +51,13 @@ class Block:
         weights = np.broadcast_to(self.weights, (len(centres), len(self.weights)))
         if self.cell:
             points = targets[:, None, : self.offsets.shape[1]] + self.offsets
-            with np.errstate(invalid="ignore"):
-                flat = space.measured(space.native(points.reshape(-1, points.shape[2]), crs))
-            points = flat.reshape(points.shape)
+            points = space.measure(points.reshape(-1, points.shape[2]), crs).reshape(points.shape)
             # A cell at the edge of a world map is the part of it that is on the globe.
-            weights = weights * np.isfinite(points).all(axis=2)
-            weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-            weights[~weights.any(axis=1), 0] = 1
-            points = np.where(
-                np.isfinite(points).all(axis=2, keepdims=True), points, centres[:, None]
-            )
+            on_globe = np.asarray(np.isfinite(points).all(axis=2))
+            points = np.where(on_globe[..., None], points, centres[:, None])
+            weights = weights * on_globe
+            weights[~on_globe.any(axis=1), 0] = 1
+            weights /= weights.sum(axis=1, keepdims=True)
         else:
             points = space.metric.shifted(centres, self.offsets)
         congruent = not self.cell or same_crs(crs, space.crs)
@@ -68,7 +73,7 @@ def read_block(block: Any, dimension: int, cell: tuple[float, ...] | None = None
             raise InputError("block='cell' needs an evenly spaced grid as the target.")
         return Block(*_rectangle(np.abs(cell)), cell=True, sides=np.abs(cell))
     try:
-        values = np.asarray(block, dtype=float)
+        values = np.asarray(np.nan if isinstance(block, bool) else block, dtype=float)
     except (TypeError, ValueError):
         values = np.array(np.nan)
     sides = np.repeat(values, dimension) if values.ndim == 0 else values
@@ -84,7 +89,10 @@ def read_block(block: Any, dimension: int, cell: tuple[float, ...] | None = None
 
 
 def points_per_area(areas: int) -> int:
-    """Fewer where the data are many areas, since every pair of their points is visited."""
+    """How many points stand for each of that many areas of data.
+
+    Many areas get fewer each, since every pair of their points is visited.
+    """
     return int(np.clip(100 * POINTS_PER_AREA / areas, 36, POINTS_PER_AREA))
 
 
@@ -93,13 +101,12 @@ def area_support(shapes: np.ndarray, crs: CRS | None, space: Space, count: int) 
     if (dimension := space.metric.dimension) == 3:
         spread = [_points_with_heights(shape) for shape in shapes]
     else:
-        in_degrees = crs is not None and crs.is_geographic
-        spread = [spread_over(shape, count, in_degrees) for shape in shapes]
+        spread = [spread_over(shape, count, is_geographic(crs)) for shape in shapes]
     size = max(len(weights) for _, weights in spread)
     # A short row is filled up with its last point, at weight 0.
     points = np.stack([each[np.minimum(np.arange(size), len(each) - 1)] for each, _ in spread])
     weights = np.stack([np.pad(each, (0, size - len(each))) for _, each in spread])
-    flat = space.measured(space.native(points.reshape(-1, dimension), crs))
+    flat = space.measure(points.reshape(-1, dimension), crs)
     if not np.isfinite(flat).all():
         raise InputError("Some areas lie outside the region that the data's CRS can show.")
     extended = shapely.get_num_coordinates(shapes) > 1
@@ -131,9 +138,8 @@ def trend_at(
     used = {name: at for name, at in axes.items() if name in trend.variables and at < dimension}
     if support is None or not support.areas or not used:
         return design, offset
-    size, points = support.weights.shape[1], support.points.reshape(-1, dimension)
-    if space.metric.geographic and space.crs is not None and not space.crs.is_geographic:
-        points = reproject(points, space.crs.geodetic_crs, space.crs)
+    size = support.weights.shape[1]
+    points = space.unmeasured(support.points.reshape(-1, dimension))
     everywhere = {name: columns[name].repeat(size) for name in trend.variables}
     everywhere |= {name: pd.Series(points[:, axis]) for name, axis in used.items()}
     design, offset = trend.at(everywhere, count * size, Tally())

@@ -12,15 +12,14 @@ import numpy as np
 import pandas as pd
 import shapely
 import xarray as xr
-from pyproj.crs import ProjectedCRS
-from pyproj.crs.coordinate_operation import AzimuthalEquidistantConversion
 
 from geoxr.arrays import FloatArray
-from geoxr.errors import InputError, listing, warn
-from geoxr.inputs.areas import bounds_of, grid_within
-from geoxr.inputs.borders import Border, polygons_of, read_shapes, read_vector_file
-from geoxr.inputs.crs import read_crs, reproject, shared_crs
+from geoxr.errors import InputError, listing
+from geoxr.inputs.areas import grid_within
+from geoxr.inputs.borders import read_shapes, read_vector_file
+from geoxr.inputs.crs import is_geographic, read_crs, shared_crs
 from geoxr.inputs.cubes import timed_raster, timed_rows
+from geoxr.inputs.extents import extent_of, read_border
 from geoxr.inputs.formulas import AXES
 from geoxr.inputs.grids import Grid, find_axis, layer_thickness
 from geoxr.inputs.locator import Locator
@@ -58,7 +57,7 @@ class RasterTarget:
 
     @property
     def spatial_dims(self) -> tuple[Hashable, ...]:
-        return self.dims[self.instants is not None :]
+        return self.dims if self.instants is None else self.dims[1:]
 
     @property
     def extended(self) -> bool:
@@ -108,21 +107,21 @@ class Where:
     raster: xr.Dataset | None = None
 
     def covariates(self, table: Table) -> Table:
-        """Offer a target raster's variables as columns of the data, from the cell of each row."""
-        table = table if self.raster is None else Where(self.raster).covariates(table)
-        if not isinstance(self.target, xr.Dataset):
-            return table
-        raster = self.target
-        readers: dict[Hashable, Callable[[], pd.Series]] = {
-            name: partial(sample_raster, raster[name], Grid.of(raster), table)
-            for name in _variables(raster)
-            if raster[name].ndim and name not in AXES
-        }
-        return table.with_columns(readers)
+        """Offer the rasters' variables as columns of the data, from the cell of each row."""
+        for raster in (self.raster, self.target):
+            if isinstance(raster, xr.Dataset):
+                readers: dict[Hashable, Callable[[], pd.Series]] = {
+                    name: partial(sample_raster, raster[name], Grid.of(raster), table)
+                    for name in _variables(raster)
+                    if raster[name].ndim and name not in AXES
+                }
+                table = table.with_columns(readers)
+        return table
 
     def read(
         self, data: Observations, collocated: tuple[int, ...] = ()
     ) -> RasterTarget | RowTarget:
+        """The targets for these data; `collocated` numbers the variables known there too."""
         if self.target is not None and (self.resolution is not None or self.crs is not None):
             raise InputError(
                 "resolution and crs describe the automatic grid, so they cannot go with a target. "
@@ -130,27 +129,19 @@ class Where:
             )
         if self.times is not None and data.table.clock is None:
             raise InputError("times needs data with instants. Name their column in time=.")
-        locator = Locator.like(data, _read_border(self.border, data), collocated)
-        locator = locator if self.raster is None else locator.reading(self.raster)
+        locator = Locator.like(data, read_border(self.border, data), collocated)
+        locator = locator if self.raster is None else locator.with_raster(self.raster)
         if isinstance(self.target, gpd.GeoDataFrame):
             return _rows(self.target, locator, self, data.table)
         if self.target is not None:
             return _cells(self.target, locator, self, data.table)
         crs = shared_crs(read_crs(self.crs), data.crs, "grid")
-        corners = bounds_of(reproject(_covered(data), data.crs, crs), crs)
-        if locator.border is not None:
-            outline = bounds_of(locator.border.outline(crs), crs)
-            _warn_if_apart(outline, corners[:, :2], crs is not None and crs.is_geographic)
-            corners[:, :2] = outline
-        elif crs is not None and crs.is_geographic and (hull := _hull(data)).shape.area:
-            outline = hull.outline(crs)
-            if np.abs(outline[:, 1]).max() == 90:  # The samples surround a pole.
-                corners[:, :2] = bounds_of(outline, crs)
-        template = grid_within(corners, self.resolution, crs).to_dataset(name="grid")
-        return _cells(template.drop_vars("grid"), locator, self, data.table)
+        empty = grid_within(extent_of(data, locator.border, crs), self.resolution, crs)
+        return _cells(empty.coords.to_dataset(), locator, self, data.table)
 
 
 def open_target(target: Any) -> xr.Dataset | gpd.GeoDataFrame | None:
+    """The ``target`` argument as a Dataset or a GeoDataFrame; a path is opened."""
     if isinstance(target, str | os.PathLike):
         is_vector = Path(target).suffix.lower() in _VECTOR_SUFFIXES
         target = read_vector_file(target, "target") if is_vector else open_raster(Path(target))
@@ -168,93 +159,44 @@ def open_target(target: Any) -> xr.Dataset | gpd.GeoDataFrame | None:
 
 
 def open_covariates(covariates: Any) -> xr.Dataset | None:
-    is_raster = covariates is None or isinstance(
-        covariates, str | os.PathLike | xr.DataArray | xr.Dataset
+    if isinstance(covariates, str | os.PathLike | xr.DataArray | xr.Dataset | None):
+        raster = open_target(covariates)
+        if not isinstance(raster, gpd.GeoDataFrame):
+            return raster
+    raise InputError(
+        "covariates must be a raster: a DataArray, a Dataset or a file. Covariates that have "
+        "one value for each target go in the target's own columns."
     )
-    if not is_raster or isinstance(raster := open_target(covariates), gpd.GeoDataFrame):
-        raise InputError(
-            "covariates must be a raster: a DataArray, a Dataset or a file. Covariates that have "
-            "one value for each target go in the target's own columns."
-        )
-    return raster
-
-
-def _read_border(border: Any, data: Observations) -> Border | None:
-    if border is None:
-        return None
-    if isinstance(border, str) and border == "convex_hull":
-        hull = _hull(data)
-        return replace(
-            hull, shape=polygons_of(gpd.GeoSeries([hull.shape]), "The samples' convex hull")
-        )
-    shapes = read_shapes(border, "border")
-    return Border(polygons_of(shapes, "border"), shared_crs(shapes.crs, data.crs, "border"))
-
-
-def _hull(data: Observations) -> Border:
-    """Degrees say nothing of what lies between samples around a pole, so a plane there is used."""
-    places, crs = _covered(data)[:, :2], data.crs
-    if crs is not None and crs.is_geographic and np.ptp(places[:, 0]) > 180:
-        for pole in (90, -90):
-            if (np.abs(places[:, 1] - pole) < 45).all():
-                crs = ProjectedCRS(AzimuthalEquidistantConversion(pole, 0), geodetic_crs=data.crs)
-                places = reproject(places, data.crs, crs)
-                break
-    return Border(shapely.convex_hull(shapely.linestrings(np.repeat(places, 2, axis=0))), crs)
-
-
-def _covered(data: Observations) -> np.ndarray:
-    """The places that the samples cover, in the data's CRS."""
-    rows = np.concatenate([samples.rows for samples in data.samples])
-    table = data.table
-    places = (
-        table.coordinates[rows]
-        if table.shapes is None
-        else shapely.get_coordinates(table.shapes[rows], include_z=True)
-    )
-    return data.space.native(places[:, : data.space.metric.dimension], data.crs)
-
-
-def _warn_if_apart(border: np.ndarray, samples: np.ndarray, geographic: bool) -> None:
-    apart = np.abs(border.mean(axis=0) - samples.mean(axis=0))
-    if geographic:
-        apart[0] = abs((apart[0] + 180) % 360 - 180)
-    gap = (apart - (np.ptp(border, axis=0) + np.ptp(samples, axis=0)) / 2).max()
-    if gap > 2 * np.ptp(samples, axis=0).max() > 0:
-        warn(
-            f"The border lies {gap:,.6g} units of the grid's CRS from the samples, so the map "
-            "is little more than their mean. Check the CRS of both."
-        )
 
 
 def _rows(frame: gpd.GeoDataFrame, locator: Locator, where: Where, data: Table) -> RowTarget:
     if frame.active_geometry_name in frame.columns and frame.crs is None:
         frame = frame.set_crs(locator.space.crs)
-    table, block, kept = read_table(frame), where.block, [frame.active_geometry_name]
+    table, kept = read_table(frame), [frame.active_geometry_name]
     if data.clock is not None:
         frame, times = timed_rows(frame, data, where.times)
         table, kept = replace(read_table(frame), times=times), [data.clock.name, *kept]
-    if block is not None and table.shapes is not None:
+    if where.block is not None and table.shapes is not None:
         raise InputError("block cannot go with polygons or lines, which are their own support.")
     crs = shared_crs(table.crs, locator.space.crs, "target")
-    locator = locator.offered(table.readers)
+    locator = locator.for_columns(table.readers)
     dimension = locator.space.metric.dimension
     if len(table) and np.isnan(table.coordinates[:, 2]).all() and locator.needs_heights:
         raise InputError("z is in use, so the target needs points with a z value.")
-    if crs is not None and crs.is_geographic:
+    if is_geographic(crs):
         check_degrees(table.coordinates, "target")
     _check_covariates(locator, table.readers)
     columns = {name: table.column(name) for name in locator.covariates}
-    locator = replace(locator, crs=crs, block=read_block(block, dimension))
+    locator = replace(locator, crs=crs, block=read_block(where.block, dimension))
     return RowTarget(frame[kept], table, columns, locator)
 
 
 def _cells(template: xr.Dataset, locator: Locator, where: Where, data: Table) -> RasterTarget:
-    grid, locator = Grid.of(template), locator.offered(_variables(template))
+    grid, locator = Grid.of(template), locator.for_columns(_variables(template))
     if locator.needs_heights and "z" in template.coords and not template["z"].ndim:
         template = template.assign_coords(z=template["z"].variable.set_dims("z"))
     grid = replace(grid, crs=shared_crs(grid.crs, locator.space.crs, "target"))
-    if grid.geographic:
+    if grid.geographic:  # A row on a pole may lie a rounding error beyond it.
         check_degrees(np.array([[0, np.abs(grid.y).max() - 1e-9]]), "target")
     dims, cell = [grid.y_dim, grid.x_dim], [grid.dx, grid.dy]
     if locator.needs_heights:

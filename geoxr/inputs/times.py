@@ -76,35 +76,38 @@ class Clock:
         days, rest = divmod(utc - self.origin, _DAY)
         return utc.to_numpy(), np.asarray(days + rest.as_unit("ns") / _DAY.as_unit("ns"), float)
 
-    def read_axis(self, values: Any, what: str) -> tuple[np.ndarray, FloatArray]:
-        """As `read`, for a cube's time axis, whose dates are in UTC unless they say otherwise."""
-        if self.zone is not None and isinstance(index := pd.Index(values), pd.DatetimeIndex):
-            values = index if index.tz is not None else index.tz_localize("UTC")
-        return self.read(values, what)
+    def read_axis(self, index: pd.Index, name: Hashable) -> FloatArray:
+        """The numbers of a target's time axis, whose dates are in UTC unless they say otherwise."""
+        if self.zone is not None and isinstance(index, pd.DatetimeIndex) and index.tz is None:
+            index = index.tz_localize("UTC")
+        numbers = self.read(index, "The target's time")[1]
+        if not _distinct(numbers):
+            raise InputError(f"The target's {name!r} must hold distinct instants, none missing.")
+        return numbers
 
     def choose(self, times: Any, own: pd.Series) -> tuple[np.ndarray, FloatArray]:
         """The ``times`` argument: instants, or a frequency over the data's `own` instants."""
         instants = _parse(own.dropna().unique(), "The data").sort_values()
-        if times is not None:
-            step = _frequency(times)
+        if (step := _frequency(times)) is not None:
+            instants = self._range(instants.min(), instants.max(), step)
+        elif times is not None:
             instants = np.atleast_1d(times) if np.ndim(times) == 0 else times
-            instants = instants if step is None else self._range(own, step)
         labels, numbers = self.read(instants, "times")
-        if not len(numbers) or np.isnan(numbers).any() or len(np.unique(numbers)) < len(numbers):
+        if not len(numbers) or not _distinct(numbers):
             raise InputError(f"times must be distinct instants, at least one, not {times!r}.")
         return labels, numbers
 
-    def _range(self, own: pd.Series, step: Any) -> Any:
+    def _range(self, first: Any, last: Any, step: Any) -> Any:
         if not self.dated:
             raise InputError(f"times={step!r} is a frequency, but {self.name!r} holds numbers.")
-        instants = _parse(own.dropna().unique(), "The data")
-        first, last = min(instants), max(instants)
         offset = pd.tseries.frequencies.to_offset(step)
+        if offset.n <= 0:
+            raise InputError(f"times={step!r} is no step forward. Give a frequency such as 'D'.")
         if isinstance(offset, pd.offsets.Tick):
             count = (last - first) / pd.Timedelta(offset.nanos)
             if count > _MOST_INSTANTS:
                 raise InputError(f"times={step!r} gives {count:,.0f} instants. Use a longer step.")
-        if isinstance(instants, pd.DatetimeIndex):
+        if isinstance(first, pd.Timestamp):
             return pd.date_range(first, last, freq=offset)
         return xr.date_range(
             first, last, freq=offset.freqstr, calendar=first.calendar, use_cftime=True
@@ -123,8 +126,13 @@ class Clock:
             raise InputError(f"{what} has {value!r}, which is no {calendar} date.") from error
 
 
+def _distinct(numbers: FloatArray) -> bool:
+    return not np.isnan(numbers).any() and len(np.unique(numbers)) == len(numbers)
+
+
 def _frequency(times: Any) -> Any:
-    if isinstance(times, np.timedelta64 | timedelta):
+    """The step that `times` asks for; None if it holds instants instead."""
+    if isinstance(times, np.timedelta64 | timedelta) and not pd.isna(times):
         return pd.Timedelta(times)
     if isinstance(times, str | pd.offsets.BaseOffset):
         try:

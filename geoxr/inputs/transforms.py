@@ -27,9 +27,8 @@ def learn_transform(transform: Any, samples: Samples) -> Transform | None:
         )
     if transform.shift is not None:
         _check_positive(transform, transform.shift, samples)
-    return (
-        _estimate(transform, samples) if None in (transform.power, transform.shift) else transform
-    )
+    complete = transform.power is not None and transform.shift is not None
+    return transform if complete else _estimate(transform, samples)
 
 
 def apply_transform(transform: Transform | None, samples: Samples) -> Samples:

@@ -55,9 +55,9 @@ class Trend:
     @property
     def column_names(self) -> list[str]:
         names = ["Intercept"] if self.spec is None else self.spec.column_names
-        return [
-            self.expression.spell(name.replace(".0]", "]").replace(" ** ", "^")) for name in names
-        ]
+        # As the user wrote them: class 2 and x^2, where formulaic has 2.0 and x ** 2.
+        names = [name.replace(".0]", "]").replace(" ** ", "^") for name in names]
+        return [self.expression.spell(name) for name in names]
 
     def at(self, columns: Columns, count: int, tally: Tally) -> tuple[FloatArray, FloatArray]:
         """The trend columns and the offset of `count` rows; NaN where they are unknown."""
@@ -73,9 +73,8 @@ class Trend:
         broken = known & ~np.isfinite(design.sum(axis=1) + offset)
         offset[broken] = np.nan
         formula = self.expression.spell(self.expression.code)
-        tally[f"{{count}} targets are NaN: the trend {formula!r} is not finite there."] += int(
-            broken.sum()
-        )
+        message = f"{{count}} targets are NaN: the trend {formula!r} is not finite there."
+        tally[message] += int(broken.sum())
         if self.mean is None:
             return design, offset
         return design[:, :0], offset + (design * self.mean).sum(axis=1)
@@ -93,7 +92,7 @@ class Trend:
 
     def _evaluate(self, code: str, frame: pd.DataFrame) -> Any:
         term = replace(self.expression, code=code)
-        return term.evaluate(dict(frame.items()), C=lambda values, *_, **__: values)  # type: ignore[arg-type]
+        return term.evaluate(dict(frame.items()), C=lambda values, *_, **__: values)
 
     def _unseen(self, frame: pd.DataFrame, known: BoolArray, tally: Tally) -> BoolArray:
         """Rows with a level that no sample has, which formulaic would code as the first."""
@@ -131,6 +130,7 @@ def learn_trend(expression: Expression, columns: Columns, count: int, mean: Any 
 
 
 def check_rank(design: FloatArray, names: list[str]) -> None:
+    """Refuse trend columns whose coefficients the samples cannot determine."""
     if len(design) < len(names):
         raise InputError(
             f"The trend has {len(names)} coefficients ({listing(names)}), but there are only "
@@ -150,12 +150,7 @@ def _terms(expression: Expression) -> tuple[Any, tuple[str, ...]]:
     import formulaic
 
     text = expression.spell(expression.code)
-    outside_calls = expression.code
-    while (
-        shorter := re.sub(r"(\w*)\([^()]*\)", _without_brackets, outside_calls)
-    ) != outside_calls:
-        outside_calls = shorter
-    if re.search(r"\w\s*\*\*", outside_calls):
+    if re.search(r"\w\s*\*\*", _without_arguments(expression.code)):
         raise InputError(f"In the trend {text!r}, a power must be inside I(), as in I(x^2).")
     try:
         terms = formulaic.Formula(expression.code, _ordering="none")
@@ -172,9 +167,16 @@ def _terms(expression: Expression) -> tuple[Any, tuple[str, ...]]:
     return formulaic.Formula(unknown, _ordering="degree"), tuple(t.factors[0].expr for t in offsets)
 
 
-def _without_brackets(group: re.Match[str]) -> str:
-    """A call shrinks to its name; other brackets stay as marks, since (a + b)^2 has a meaning."""
-    return group[1] or f"[{group[0][1:-1]}]"
+def _without_arguments(code: str) -> str:
+    """Each call shrunk to its name. Other brackets turn square, since (a + b)^2 has a meaning.
+
+    >>> _without_arguments("I(a**2) + (b + log(c))**2")
+    'I + [b + log]**2'
+    """
+    changes = 1
+    while changes:
+        code, changes = re.subn(r"(\w*)\(([^()]*)\)", lambda call: call[1] or f"[{call[2]}]", code)
+    return code
 
 
 def _categorised(frame: pd.DataFrame, expression: Expression) -> pd.DataFrame:
@@ -237,7 +239,10 @@ def _change_of_basis(design: FloatArray, raw: FloatArray) -> FloatArray | None:
 
 
 def _coefficients(mean: Any, trend: Trend) -> FloatArray:
+    """The ``mean`` argument, in the trend's order; a Series may name the coefficients."""
     names = trend.column_names
+    if isinstance(mean, pd.Series) and set(mean.index) == set(names):
+        mean = mean[names]
     try:
         values = np.atleast_1d(np.asarray(mean, dtype=float))
     except (TypeError, ValueError):

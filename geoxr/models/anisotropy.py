@@ -109,7 +109,10 @@ def direction(azimuth: ArrayLike, dip: ArrayLike) -> FloatArray:
 def stretch(
     anisotropy: Anisotropy | None, azimuth: FloatArray | None, dip: FloatArray
 ) -> FloatArray:
-    """What a unit lag counts as. Without an azimuth or a dip, it lies along `range`."""
+    """The factor by which the anisotropy lengthens a lag in this direction.
+
+    Without an azimuth or a dip, the lag lies along the long axis.
+    """
     if anisotropy is None or (azimuth is None and not dip.any()):
         return np.ones(())
     matrix = anisotropy.matrix()

@@ -12,7 +12,7 @@ from geoxr.models.anisotropy import Anisotropy
 from geoxr.models.coregionalization import Coregionalization, factors
 from geoxr.models.evaluation import unit_covariance, unit_semivariance
 from geoxr.models.model import Model
-from geoxr.models.parameters import check_complete
+from geoxr.models.parameters import check_complete, is_nugget
 from geoxr.models.parameters import is_timed as is_timed
 from geoxr.models.spacetime import SpaceTimeModel
 from geoxr.models.spacetime.lags import DAYS, Lags
@@ -57,6 +57,12 @@ class Placed:
         """The number of points of each site."""
         return 1 if self.weights is None else self.weights.shape[1]
 
+    def averaged(self, values: FloatArray, rows: IndexArray) -> FloatArray:
+        """The means of (rows, ..., m) values over the m points of the site in each row."""
+        if self.weights is None:
+            return values[..., 0]
+        return np.einsum("p...m,pm->p...", values, self.weights[rows])
+
 
 class Covariance:
     """The covariance of the field; minus the semivariance where that is unbounded.
@@ -75,9 +81,7 @@ class Covariance:
         self.nugget = sum((sills for unit, sills in parts if unit.family == "nugget"), zero)
         self.error = sum((s for unit, s in parts if unit.family == "measurement_error"), zero)
         self.structures = [
-            (unit, sills)
-            for unit, sills in parts
-            if unit.family not in ("nugget", "measurement_error") and sills.any()
+            (unit, sills) for unit, sills in parts if not is_nugget(unit) and sills.any()
         ]
         self.bounded = all(unit.bounded for unit, _ in self.structures)
         # The covariance of a point with itself, less the nugget.
@@ -97,6 +101,7 @@ class Covariance:
         return None if model is None else time_scale(model) / self._time_unit(model)
 
     def place(self, sites: Sites, nugget: bool | BoolArray = True) -> Placed:
+        """Prepare sites for `between` and `matrix`; `nugget` says which of them have it."""
         support = sites.support
         coordinates = sites.coordinates
         if support is not None:
@@ -198,6 +203,7 @@ class Covariance:
     def _of_means(
         self, a: Placed, b: Placed, i: IndexArray, j: IndexArray
     ) -> tuple[list[FloatArray], BoolArray]:
+        """As `_of_points`, with the covariances averaged over each site's points."""
         shape = np.broadcast_shapes(i.shape, j.shape)
         left, right = (np.broadcast_to(rows, shape).ravel() for rows in (i, j))
         means = np.zeros((len(self._sills), len(left)))
@@ -210,16 +216,7 @@ class Covariance:
             units, coincide = self._of_points(a, b, from_a, from_b)
             same[part] = coincide[:, 0, 0]
             for mean, unit in zip(means, units, strict=True):
-                over_b = (
-                    unit[:, :, 0]
-                    if b.weights is None
-                    else np.einsum("pab,pb->pa", unit, b.weights[right[part]])
-                )
-                mean[part] = (
-                    over_b[:, 0]
-                    if a.weights is None
-                    else np.einsum("pa,pa->p", over_b, a.weights[left[part]])
-                )
+                mean[part] = a.averaged(b.averaged(unit, right[part]), left[part])
         return list(means.reshape(-1, *shape)), same.reshape(shape)
 
     def _positions(self, coordinates: FloatArray, anisotropy: Anisotropy | None) -> FloatArray:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
@@ -59,6 +58,8 @@ def read_lags(
 
 def distance_at(model: Model, correlation: float) -> float:
     """The first distance at which the model, less its nuggets, falls to a correlation."""
+    from scipy.optimize import brentq
+
     structures = [s for s in model.structures if s.psill and not is_nugget(s)]
     if not structures:
         return 0.0

@@ -51,7 +51,7 @@ class Document:
     def check_nesting(self, data: object) -> None:
         level = [data]
         for _ in range(_MOST_LEVELS):
-            # By identity, so that data that hold themselves do not multiply.
+            # Each container counts once, or one that holds itself would swell every level.
             parts = {id(part): part for part in level if isinstance(part, Mapping | list | tuple)}
             level = [
                 inner
@@ -69,7 +69,7 @@ class Document:
 
 
 def _whole_number(digits: str) -> int | float:
-    """Python's integers have no end, and would overflow wherever they met a float."""
+    """An integer, or a float if it is huge: as an integer it would overflow in arithmetic."""
     return int(digits) if len(digits) <= _DIGITS_IN_64_BITS else _finite(digits)
 
 

@@ -15,7 +15,7 @@ from geoxr.models import printing
 from geoxr.models.anisotropy import Anisotropy, given
 from geoxr.models.curves import distance_at, semivariances
 from geoxr.models.evaluation import Evaluation
-from geoxr.models.parameters import check_usable, is_nugget
+from geoxr.models.parameters import check_bounded, check_usable, is_nugget
 from geoxr.models.shapes import POSITIVE, Interval, Shape
 from geoxr.models.sills import check_sill
 
@@ -51,9 +51,8 @@ class Model:
 
     def __post_init__(self) -> None:
         terms = (self.structures,) if isinstance(self.structures, Model) else self.structures
-        if not (isinstance(terms, list | tuple) and terms) or not all(
-            isinstance(term, Model) for term in terms
-        ):
+        listed = isinstance(terms, list | tuple) and len(terms) > 0
+        if not listed or not all(isinstance(term, Model) for term in terms):
             raise InputError(
                 "structures must be one or more structures, such as [Nugget(), Spherical()], "
                 f"not {terms!r}."
@@ -186,12 +185,8 @@ class Model:
         >>> Spherical(psill=2, range=10).covariance(5)
         0.625
         """
-        if self.sill == math.inf:
-            unbounded = next(s.family for s in self.structures if not s.bounded)
-            raise InputError(
-                f"The {unbounded} structure is unbounded, so the model has no covariance. "
-                "Use semivariance()."
-            )
+        check_usable(self)
+        check_bounded(self.structures)
         return self.sill - self.semivariance(h, u, azimuth=azimuth, dip=dip)
 
     def to_dict(self) -> dict[str, Any]:
@@ -239,7 +234,7 @@ class Structure(Model):
     ('matern', 500.0)
     """
 
-    # A structure that had itself as a field would send whatever walks dataclasses in circles.
+    # A property, not a field: what walks a dataclass's fields, as dask does, would never end.
     if TYPE_CHECKING:
         structures: tuple["Structure", ...] = field(init=False)
     else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from geoxr.errors import InputError, listing
@@ -62,7 +63,7 @@ def missing(model: Model | Coregionalization | SpaceTimeModel) -> list[str]:
 
 
 def check_complete(model: Model | Coregionalization | SpaceTimeModel, only: str = "") -> None:
-    """Refuse a model with parameters left to be fitted, or with those of one name."""
+    """Refuse a model that leaves parameters to be fitted; `only` limits that to one name."""
     if names := [name for name in missing(model) if name.endswith(only)]:
         raise InputError(
             f"The model leaves {listing(names)} to be fitted (structures count from 0). "
@@ -79,7 +80,17 @@ def check_univariate(model: Model) -> None:
             )
 
 
+def check_bounded(structures: Iterable[Structure]) -> None:
+    """Refuse to give the covariance of structures that have none."""
+    if unbounded := [s.family for s in structures if s.psill and not s.bounded]:
+        raise InputError(
+            f"The {unbounded[0]} structure is unbounded, so the model has no covariance. "
+            "Use semivariance()."
+        )
+
+
 def check_usable(model: Model, only: str = "") -> None:
+    """Refuse a model that cannot be evaluated: one of several variables, or an incomplete one."""
     check_univariate(model)
     check_complete(model, only)
 

@@ -26,10 +26,7 @@ class Interval:
         return f"in {self.ends[0]}{self.low:g}, {self.high:g}{self.ends[1]}"
 
     def check(self, name: str, value: object) -> float:
-        try:
-            number = check_number(name, value)
-        except OverflowError:
-            raise InputError(f"{name} is too large for a floating-point number.") from None
+        number = check_number(name, value)
         if number not in self:
             raise InputError(f"{name} must be {self}, not {value!r}.")
         return number

@@ -21,6 +21,9 @@ REGIONAL_DEGREES = 30
 ANISOTROPIC_DEGREES = 60
 # Sites that stray from a line or plane by less than this part of their extent lie in it.
 _THICKNESS = 1e-6
+# What to suggest in place of a model that is not valid on the whole globe.
+_OTHER_FAMILY = "family such as 'exponential' or 'spherical'"
+_PRODUCT_SUM = "ProductSum model"
 
 
 def check_valid(
@@ -43,6 +46,7 @@ def check_valid(
 
 
 def _acting(structures: Iterable[Structure]) -> list[Structure]:
+    """The structures whose sill is not 0."""
     return [s for s in structures if s.psill is None or np.any(s.psill)]
 
 
@@ -56,7 +60,7 @@ def _check_space_time(model: SpaceTimeModel, sites: "_Layout") -> None:
     if isinstance(model, Gneiting):
         model._check_dimension(sites.dimension)
         if sites.metric.name == "great_circle" and model.interaction != 0:
-            _check_regional("gneiting model", sites, family=False)
+            _check_regional("gneiting model", sites, _PRODUCT_SUM)
         _check_structures(_acting(model._spatial()), sites)
     for name, part in model.parts.items():
         if name != "time":  # Every family is valid along a line.
@@ -72,7 +76,8 @@ def _check_structures(
         elif sites.metric.name == "great_circle" and not is_nugget(structure):
             if not with_time and structure._valid_on_sphere(sites.metric.semi_major):
                 continue
-            _check_regional("joint " * with_time + _describe(structure), sites, not with_time)
+            what = f"joint {_describe(structure)}" if with_time else _describe(structure)
+            _check_regional(what, sites, _PRODUCT_SUM if with_time else _OTHER_FAMILY)
         _check_dimension(structure, sites, with_time)
 
 
@@ -112,6 +117,7 @@ class _Layout:
 
 
 def _span(positions: FloatArray) -> int:
+    """The number of directions in which the positions spread."""
     offsets = positions - positions[:1]
     variances = np.linalg.eigvalsh(offsets.T @ offsets)
     return int((variances > _THICKNESS**2 * variances[-1]).sum())
@@ -139,9 +145,8 @@ def _check_anisotropy(anisotropy: Anisotropy, sites: _Layout) -> None:
         )
 
 
-def _check_regional(what: str, sites: _Layout, family: bool) -> None:
+def _check_regional(what: str, sites: _Layout, other: str) -> None:
     if sites.degrees > REGIONAL_DEGREES:
-        other = "family such as 'exponential' or 'spherical'" if family else "ProductSum model"
         raise InputError(
             f"The {what} is not valid with great-circle distance on the whole "
             f"globe, and the sites reach {sites.degrees:.0f}° from their centre (up to "
@@ -150,6 +155,7 @@ def _check_regional(what: str, sites: _Layout, family: bool) -> None:
 
 
 def _check_dimension(structure: Structure, sites: _Layout, with_time: bool) -> None:
+    """In a joint structure, time takes up one of the dimensions in which it is valid."""
     limit = structure._dimension() - with_time
     if structure.anisotropy is None:
         most = 3 if sites.metric.name == "chordal" else sites.metric.dimension
@@ -158,9 +164,9 @@ def _check_dimension(structure: Structure, sites: _Layout, with_time: bool) -> N
     if limit < most and limit < (dimension := min(most, sites.dimension)):
         raise InputError(
             f"The {_describe(structure)} is valid up to dimension {int(limit) + with_time}, but "
-            f"the sites{' and time' * with_time} span dimension {dimension + with_time}, so "
-            "variances could come out negative. Use a family such "
-            "as 'spherical', 'exponential' or, for a straight line, Power(exponent=1)."
+            f"the sites{' and time' if with_time else ''} span dimension {dimension + with_time}, "
+            "so variances could come out negative. Use a family such as 'spherical', "
+            "'exponential' or, for a straight line, Power(exponent=1)."
         )
 
 

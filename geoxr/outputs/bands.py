@@ -31,7 +31,8 @@ def bands_of(
 def _labels(steps: np.ndarray) -> list[str]:
     """The short form of each step, unless that would lose something."""
     if steps.dtype.kind == "M":
-        unit = next(u for u in ("D", "s", "ns") if (steps == steps.astype(f"M8[{u}]")).all())
+        known = steps[~np.isnat(steps)]
+        unit = next(u for u in ("D", "s", "ns") if (known == known.astype(f"M8[{u}]")).all())
         return np.datetime_as_string(steps.astype(f"M8[{unit}]")).tolist()
     if steps.dtype.kind == "f" and len(set(short := [f"{s:g}" for s in steps])) == len(steps):
         return short

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from geoxr._version import __version__
-from geoxr.inputs.grid_mappings import grid_mapping
 from geoxr.inputs.grids import Grid
 from geoxr.outputs.layers import Layers, holds_dates, storable
 from geoxr.outputs.streaming import chunks_of
@@ -30,7 +29,8 @@ def frame_of(layers: Layers) -> xr.Dataset:
         variable.encoding = {"_FillValue": None}
     for dim, attributes in zip((grid.x_dim, grid.y_dim), _axis_attributes(grid), strict=True):
         frame.variables[dim].attrs |= attributes
-    frame[_GRID_MAPPING] = ((), np.int32(0), _mapping_attributes(grid))
+    mapping = {"long_name": "coordinate reference system"} | grid.mapping()
+    frame[_GRID_MAPPING] = ((), np.int32(0), mapping)
     title = frame.attrs.get("formula") or ", ".join(map(str, layers.variables))
     defaults = {"title": title, "history": f"Written by geoxr {__version__}"}
     frame.attrs = storable(defaults | frame.attrs) | {"Conventions": "CF-1.11"}
@@ -50,13 +50,17 @@ def layer_attributes(layers: Layers, name: Hashable) -> dict[str, Any]:
 
 
 def file_chunks(variable: xr.Variable) -> list[int]:
-    """One plane deep and, where it can be, a whole part of a dask chunk: then it is packed once."""
+    """The shape of the file's chunks: one plane deep, and an even part of a dask chunk.
+
+    Where the parts come out whole, each is compressed only once.
+    """
     edges = [max(sizes) for sizes in chunks_of(variable)[-2:]]
     parts = [math.ceil(edge / _LONGEST_CHUNK_EDGE) for edge in edges]
     return [1] * (variable.ndim - 2) + [math.ceil(e / n) for e, n in zip(edges, parts, strict=True)]
 
 
 def _meaning(name: Hashable, variable: xr.Variable) -> dict[str, str]:
+    """The CF attributes that say what a coordinate is."""
     meaning = {"long_name": str(name)}
     if name == "realization":
         meaning |= {"standard_name": "realization", "units": "1"}
@@ -82,12 +86,3 @@ def _axis_attributes(grid: Grid) -> list[dict[str, str]]:
         {"axis": axis.upper(), "standard_name": f"projection_{axis}_coordinate", **units}
         for axis in "xy"
     ]
-
-
-def _mapping_attributes(grid: Grid) -> dict[str, Any]:
-    attributes: dict[str, Any] = {"long_name": "coordinate reference system"}
-    if grid.crs is not None:
-        attributes |= grid_mapping(grid.crs)
-    if grid.regular:
-        attributes["GeoTransform"] = " ".join(map(str, grid.transform.to_gdal()))
-    return attributes

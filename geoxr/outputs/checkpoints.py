@@ -1,4 +1,4 @@
-"""A store that is built in a hidden folder, where it outlasts an interruption."""
+"""Building a Zarr store in a hidden folder, so that an interrupted job can go on with it."""
 
 import os
 import shutil

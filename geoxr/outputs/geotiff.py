@@ -24,7 +24,8 @@ from geoxr.outputs.bands import bands_of
 from geoxr.outputs.drafts import disk_errors, draft_of
 from geoxr.outputs.layers import Layers, storable
 from geoxr.outputs.packing import NumberType
-from geoxr.outputs.streaming import Window, chunks_of
+from geoxr.outputs.streaming import chunks_of
+from geoxr.outputs.windows import Window
 from geoxr.parallel import Progress
 
 _TILE = 256
@@ -84,8 +85,8 @@ def write_geotiff(
     layers = Layers.of(_north_up(raster), numbers)
     attributes, profile = storable(raster.attrs), _profile(layers)
     options = flavor.options(profile["dtype"], profile["count"])
-    # A compressed tile is appended anew each time that a chunk adds to it, whereas an
-    # uncompressed one is changed in place.
+    # A compressed tile is appended anew each time that a chunk adds to it. So chunks that share
+    # tiles go to an uncompressed file first, as does a COG, and that is then copied.
     direct = flavor.compression == "none" or all(map(_fills_whole_tiles, layers.variables.values()))
     with (
         draft_of(path) as draft,

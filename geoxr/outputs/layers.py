@@ -11,14 +11,16 @@ import xarray as xr
 
 from geoxr.errors import InputError, listing
 from geoxr.inputs.grids import Grid
+from geoxr.inputs.nodata import NODATA_ATTRIBUTES, nodata_values
+from geoxr.inputs.sources import as_dataset
 from geoxr.outputs.packing import NumberType, Packing
-from geoxr.outputs.streaming import Window, Writer, stream
+from geoxr.outputs.streaming import Writer, stream
+from geoxr.outputs.windows import Window
 from geoxr.parallel import Progress
 
 _FIRST = ("prediction", "variance")
-_NODATA_ATTRIBUTES = ("_FillValue", "missing_value", "nodata")
 # These describe the file that a raster came from, and would be wrong for the next one.
-_STALE_ATTRIBUTES = (*_NODATA_ATTRIBUTES, "grid_mapping", "coordinates", "AREA_OR_POINT")
+_STALE_ATTRIBUTES = (*NODATA_ATTRIBUTES, "grid_mapping", "coordinates", "AREA_OR_POINT")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +47,7 @@ class Layers:
 
     @classmethod
     def of(cls, raster: xr.DataArray | xr.Dataset, numbers: NumberType) -> Self:
-        grid = Grid.of(raster)
-        if isinstance(raster, xr.DataArray):
-            name = "value" if raster.name is None or raster.name in raster.coords else raster.name
-            raster = raster.to_dataset(name=str(name))
+        grid, raster = Grid.of(raster), as_dataset(raster)
         names = [
             name for name, array in raster.items() if {grid.y_dim, grid.x_dim} <= {*array.dims}
         ]
@@ -58,15 +57,13 @@ class Layers:
                 f"{listing(raster)}). Add one along {grid.y_dim!r} and {grid.x_dim!r}."
             )
         names.sort(key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST))
+        # Dimensions are sorted by their rank, which is 0 for any other.
         rank: dict[Hashable, int] = {
             dim: 1 for dim in raster.dims if holds_dates(raster[dim].variable)
         }
         rank |= {"realization": -1, "time": 1, "z": 2, grid.y_dim: 3, grid.x_dim: 4}
         variables = {name: _layer(name, raster.variables[name], rank) for name in names}
-        declared = {
-            name: np.nan if layer.dtype.kind == "f" else _declared_nodata(raster.variables[name])
-            for name, layer in variables.items()
-        }
+        declared = {name: _nodata(raster.variables[name]) for name in names}
         mappings = [name for name, other in raster.variables.items() if _is_grid_mapping(other)]
         rest = _in_utc(raster.drop_vars([*names, *mappings]))
         return cls(grid, variables, declared, numbers.packings(names), rest)
@@ -148,22 +145,26 @@ def _layer(name: Hashable, variable: xr.Variable, rank: Mapping[Hashable, int]) 
             f"type {variable.dtype}. Convert it with astype, or leave it out with drop_vars."
         )
     layer = variable.transpose(*sorted(variable.dims, key=lambda dim: rank.get(dim, 0)))
-    nodata = _declared_nodata(variable)
-    if layer.dtype.kind == "b":
-        layer = layer.astype("uint8")
-    elif layer.dtype.kind == "f" and nodata is not None and not np.isnan(nodata):
-        layer = layer.where(layer != layer.dtype.type(nodata))
+    layer = layer.astype("uint8") if layer.dtype.kind == "b" else _with_one_nodata(layer)
     layer = layer.astype("float32") if layer.dtype == "float16" else layer.copy(deep=False)
     layer.attrs = storable(variable.attrs)
     return layer
 
 
-def _declared_nodata(variable: xr.Variable) -> float | None:
-    declared = (variable.attrs[name] for name in _NODATA_ATTRIBUTES if name in variable.attrs)
-    nodata = next(declared, None)
-    if nodata is None or (variable.dtype.kind != "f" and np.isnan(nodata)):
-        return None
-    return nodata
+def _with_one_nodata(layer: xr.Variable) -> xr.Variable:
+    """A file has a single nodata value, which stands in for all that the layer declares."""
+    kept = _nodata(layer)
+    for nodata in nodata_values(layer.attrs):
+        if layer.dtype.kind == "f":
+            layer = layer.where(layer != layer.dtype.type(nodata))
+        elif nodata != kept:
+            layer = layer.where(layer != nodata, layer.dtype.type(kept))
+    return layer
+
+
+def _nodata(variable: xr.Variable) -> float | None:
+    """NaN for floats. For integers the first value that they declare, if any."""
+    return np.nan if variable.dtype.kind == "f" else next(iter(nodata_values(variable.attrs)), None)
 
 
 def _is_grid_mapping(variable: xr.Variable) -> bool:

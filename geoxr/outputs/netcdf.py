@@ -15,7 +15,7 @@ from geoxr.outputs.cf import file_chunks, frame_of, layer_attributes
 from geoxr.outputs.drafts import disk_errors, draft_of
 from geoxr.outputs.layers import Layers
 from geoxr.outputs.packing import NumberType
-from geoxr.outputs.streaming import Window
+from geoxr.outputs.windows import Window
 from geoxr.parallel import Progress
 
 _NAME = re.compile(r"\w[^/\x00-\x1f\x7f]*(?<! )")

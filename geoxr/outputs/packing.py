@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from geoxr.errors import InputError, check_choice, check_number, check_positive, listing
-from geoxr.inputs.sources import without_nodata
+from geoxr.inputs.nodata import without_nodata
 
 DTYPES = ("float64", "float32", "int32", "uint32", "int16", "uint16", "int8", "uint8")
 ByVariable = float | Mapping[Hashable, float] | None

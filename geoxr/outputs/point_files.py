@@ -12,6 +12,7 @@ import pandas as pd
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geoxr.errors import InputError, listing, warn
+from geoxr.inputs.crs import is_geographic
 from geoxr.inputs.shapefiles import check_whole
 from geoxr.outputs.drafts import disk_errors, draft_of
 
@@ -26,12 +27,12 @@ def write_points(points: gpd.GeoDataFrame, path: Path) -> None:
         write_table(_as_table(points), path)
         return
     with draft_of(path) as draft:
-        special = {".parquet": _write_parquet, ".shp": _write_shapefile}
-        special.get(suffix, _write_layer)(points, draft)
+        write = {".parquet": _write_parquet, ".shp": _write_shapefile}.get(suffix, _write_layer)
+        write(points, draft)
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
-    """A CSV file in which no text is a formula."""
+    """Write a CSV file, with its text made safe to open in a spreadsheet."""
     texts = table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"])
     table = table.copy()
     table[texts.columns] = texts.astype(object).map(_inert)
@@ -45,8 +46,7 @@ def _as_table(points: gpd.GeoDataFrame) -> pd.DataFrame:
     rest = pd.DataFrame(points.drop(columns=points.geometry.name))
     if set(points.geom_type.dropna()) - {"Point"}:
         return rest.assign(wkt=points.geometry.to_wkt(rounding_precision=-1).to_numpy())
-    geographic = points.crs is not None and points.crs.is_geographic
-    x, y = ("lon", "lat") if geographic else ("x", "y")
+    x, y = ("lon", "lat") if is_geographic(points.crs) else ("x", "y")
     axes = {x: points.geometry.x, y: points.geometry.y}
     if points.has_z.any():
         axes["z"] = points.geometry.z
@@ -69,7 +69,7 @@ def _write_parquet(points: gpd.GeoDataFrame, path: Path) -> None:
 
 
 def _write_layer(points: gpd.GeoDataFrame, path: Path) -> None:
-    """Through memory, since some of GDAL's drivers say nothing of a write that fails."""
+    """Build the file in memory, since some of GDAL's drivers say nothing of a failed write."""
     driver = _DRIVERS[path.suffix.lower()]
     # FlatGeobuf's index would reorder the rows.
     settings = {"SPATIAL_INDEX": "NO"} if driver == "FlatGeobuf" else {}
@@ -79,7 +79,7 @@ def _write_layer(points: gpd.GeoDataFrame, path: Path) -> None:
 
 
 def _write_shapefile(points: gpd.GeoDataFrame, path: Path) -> None:
-    """Its several files cannot pass through memory, so they are read back."""
+    """Its several files cannot be built in memory, so they are read back as a check."""
     with _through_gdal(path):
         warnings.filterwarnings("ignore", "Column names longer than 10|Normalized/laundered field")
         points.to_file(path, index=False)
@@ -96,6 +96,7 @@ def _write_shapefile(points: gpd.GeoDataFrame, path: Path) -> None:
 
 
 def _inventory(points: gpd.GeoDataFrame) -> tuple[list[bool], bool]:
+    """Which rows have a geometry, and whether the CRS is missing."""
     return (points.count_coordinates() > 0).tolist(), points.crs is None
 
 

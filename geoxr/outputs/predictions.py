@@ -13,14 +13,17 @@ from geoxr._version import __version__
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing, warn
 from geoxr.inputs.grids import georeference
-from geoxr.inputs.sources import without_nodata
+from geoxr.inputs.nodata import without_nodata
 from geoxr.inputs.targets import RasterTarget, RowTarget
 from geoxr.kriging.predictor import Layer, Predictor
 from geoxr.outputs.chunks import eager_chunks, lazy_chunks, row_chunks
-from geoxr.outputs.streaming import Chunks, Window, stream, windows_of
+from geoxr.outputs.streaming import stream
 from geoxr.outputs.tiles import Cells, Job, Places, lazy_layers
+from geoxr.outputs.windows import Chunks, Window, windows_of
 from geoxr.parallel import Progress, check_progress
 from geoxr.simulation.ensemble import Ensemble
+
+_PIECE = 256
 
 
 def predict(
@@ -67,6 +70,7 @@ def tiled_layers(
     draws: tuple[int, ...] = (),
     lasting: bool = False,
 ) -> dict[Layer, da.Array]:
+    """The predictor's layers at the targets, as dask arrays; see `lazy_layers`."""
     places = places_of(target)
     job = Job(predictor, target.locator, places)
     if isinstance(target, RowTarget):
@@ -94,8 +98,8 @@ def label_raster(arrays: Mapping[Layer, Any], target: RasterTarget) -> xr.Datase
         for layer, array in arrays.items()
     }
     coords = {dim: template[dim].variable for dim in dims}
-    labels = {layer.dim: list(layer.labels) for layer in arrays if layer.dim}
-    result = xr.Dataset(layers, coords={**labels, **coords})  # type: ignore[dict-item]
+    labels: dict[Hashable, Any] = {layer.dim: list(layer.labels) for layer in arrays if layer.dim}
+    result = xr.Dataset(layers, coords={**labels, **coords})
     return georeference(result.transpose(..., *_own_order(target)), target.grid)
 
 
@@ -145,7 +149,7 @@ def _outside(target: RasterTarget, tiles: Chunks) -> set[tuple[int, ...]]:
 def _pieces(window: Window) -> Iterator[Window]:
     """A tile of any size, in parts whose centres take little memory."""
     spans = (
-        [slice(at, min(at + 256, part.stop)) for at in range(part.start, part.stop, 256)]
+        [slice(at, min(at + _PIECE, part.stop)) for at in range(part.start, part.stop, _PIECE)]
         for part in window
     )
     return itertools.product(*spans)
@@ -185,12 +189,12 @@ def _spell(label: float | str) -> str:
 def computed(
     arrays: Mapping[Layer, da.Array], progress: Progress, label: str = "Predicting"
 ) -> dict[Layer, FloatArray]:
-    """Each tile goes straight to its place, so the result is never in memory twice."""
+    """The arrays in memory. Each tile goes straight to its place, so none is held twice."""
     results = {layer: np.empty(array.shape) for layer, array in arrays.items()}
 
     def place(layer: Any, window: Window, values: np.ndarray) -> None:
         results[layer][window] = values
 
     variables = {layer: xr.DataArray(array).variable for layer, array in arrays.items()}
-    stream(variables, place, progress, label)  # type: ignore[arg-type]
+    stream(variables, place, progress, label)
     return results

@@ -16,7 +16,7 @@ from geoxr.kriging.predictor import Layer
 from geoxr.memory import check_fits
 from geoxr.outputs.chunks import draw_chunks, eager_chunks, lazy_chunks, row_chunks
 from geoxr.outputs.predictions import computed, label_raster, tiled_layers
-from geoxr.outputs.streaming import Chunks
+from geoxr.outputs.windows import Chunks
 from geoxr.parallel import Progress
 from geoxr.simulation.ensemble import REALIZATION, Ensemble
 
@@ -41,8 +41,10 @@ def realize(
     )
     if not lazy:
         arrays = computed(arrays, progress, "Simulating")
-    is_raster = isinstance(target, RasterTarget)
-    result = label_raster(arrays, target) if is_raster else _label_sites(arrays, target)  # type: ignore[arg-type]
+    if isinstance(target, RasterTarget):
+        result = label_raster(arrays, target)
+    else:
+        result = _label_sites(arrays, target)
     attrs = {**attrs, "geoxr_version": __version__}
     for number, name in enumerate(ensemble.names):
         result.variables[name].attrs |= _of_variable(attrs, number)

@@ -4,7 +4,6 @@ All chunks are computed from one graph, so a task that several variables share r
 chunk is let go as soon as it is written, and the workers wait when the writer falls behind.
 """
 
-import itertools
 import uuid
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
@@ -19,10 +18,9 @@ from dask.highlevelgraph import HighLevelGraph
 from geoxr.errors import Tally
 from geoxr.outputs.cluster import compute_on_cluster
 from geoxr.outputs.tallies import divert_reports
+from geoxr.outputs.windows import Chunks, Window, split, windows_of
 from geoxr.parallel import Progress, cluster_client, counting_bar
 
-Chunks = tuple[tuple[int, ...], ...]
-Window = tuple[slice, ...]
 Writer = Callable[[Hashable, Window, np.ndarray], None]
 _Receiver = Callable[[Hashable, np.ndarray], None]
 
@@ -34,14 +32,11 @@ def chunks_of(variable: xr.Variable) -> Chunks:
     if variable.chunks is not None:
         return variable.chunks
     edges = [1] * (variable.ndim - 2) + [_EDGE_IN_MEMORY] * 2
-    return tuple(
-        tuple(min(edge, size - start) for start in range(0, size, edge))
-        for size, edge in zip(variable.shape, edges, strict=True)
-    )
+    return tuple(map(split, variable.shape, edges))
 
 
 def stream(
-    variables: Mapping[Hashable, xr.Variable],
+    variables: Mapping[Any, xr.Variable],
     write: Writer,
     progress: Progress,
     label: str = "Writing",
@@ -74,19 +69,13 @@ def stream(
     tally.report()
 
 
-def windows_of(chunks: Chunks) -> dict[tuple[int, ...], Window]:
-    """Each chunk's position among the chunks, and its slices, in the order of dask's keys."""
-    edges = [itertools.accumulate(sizes, initial=0) for sizes in chunks]
-    spans = [list(itertools.starmap(slice, itertools.pairwise(axis))) for axis in edges]
-    return dict(zip(np.ndindex(*map(len, spans)), itertools.product(*spans), strict=True))
-
-
 def _compute(
     arrays: Mapping[Hashable, Any],
     windows: Mapping[Hashable, Mapping[tuple[int, ...], Window]],
     write: Writer,
 ) -> Tally:
-    # Tasks of our own end the graph, as a chunk may be another's input or be wanted twice.
+    """Compute the windows of the arrays for `write`, and add up the tallies of their tiles."""
+    # Each delivery is a task of its own, since a chunk may feed other tasks or be wanted twice.
     layer = f"deliver-{uuid.uuid4().hex}"
     sources: dict[Hashable, Hashable] = {}
     places: dict[Hashable, tuple[Hashable, Window]] = {}
@@ -97,8 +86,8 @@ def _compute(
     merged = HighLevelGraph.merge(*(array.__dask_graph__() for array in arrays.values()))
     graph, _ = dask.optimization.cull(dict(merged), list(sources.values()))
 
-    for tally in divert_reports(graph):
-        sources[layer, len(sources)] = tally
+    for tally_key in divert_reports(graph):
+        sources[layer, len(sources)] = tally_key
     total = Tally()
 
     def receive(key: Hashable, values: Any) -> None:

@@ -1,8 +1,8 @@
 """How the tallies of lazy tiles become warnings.
 
-A tile's task gives its layers and its tally, and a second task warns of the tally and passes the
-layers on. No tile may wait for the others, so the first with something to tell speaks for them
-all. Whoever runs the whole graph can divert the tallies instead, to warn once of their sum.
+A tile's task returns its layers and its tally. A reporting task then warns of the tally, and passes
+the layers on. Tiles must not wait for each other, so only the first to have a message warns of it.
+A writer, which runs the whole graph, diverts the tallies instead and warns once of their sum.
 """
 
 from collections.abc import Hashable
@@ -17,7 +17,7 @@ _OF_ONE_TILE = " That counts one tile, and others may add to it; the writers cou
 
 
 def add_report(graph: dict[Any, Any], tile: tuple[Any, ...], alone: bool = False) -> Hashable:
-    """Add the second task for a tile, which may be the only one, and give its key."""
+    """Add a tile's reporting task, and give its key. A tile that is `alone` has exact counts."""
     key, told = (_REPORTING + tile[0], *tile[1:]), f"told-{tile[0]}"
     graph[told] = (dict,)  # A task, so that each computation starts with an empty record.
     graph[key] = (_report, tile, told, alone)
@@ -25,7 +25,7 @@ def add_report(graph: dict[Any, Any], tile: tuple[Any, ...], alone: bool = False
 
 
 def divert_reports(graph: dict[Any, Any]) -> list[Hashable]:
-    """Silence the second tasks, and give the keys of new ones that hand the tallies over."""
+    """Silence the reporting tasks, and give the keys of new ones that return the tallies."""
     keys: list[Hashable] = []
     for key, task in list(graph.items()):
         if isinstance(task, tuple) and task and task[0] is _report:

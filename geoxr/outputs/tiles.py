@@ -4,6 +4,7 @@ import uuid
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import dask.array as da
@@ -18,8 +19,8 @@ from geoxr.inputs.locator import Locator
 from geoxr.inputs.sources import tidy
 from geoxr.kriging.predictor import CubePredictor, Layer, Predictor
 from geoxr.memory import reuse_temporaries
-from geoxr.outputs.streaming import Chunks, Window, windows_of
 from geoxr.outputs.tallies import add_report
+from geoxr.outputs.windows import Chunks, Window, shape_of, windows_of
 from geoxr.parallel import single_threaded_blas
 from geoxr.simulation.ensemble import Ensemble
 from geoxr.sites import Query
@@ -38,7 +39,9 @@ class Places(NamedTuple):
     times: FloatArray | None = None
 
     def within(self, window: Window) -> "Places":
-        return Places(*(None if part is None else part[window] for part in self))  # type: ignore[arg-type]
+        shapes = None if self.shapes is None else self.shapes[window]
+        times = None if self.times is None else self.times[window]
+        return Places(self.coordinates[window], shapes, times)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,39 +83,50 @@ def lazy_layers(
     """
     inputs = {name: array.name for name, array in covariates.items()}
     token = fingerprint(job, chunks, inputs, skipped, draws) if lasting else uuid.uuid4().hex
-    shared, tiles, reported = f"samples-{token}", f"predict-{token}", {}
-    windows = windows_of(chunks)
-    tasks: dict[Any, Any] = {shared: job}
-    sources: list[Hashable] = [(f"draw-{token}", batch) for batch in range(len(draws))]
-    for source, (numbers,) in zip(sources, windows_of((draws,)).values(), strict=True):
-        tasks[source] = (partial(_draw, range(numbers.start, numbers.stop)), shared)
-    alone = len(windows) - len(skipped) == 1 and len(sources) <= 1
-    for batch, source in enumerate(sources or [shared]):
-        for index, window in windows.items():
-            if index not in skipped:
-                blocks = [_block(array, index) for array in covariates.values()]
-                predict = partial(_predict_tile, window, tuple(covariates))
-                tasks[tiles, batch, *index] = (predict, source, *blocks)
-                reported[batch, index] = add_report(tasks, (tiles, batch, *index), alone)
+    windows, tiles = windows_of(chunks), f"predict-{token}"
+    wanted = {index: window for index, window in windows.items() if index not in skipped}
+    tasks, sources = _source_tasks(job, draws, token)
+    alone = len(wanted) == len(sources) == 1
+    results = {}
+    for batch, source in enumerate(sources):
+        for index, window in wanted.items():
+            blocks = [_block(array, index) for array in covariates.values()]
+            predict = partial(_predict_tile, window, tuple(covariates))
+            tasks[tiles, batch, *index] = (predict, source, *blocks)
+            results[batch, index] = add_report(tasks, (tiles, batch, *index), alone)
     common = HighLevelGraph.from_collections(tiles, tasks, dependencies=list(covariates.values()))
 
     arrays = {}
     for number, layer in enumerate(job.predictor.layers):
         name = f"layer-{number}-{token}"
+        # The chunks of the layer's own dimension, such as its quantiles or realisations.
         lead = (draws or (len(layer.labels),),) if layer.dim else ()
-        picks: dict[Any, Any] = {
-            (name, *batch, *index): (partial(np.full, _shape((*part, *window)), np.nan),)
-            if index in skipped
-            else (partial(_pick, layer.name), reported[sum(batch), index])
-            for batch, part in windows_of(lead).items()
-            for index, window in windows.items()
-        }
+        picks: dict[Any, Any] = {}
+        for batch, (along, part) in enumerate(windows_of(lead).items()):
+            for index, window in windows.items():
+                if index in skipped:
+                    task: Any = (partial(np.full, shape_of((*part, *window)), np.nan),)
+                else:
+                    task = (itemgetter(layer.name), results[batch, index])
+                picks[name, *along, *index] = task
         graph = HighLevelGraph(
             {**common.layers, name: picks}, {**common.dependencies, name: {tiles}}
         )
         meta = np.empty((0,) * (len(lead) + len(chunks)))
         arrays[layer] = da.Array(graph, name, lead + chunks, meta=meta)
     return arrays
+
+
+def _source_tasks(
+    job: Job, draws: tuple[int, ...], token: str
+) -> tuple[dict[Any, Any], list[Hashable]]:
+    """The tasks that give the tiles their job, and the keys of those: one, or one for each draw."""
+    shared = f"samples-{token}"
+    drawing: dict[Any, Any] = {
+        (f"draw-{token}", batch): (partial(_draw, range(numbers.start, numbers.stop)), shared)
+        for (batch,), (numbers,) in windows_of((draws,)).items()
+    }
+    return {shared: job, **drawing}, list(drawing) or [shared]
 
 
 def _draw(numbers: range, job: Job) -> Job:
@@ -127,8 +141,9 @@ def _block(array: da.Array, index: tuple[int, ...]) -> tuple[Any, ...]:
 
 @single_threaded_blas()
 def _predict_tile(window: Window, names: Sequence[Hashable], job: Job, *blocks: np.ndarray) -> Tile:
+    """Each layer in one window, given the `blocks` of the covariates of those `names`."""
     reuse_temporaries()
-    shape, tally, predictor = _shape(window), Tally(), job.predictor
+    shape, tally, predictor = shape_of(window), Tally(), job.predictor
     assert not isinstance(predictor, Ensemble)
     predict: Callable[[Query, Tally], dict[str, FloatArray]] = predictor
     lead: tuple[int, ...] = ()
@@ -139,16 +154,15 @@ def _predict_tile(window: Window, names: Sequence[Hashable], job: Job, *blocks: 
         predict, lead = (lambda query, tally: predictor.cube(query, instants, tally)), shape[:1]
         window = (slice(0, 1), *window[1:])
     places = job.places.within(window)
-    flat = (np.broadcast_to(block, _shape(window)).ravel() for block in blocks)
+    flat = (np.broadcast_to(block, shape_of(window)).ravel() for block in blocks)
     columns = {name: tidy(pd.Series(values)) for name, values in zip(names, flat, strict=True)}
 
-    count = len(places.coordinates)
+    count, on_raster = len(places.coordinates), isinstance(job.places, Cells)
     layers = {layer.name: layer.blank(*lead, count) for layer in predictor.layers}
     for start in range(0, count, _TARGETS_AT_ONCE):
         part = slice(start, start + _TARGETS_AT_ONCE)
         coordinates, shapes, times = places.within((part,))
         its_columns = {name: column.iloc[part] for name, column in columns.items()}
-        on_raster = isinstance(job.places, Cells)
         rows, query = job.locator.locate(coordinates, its_columns, tally, shapes, on_raster, times)
         at = part if len(rows) == len(coordinates) else start + rows
         for name, values in (predict(query, tally) if len(rows) else {}).items():
@@ -164,11 +178,3 @@ def _only_values_change(job: Job, blocks: Sequence[np.ndarray]) -> bool:
     """Whether the tile is of a cube in which each place has one trend at all instants."""
     is_cube = isinstance(job.places, Cells) and job.places.timed
     return is_cube and not job.locator.uses_time and all(len(block) == 1 for block in blocks)
-
-
-def _pick(name: str, layers: Mapping[str, FloatArray]) -> FloatArray:
-    return layers[name]
-
-
-def _shape(window: Window) -> tuple[int, ...]:
-    return tuple(part.stop - part.start for part in window)

@@ -15,7 +15,8 @@ from geoxr.outputs.cf import file_chunks, frame_of, layer_attributes
 from geoxr.outputs.checkpoints import checkpoint_of
 from geoxr.outputs.layers import Layers
 from geoxr.outputs.packing import NumberType
-from geoxr.outputs.streaming import Window, chunks_of, windows_of
+from geoxr.outputs.streaming import chunks_of
+from geoxr.outputs.windows import Window, windows_of
 from geoxr.parallel import Progress, check_progress
 
 # Format 2 is the one that GDAL and older readers know.
@@ -42,11 +43,11 @@ def write_zarr(
     check_progress(progress)
     codec = _COMPRESSIONS[check_choice("compression", compression, _COMPRESSIONS)]
     layers = Layers.of(raster, numbers)
-    frame, lines = frame_of(layers), _number_chunks(layers)
+    frame, slots = frame_of(layers), _number_chunks(layers)
     for name in [*layers.variables, *frame.variables]:
         _check_name(str(name))
     job = _fingerprint(layers, frame, compression)
-    with checkpoint_of(path, job, len(lines), check_flag("resume", resume)) as checkpoint:
+    with checkpoint_of(path, job, len(slots), check_flag("resume", resume)) as checkpoint:
         if not checkpoint.begun:
             _create(checkpoint.store, frame, layers, codec)
             checkpoint.begin()
@@ -55,9 +56,12 @@ def write_zarr(
 
         def write(name: Hashable, window: Window, values: np.ndarray) -> None:
             arrays[name][window] = values
-            checkpoint.mark(lines[name, _corner(window)])
+            checkpoint.mark(slots[name, _corner(window)])
 
-        layers.stream(write, progress, lambda name, at: bool(done[lines[name, _corner(at)]]))
+        def is_written(name: Hashable, window: Window) -> bool:
+            return bool(done[slots[name, _corner(window)]])
+
+        layers.stream(write, progress, is_written)
 
 
 def _check_name(name: str) -> None:

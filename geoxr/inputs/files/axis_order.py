@@ -37,7 +37,7 @@ def _check_latitudes(points: gpd.GeoSeries, position: list[str], swap_xy: bool |
 
 
 def _check_area(points: gpd.GeoSeries, position: list[str]) -> None:
-    """Most systems are made for one region, which shows the order."""
+    """Refuse points that lie far from their CRS's region, but inside it once swapped."""
     crs, area = points.crs, points.crs.area_of_use
     x, y = shapely.get_coordinates(points.array)[:1000].T
     if area is None or crs.geodetic_crs is None or area.west > area.east or not len(x):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from geoxr.errors import InputError
 from geoxr.inputs.files.code_pages import UNDECODED
-from geoxr.inputs.files.names import find_column
+from geoxr.inputs.files.names import text_columns
 from geoxr.inputs.files.numbers import MARKS, fitting_marks, is_number, plain, to_numbers
 from geoxr.inputs.files.options import CENSORED_SHARES, ReadOptions
 
@@ -25,7 +25,17 @@ _NOT_DETECTED = re.compile(r"n\.?d\.?|b\.?d\.?l?\.?|<? ?(lo[dq]|m?dl)|<", re.IGN
 
 @dataclass(frozen=True, eq=False)
 class _Column:
-    """The cells that are not missing, by line, and the decimal marks that make them all numbers."""
+    """A column of strings, indexed by their line numbers.
+
+    Attributes
+    ----------
+    words
+        The cells that are not missing, if the column is text.
+    numbers
+        Those that are not missing if it is numbers, without signs such as ``<`` on request.
+    marks
+        The decimal marks under which all of `numbers` are numbers.
+    """
 
     name: str
     words: pd.Series
@@ -47,6 +57,7 @@ class _Column:
         return cls(str(cells.name), words, numbers, marks)
 
     def first(self, pattern: str) -> tuple[int, str] | None:
+        """The line and the text of the first cell that holds the pattern."""
         search = re.compile(pattern).search
         return next(((line, word) for line, word in self.words.items() if search(word)), None)
 
@@ -55,7 +66,7 @@ def parse_cells(
     table: pd.DataFrame, coordinates: Collection[str], delimiter: str | None, options: ReadOptions
 ) -> pd.DataFrame:
     """Give each column of strings its type. The `coordinates` have to be numbers."""
-    as_text = [find_column(name, [*table], "text_columns") for name in options.text_columns or ()]
+    as_text = text_columns([*table], options)
     columns = [_Column.of(table[name], options) for name in table]
     # Columns that can be read in only one way show how the rest of the file was written.
     shown = {mark for column in columns if len(column.marks) == 1 for mark in column.marks}
@@ -79,10 +90,13 @@ def parse_cells(
 def _values(
     column: _Column, coordinate: bool, shown: set[str], delimiter: str | None, options: ReadOptions
 ) -> pd.Series:
+    """Numbers or text. A column that is mostly numbers, but not all, is refused."""
     if column.marks:
         mark = _decimal_mark(column, shown, delimiter)
         numbers = pd.Series(to_numbers(column.numbers.tolist(), mark), column.numbers.index)
-        return numbers if options.censored is None else _replaced(numbers, column, options.censored)
+        return (
+            numbers if options.censored is None else _uncensored(numbers, column, options.censored)
+        )
     numeric = column.numbers.map(is_number).astype(bool)
     censored = column.numbers.map(_is_censored).astype(bool)
     limits = column.numbers.map(_LIMIT.match).notna()
@@ -109,8 +123,8 @@ def _is_censored(word: str) -> bool:
     return bool(_LIMIT.match(word) or _NOT_DETECTED.fullmatch(word))
 
 
-def _replaced(numbers: pd.Series, column: _Column, censored: str) -> pd.Series:
-    """A value above its limit has no share of it to take, so it keeps the limit or is missing."""
+def _uncensored(numbers: pd.Series, column: _Column, censored: str) -> pd.Series:
+    """Give a value below its limit its share of that. One above keeps it, or is missing."""
     signs = column.words[numbers.index].map(lambda word: plain(word)[0])
     below, above = signs.isin(["<", "≤"]), signs.isin([">", "≥"])
     if not (below | above).any():
@@ -122,6 +136,7 @@ def _replaced(numbers: pd.Series, column: _Column, censored: str) -> pd.Series:
 
 
 def _decimal_mark(column: _Column, shown: set[str], delimiter: str | None) -> str:
+    """The column's own mark, or else the one `shown` by the file's other columns."""
     if len(column.marks) == 1:
         return min(column.marks)
     # Those who write a decimal comma separate their cells with semicolons or tabs.
@@ -149,7 +164,7 @@ def _mixed_marks(column: _Column, options: ReadOptions) -> InputError:
 
 
 def _check_decoded(column: _Column, options: ReadOptions) -> None:
-    """Where the code page is in doubt, a wrong guess would go unnoticed."""
+    """Refuse a column with letters that the file's code page leaves in doubt."""
     cell = None if column.marks and len(column.numbers) else column.first(UNDECODED)
     if cell is None and UNDECODED not in column.name:
         return

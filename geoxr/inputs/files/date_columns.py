@@ -6,11 +6,11 @@ import pandas as pd
 
 from geoxr.errors import InputError, warn
 from geoxr.inputs.dates import is_date, parse_dates
-from geoxr.inputs.files.names import find_column
+from geoxr.inputs.files.names import text_columns
 from geoxr.inputs.files.options import ReadOptions
 
 _NAMED_AS_DATES = re.compile(r"date|datum|fecha|\bday\b|\btime\b|yyyymmdd", re.IGNORECASE)
-# From 1970 to 2036: above the days since 1970, and below the modified Julian dates, of our time.
+# A spreadsheet's days from 1970 to 2036. Today's Unix days are less, and modified Julian days more.
 _SHEET_DAYS = (25_569, 50_000)
 _CELLS_TO_JUDGE = 50
 _CHOOSE = "Pass dayfirst=True or dayfirst=False."
@@ -19,7 +19,7 @@ _CHOOSE = "Pass dayfirst=True or dayfirst=False."
 def with_dates(table: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
     """Turn each column that is mostly dates into dates, unless it is to stay text."""
     table = table.copy()
-    as_text = [find_column(name, [*table], "text_columns") for name in options.text_columns or ()]
+    as_text = text_columns([*table], options)
     for name in table.select_dtypes(exclude=["geometry", "datetime", "datetimetz"]):
         cells = table[name].dropna()
         if name in as_text or not len(cells):
@@ -48,7 +48,7 @@ def _from_numbers(cells: pd.Series, options: ReadOptions) -> pd.Series | None:
 
 
 def _from_digits(cells: pd.Series) -> pd.Series | None:
-    """Numbers such as 20050430, which would make the end of each month 70 days long."""
+    """Dates from numbers such as 20050430, or None if the column holds other numbers."""
     if not _NAMED_AS_DATES.search(str(cells.name)) or (cells % 1).any():
         return None
     for low, high, spelling in ((1.6e7, 2.3e7, "%Y%m%d"), (1.6e11, 2.3e11, "%Y%m%d%H%M")):

@@ -75,7 +75,8 @@ def _from_wkt(column: pd.Series) -> gpd.GeoSeries:
     if len(codes) > 1:
         raise InputError(f"Column {column.name!r} mixes the SRIDs {listing(codes)}. Keep to one.")
     shapes = gpd.GeoSeries.from_wkt(text.str.replace(_SRID, "", regex=True), on_invalid="ignore")
-    for line, word in text[shapes.isna()].items():
+    if len(unread := text[shapes.isna()]):
+        line, word = unread.index[0], unread.iloc[0]
         raise InputError(
             f"Column {column.name!r} has {word[:50]!r} on line {line}, which is not WKT such as "
             "'POINT (1 2)'. Correct it, or name columns of coordinates with x= and y=."

@@ -40,7 +40,7 @@ def tabulate(rows: Iterable[Row], options: ReadOptions) -> pd.DataFrame:
 
 
 def _header_position(rows: list[Row], options: ReadOptions) -> int:
-    """Of the rows that name the coordinates, the last before the data: a title may, too."""
+    """The last row before the data that names the coordinates, since a title may do so too."""
     position = None
     for index, (_, cells) in enumerate(rows):
         if is_header(cells, options):
@@ -60,7 +60,7 @@ def _holds_data(cells: Cells) -> bool:
 
 
 def _is_units_row(cells: Cells, header: Cells, options: ReadOptions) -> bool:
-    """Coordinates in a notation that is not understood still have digits, unlike their units."""
+    """Whether the row under the header gives units: no numbers, nor digits as coordinates."""
     names = position_columns(header, options)
     positions = [cell for name, cell in zip(header, cells, strict=False) if name in names]
     return not _holds_data(cells) and not re.search(r"\d", "".join(positions))
@@ -76,7 +76,7 @@ def _data_rows(rows: Iterable[Row], header: Cells) -> Iterator[Row]:
 
 
 def _check_widths(body: dict[int, Cells], header: Cells, header_line: int) -> int:
-    """A row with a cell too many or too few may have its values under the wrong names."""
+    """The number of columns. A row with more or fewer is refused, as its values may be shifted."""
     width = _width(header)
     uniform = len(set(map(len, body.values()))) == 1
     for line, cells in body.items():

@@ -31,6 +31,11 @@ def find_column(name: str, columns: Sequence[str], argument: str) -> str:
     return matches[0]
 
 
+def text_columns(columns: Sequence[str], options: ReadOptions) -> list[str]:
+    """The columns that the user wants kept as text."""
+    return [find_column(name, columns, "text_columns") for name in options.text_columns or ()]
+
+
 def is_header(cells: Sequence[str], options: ReadOptions) -> bool:
     """Whether a row names the coordinates, which tells it from titles and notes."""
     if given := _given(options):

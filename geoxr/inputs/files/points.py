@@ -146,7 +146,8 @@ def read_file(path: str | os.PathLike[str], options: ReadOptions) -> gpd.GeoData
     except OSError as error:
         raise InputError(f"'{path}' cannot be read: {error.strerror or error}.") from error
     position = _position(table, options)
-    return locate(with_dates(mask_sentinels(table, position, options), options), position, options)
+    table = mask_sentinels(table, position, options)
+    return locate(with_dates(table, options), position, options)
 
 
 def _read_table(path: Path, options: ReadOptions) -> pd.DataFrame:

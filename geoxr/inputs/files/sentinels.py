@@ -39,14 +39,15 @@ def _refuse_sentinel(column: pd.Series) -> None:
     values = column.dropna().astype(float)
     lowest, highest = values.min(), values.max()
     coded = lowest in _USUAL and values[values > lowest].min() > lowest / 2
-    # Counts of atoms are huge too, but then they are not alone.
+    # True values can be huge too, such as counts of atoms, but then others are as well.
     huge = [
         extreme
         for extreme in (lowest, highest)
         if _ABSURD <= abs(extreme) < float("inf")
         and not (values[values != extreme].abs() > abs(extreme) / 1e9).any()
     ]
-    for suspect in [lowest] if coded else huge:
+    if coded or huge:
+        suspect = lowest if coded else huge[0]
         code = str(suspect).removesuffix(".0")
         raise InputError(
             f"Column {column.name!r} holds {code} in {(values == suspect).sum():,} of its rows, "

@@ -78,6 +78,7 @@ def _decode(data: bytes, encoding: str | None) -> str:
 
 
 def _is_legacy(data: bytes) -> bool:
+    """Whether the bytes are in no Unicode encoding."""
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
@@ -86,7 +87,7 @@ def _is_legacy(data: bytes) -> bool:
 
 
 def _unmarked_encoding(data: bytes) -> str:
-    """In UTF-16, every other byte of a digit is zero."""
+    """UTF-16 if every other byte is mostly zero, as it is in digits; else UTF-8."""
     start = data[:1000]
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if high_bytes.count(0) > len(high_bytes) / 2:

@@ -16,7 +16,7 @@ from geoxr.models import printing
 from geoxr.models.anisotropy import Anisotropy, stretch
 from geoxr.models.curves import read_lags
 from geoxr.models.model import FORMAT, Model, Structure
-from geoxr.models.parameters import check_complete, check_univariate
+from geoxr.models.parameters import check_bounded, check_complete, check_univariate
 from geoxr.models.shapes import Interval
 from geoxr.models.spacetime.lags import DAYS, Lags, in_unit
 
@@ -106,9 +106,8 @@ class SpaceTimeModel:
         array([0.   , 1.375, 1.375])
         """
         check_complete(self)
-        h, azimuth, dip, u = read_lags(
-            h, azimuth, dip, 0 if u is None else in_unit(u, self.time_unit)
-        )
+        u = 0 if u is None else in_unit(u, self.time_unit)
+        h, azimuth, dip, u = read_lags(h, azimuth, dip, u)
         apart = {key: h * stretch(key, azimuth, dip) for key in self._anisotropies()}
         lags = Lags(apart, np.abs(u), h == 0)
         values = self._at(0.0, 0.0) - self._field(lags) + self._error() * ~lags.origin
@@ -126,11 +125,7 @@ class SpaceTimeModel:
         25.0
         """
         semivariance = self.semivariance(h, u, azimuth=azimuth, dip=dip)
-        if unbounded := [s.family for s in self._structures() if s.psill and not s.bounded]:
-            raise InputError(
-                f"The {unbounded[0]} structure is unbounded, so the model has no covariance. "
-                "Use semivariance()."
-            )
+        check_bounded(self._structures())
         return self._at(0.0, 0.0) + self._error() - semivariance
 
     def to_dict(self) -> dict[str, Any]:
@@ -162,9 +157,9 @@ class SpaceTimeModel:
         return self._formula(lags, SimpleNamespace(**values))
 
     def _at(self, h: float, u: float) -> float:
-        return self._field(
-            Lags.isotropic(np.array([h]), np.array([u]), self._anisotropies())
-        ).item()
+        """The `_field` at one distance and one time lag."""
+        lags = Lags.isotropic(np.array([h]), np.array([u]), self._anisotropies())
+        return self._field(lags).item()
 
     def _structures(self) -> list[Structure]:
         return [each for part in self.parts.values() for each in part.structures]
@@ -173,6 +168,7 @@ class SpaceTimeModel:
         return list(dict.fromkeys([None, *(each.anisotropy for each in self._structures())]))
 
     def _error(self) -> float:
+        """The variance of a reading's measurement error."""
         return math.fsum(s.psill for s in self._structures() if s.family == "measurement_error")
 
     def _white_noise(self) -> float:

@@ -33,6 +33,7 @@ def time_scale(model: SpaceTimeModel) -> float:
 
 
 def _reaching(lags: FloatArray, curve: FloatArray, level: float | None) -> float:
+    """The first lag at which the curve reaches the level; by default halfway up it."""
     level = (curve[0] + curve.max()) / 2 if level is None else level
     first = int(np.argmax(curve >= level))
     around = slice(max(first - 1, 0), first + 1)

@@ -24,9 +24,11 @@ class Call:
         return key in self._given
 
     def choose(self, names: Collection[str]) -> str:
+        """The model's name, which has to be one of these."""
         return check_choice(f"The name of a {self.package} model", self.name, names)
 
     def optional(self, key: str) -> float | None:
+        """A number, or None for one that is left to be fitted."""
         return self.number(key) if key in self and self._given[key] is not None else None
 
     def number(self, key: str, default: float | None = None) -> float:
@@ -48,7 +50,7 @@ class Call:
         return self._list(key, None)
 
     def part(self, key: str) -> Any:
-        """A model inside a model, which whatever takes it checks."""
+        """A model inside a space-time model, which checks it itself."""
         return self._value(key, None)
 
     def choice(self, key: str, choices: Collection[str], default: str) -> str:

@@ -1,0 +1,84 @@
+"""geoR's ``cov.model``."""
+
+import math
+from dataclasses import replace
+
+from geoxr.models.anisotropy import Anisotropy
+from geoxr.models.families import (
+    Cauchy,
+    Circular,
+    Cubic,
+    GeneralizedCauchy,
+    Matern,
+    Nugget,
+    Power,
+    Stable,
+    TaperedMatern,
+    Wave,
+)
+from geoxr.models.model import Model
+from geoxr.models.r_packages.call import Call
+from geoxr.models.r_packages.converters import (
+    COMMON_MODELS,
+    GNEITING_SCALE,
+    Converter,
+    anisotropic,
+    divided,
+    gneiting,
+    plain,
+    with_nuggets,
+)
+from geoxr.models.shapes import POSITIVE, REAL, Interval
+
+
+def from_geor(call: Call) -> Model:
+    model = _MODELS[call.choose(_MODELS)](call.optional("sigmasq"), call.optional("phi"), call)
+    angle, ratio = call.numbers("aniso_pars", lengths=(2,), default=[0, 1])
+    ratio = Interval(1, ends="[)").check("The ratio in aniso.pars", ratio)
+    (structure,) = model.structures
+    # geoR measures distance along the short axis.
+    if isinstance(structure, Power) and structure.exponent is not None:
+        model = replace(structure, psill=divided(structure.psill, ratio**structure.exponent))
+    elif structure.range is not None:
+        model = replace(structure, range=structure.range * ratio)
+    model = anisotropic(model, Anisotropy(math.degrees(angle), 1 / ratio))
+    return with_nuggets(model, call, nugget=Nugget)
+
+
+def _power(psill: float | None, phi: float | None, call: Call) -> Model:
+    """psill · h^phi; rescaled as ``cov.spatial`` does, if its longest distance is given."""
+    power = Power(psill, exponent=phi)
+    if call.optional("max_distance") is None:
+        return power
+    phi = REAL.check("phi", phi)
+    gammas = math.gamma((1 + phi) / 2) * math.gamma(1 - phi / 2) * math.gamma(phi + 3 / 2)
+    gammas /= math.sqrt(math.pi) * math.gamma(1 + phi) * math.gamma(3 / 2)
+    return replace(power, psill=divided(psill, call.positive("max_distance") ** phi * gammas))
+
+
+def _cauchy(psill: float | None, scale: float | None, call: Call) -> Model:
+    tail, exponent = call.numbers("kappa", lengths=(2,))
+    exponent = POSITIVE.check("The second kappa", exponent)
+    return GeneralizedCauchy(psill, scale, exponent=exponent, decay=tail / exponent)
+
+
+def _tapered(psill: float | None, scale: float | None, call: Call) -> Model:
+    smoothness, taper = call.numbers("kappa", lengths=(2,))
+    return TaperedMatern(psill, scale, smoothness=smoothness, taper=taper / GNEITING_SCALE)
+
+
+_MODELS: dict[str, Converter] = COMMON_MODELS | {
+    "pure.nugget": plain(Nugget),
+    "circular": plain(Circular),
+    "cubic": plain(Cubic),
+    "wave": plain(Wave),
+    "matern": plain(Matern, smoothness="kappa"),
+    "powered.exponential": plain(Stable, exponent="kappa"),
+    "stable": plain(Stable, exponent="kappa"),
+    "cauchy": plain(Cauchy, decay="kappa"),
+    "gencauchy": _cauchy,
+    "gneiting": gneiting,
+    "gneiting.matern": _tapered,
+    "power": _power,
+    "linear": lambda psill, scale, call: _power(psill, 1, call),
+}

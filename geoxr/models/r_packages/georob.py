@@ -1,0 +1,96 @@
+"""georob's ``variogram.model``, which has the names of RandomFields."""
+
+from dataclasses import replace
+from typing import Any
+
+from geoxr.models.anisotropy import Anisotropy
+from geoxr.models.families import (
+    Askey,
+    BesselJ,
+    Cauchy,
+    Circular,
+    Cubic,
+    Dagum,
+    DampedCosine,
+    DeWijs,
+    Exponential,
+    ExponentialDifference,
+    Gaussian,
+    GeneralizedCauchy,
+    GeneralizedPower,
+    LocalGlobal,
+    Matern,
+    MeasurementError,
+    Nugget,
+    Penta,
+    Power,
+    Spherical,
+    Stable,
+    Wave,
+    Wendland,
+)
+from geoxr.models.model import Model
+from geoxr.models.r_packages.call import Call
+from geoxr.models.r_packages.converters import (
+    Converter,
+    anisotropic,
+    gneiting,
+    plain,
+    scaled_matern,
+    with_nuggets,
+)
+
+
+def from_georob(call: Call) -> Model:
+    model = _MODELS[call.choose(_MODELS)](call.optional("variance"), call.optional("scale"), call)
+    anisotropy = Anisotropy(
+        azimuth=call.number("omega", 90),
+        ratio=call.number("f1", 1),
+        dip=90 - call.number("phi", 90),
+        roll=call.number("zeta", 0),
+        vertical_ratio=call.number("f2", 1),
+    )
+    model = anisotropic(model, anisotropy)
+    return with_nuggets(model, call, snugget=Nugget, nugget=MeasurementError)
+
+
+def _power(psill: float | None, scale: float | None, call: Call) -> Model:
+    power = Power(psill, exponent=call.number("alpha"))
+    return replace(power, psill=psill and psill / call.positive("scale", 1) ** call.number("alpha"))
+
+
+def _wendland(psill: float | None, scale: float | None, call: Call) -> Model:
+    order: Any = call.number("kappa")
+    return Wendland(psill, scale, order=order, exponent=call.number("mu") + 2 * order + 0.5)
+
+
+_MODELS: dict[str, Converter] = {
+    "RMaskey": plain(Askey, exponent="alpha"),
+    "RMbessel": plain(BesselJ, order="nu"),
+    "RMcauchy": plain(Cauchy, decay="gamma"),
+    "RMcircular": plain(Circular),
+    "RMcubic": plain(Cubic),
+    "RMdagum": plain(Dagum, exponent="gamma", decay="beta"),
+    "RMdampedcos": plain(DampedCosine, damping="lambda"),
+    "RMdewijsian": plain(DeWijs, exponent="alpha"),
+    "RMexp": plain(Exponential),
+    "RMfbm": _power,
+    "RMgauss": plain(Gaussian),
+    "RMgencauchy": lambda psill, scale, call: GeneralizedCauchy(
+        psill,
+        scale,
+        exponent=call.number("alpha"),
+        decay=call.number("beta") / call.positive("alpha"),
+    ),
+    "RMgenfbm": plain(GeneralizedPower, exponent="alpha", growth="delta"),
+    "RMgengneiting": _wendland,
+    "RMgneiting": gneiting,
+    "RMlgd": plain(LocalGlobal, exponent="alpha", decay="beta"),
+    "RMmatern": scaled_matern("nu", 2),
+    "RMpenta": plain(Penta),
+    "RMqexp": plain(ExponentialDifference, weight="alpha"),
+    "RMspheric": plain(Spherical),
+    "RMstable": plain(Stable, exponent="alpha"),
+    "RMwave": plain(Wave),
+    "RMwhittle": plain(Matern, smoothness="nu"),
+}
