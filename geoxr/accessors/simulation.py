@@ -74,7 +74,8 @@ class SimulationVerbs(Accessor):
         thresholds
             Simulate the indicators of these, in place of a Gaussian field. `model` and `mean`
             are then as in `indicator_krige`, as they are for a response that holds classes. A
-            `Coregionalization` cokriges the indicators, and a trend moves their means.
+            `Coregionalization` cokriges the indicators, and a trend moves their means. With
+            ``mean="drawn"``, each realisation draws those means from their estimate.
         chunks
             A tile's edge, or a dict by dimension that may name ``"realization"``. The result is
             then lazy.

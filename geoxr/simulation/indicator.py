@@ -2,7 +2,8 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -38,6 +39,9 @@ class Indicators:
         The variable itself: its values, or the positions of its classes.
     bands
         For thresholds: the values from which each band draws, in rising order.
+    loadings
+        (trend columns, indicators, k), if each realisation has coefficients of its own: what k
+        standard normal numbers add to them.
     """
 
     samples: Sequence[Samples]
@@ -45,6 +49,13 @@ class Indicators:
     coefficients: FloatArray
     measured: Samples
     bands: Sequence[FloatArray] | None = None
+    loadings: FloatArray | None = None
+
+    def of_realization(self, generator: np.random.Generator) -> Self:
+        if self.loadings is None:
+            return self
+        errors = self.loadings @ generator.standard_normal(self.loadings.shape[2])
+        return replace(self, coefficients=self.coefficients + errors, loadings=None)
 
     def means_at(self, sites: Sites) -> FloatArray:
         """(sites, indicators); a single row if all sites have the same."""
@@ -75,8 +86,8 @@ class IndicatorSource:
         order = canonical_order(indicators.samples[0])
         first, covariances = indicators.samples[0].take(order), [c for _, c in indicators.groups]
         self.indicators, self.points = indicators, PointList.of(targets, first.metric)
-        self.residuals = np.column_stack([each.values[order] for each in indicators.samples])
-        self.residuals -= indicators.means_at(first.sites)
+        self.sampled = first.sites
+        self.values = np.column_stack([each.values[order] for each in indicators.samples])
 
         # A target on a sample's site is that sample, unless it was measured with an error.
         measured = indicators.measured
@@ -86,9 +97,8 @@ class IndicatorSource:
         self.fixed[rows[exact & (rows >= 0)]] = measured.values[exact & (rows >= 0)]
         self.path = stream.generator().permutation(np.flatnonzero(np.isnan(self.fixed)))
 
-        along = self.points.sites.take(self.path)
-        self.means, self.links = indicators.means_at(along), indicators.links
-        sites = join_sites([first.sites, along])
+        self.along = self.points.sites.take(self.path)
+        sites = join_sites([first.sites, self.along])
         self.neighbors = earlier_neighbors(
             search_space(covariances[0], sites, rule.anisotropic),
             len(first),
@@ -111,10 +121,11 @@ class IndicatorSource:
         return _LookUp(Listed(self.points, values))
 
     def _along_path(self, generator: np.random.Generator) -> np.ndarray:
-        bands, count = self.indicators.bands, len(self.path)
-        residuals, drawn = np.pad(self.residuals, ((0, count), (0, 0))), np.empty(count, np.intp)
-        model = self.neighbors, self.weights, self.links, self.means, bands is not None
-        chances = np.empty(residuals.shape[1])
+        known, count = self.indicators.of_realization(generator), len(self.path)
+        bands, means = known.bands, known.means_at(self.along)
+        residuals = np.pad(self.values - known.means_at(self.sampled), ((0, count), (0, 0)))
+        model = self.neighbors, self.weights, known.links, means, bands is not None
+        chances, drawn = np.empty(residuals.shape[1]), np.empty(count, np.intp)
         walk_classes(*model, generator.random(count), residuals, chances, drawn)
         if bands is None:
             return drawn

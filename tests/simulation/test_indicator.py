@@ -206,3 +206,74 @@ def test_what_indicators_cannot_use_is_refused(options, message):
 def test_indicators_need_a_mean():
     with pytest.raises(geoxr.InputError, match="probability of 0"):
         FAR.geostat.simulate("a ~ 0", GRID, thresholds=4, model=Exponential(1, 1))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [Exponential(0.1, 0.01), Coregionalization(list("pq"), Exponential(np.eye(2) / 10, 0.01))],
+)
+def test_drawn_means_vary_as_their_estimates_do(model):
+    """Forty unrelated samples of variance 0.1 leave a mean a variance of 0.1 / 40."""
+    points = gpd.GeoDataFrame(
+        {"a": np.arange(40.0) % 10}, geometry=gpd.points_from_xy(100 + np.arange(40), np.zeros(40))
+    )
+    options = {"thresholds": [2.5, 6.5], "model": model, "n": 400, "seed": 1}
+    for mean, more in ((None, 0), ("drawn", 0.1 / 40)):
+        fields = points.geostat.simulate("a", GRID, mean=mean, **options)
+        shares = np.transpose([(fields > cut).mean(["y", "x"]) for cut in (2.5, 6.5)])
+        assert worst_score(shares, [0.7, 0.3]) < LIMIT
+        assert worst_score((shares - [0.7, 0.3]) ** 2, 0.21 / 900 + more) < LIMIT
+
+
+def test_a_drawn_trend_has_a_mean_and_a_variance_for_each_stratum():
+    points = gpd.GeoDataFrame(
+        {"wet": [0.0] * 20 + [1.0] * 80, "a": [0.0, 1] * 10 + [0.0, 1, 1, 1] * 20},
+        geometry=gpd.points_from_xy(100 + np.arange(100), np.zeros(100)),
+    )
+    wet = (GRID["x"] > 15) * 1.0 + 0 * GRID["y"]
+    options = {"thresholds": 0.5, "model": Exponential(0.2, 0.01), "n": 400, "seed": 1}
+    fields = points.geostat.simulate("a ~ wet", wet.to_dataset(name="wet"), mean="drawn", **options)
+    shares, means = (
+        np.transpose([fields.where(wet == k).mean(["y", "x"]) for k in (0, 1)]),
+        [0.5, 0.75],
+    )
+    assert worst_score(shares, means) < LIMIT
+    assert worst_score((shares - means) ** 2, [0.01 + 0.25 / 450, 0.0025 + 0.19 / 450]) < LIMIT
+
+
+@pytest.mark.parametrize(
+    ("model", "mean", "classes"),
+    [
+        (Exponential(0.2, 2), [0.2, 0.3, 0.5], [0, 1, 2]),
+        (Exponential(0.2, 2), {"c": 0.2, "a": 0.3, "b": 0.5}, list("cab")),
+        (
+            Coregionalization(list("abc"), Exponential(np.eye(3) / 5, 2)),
+            {"c": 0.5, "a": 0.2, "b": 0.3},
+            list("abc"),
+        ),
+    ],
+)
+def test_classes_without_data_are_those_of_remote_samples(model, mean, classes):
+    fields = geoxr.simulate(model, GRID, method="indicator", mean=mean, n=60, seed=1)
+    remote = FAR.geostat.simulate("rock", GRID, model=model, n=60, seed=2)
+    assert json.loads(fields.attrs["classes"]) == classes
+    shares = np.transpose([(fields == k).mean(["y", "x"]) for k in range(3)])
+    assert worst_score(shares, [0.2, 0.3, 0.5]) < LIMIT
+    own, other = (semivariances(1.0 * (f.values == 2), [(0, 1), (3, 0)]) for f in (fields, remote))
+    assert worst_score(own - other, 0) < LIMIT
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"mean": [0.3, 0.3]}, "add up to 1"),
+        ({"mean": [-0.5, 1.5]}, "add up to 1"),
+        ({"transform": "log"}, "leave those out"),
+        ({"block": "cell"}, "no mean over blocks"),
+        ({"model": Coregionalization(list("pqr"), Exponential(np.eye(3), 1))}, "for each of"),
+    ],
+)
+def test_what_classes_without_data_cannot_use_is_refused(options, message):
+    given = {"model": Exponential(0.2, 2), "target": GRID, "mean": [0.3, 0.7]}
+    with pytest.raises(geoxr.InputError, match=message):
+        geoxr.simulate(method="indicator", **given | options)

@@ -1,6 +1,5 @@
 """Simulation that honours the data: Gaussian, or of indicators."""
 
-import json
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,23 +9,23 @@ import numpy as np
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_positive, listing
 from geoxr.inference.models import quietly
+from geoxr.inference.trend import estimate_trend
 from geoxr.inputs.observations import Observations, per_variable
 from geoxr.inputs.sources import read_table
 from geoxr.inputs.targets import Where
 from geoxr.jobs.classes import ClassReader
 from geoxr.jobs.declustering import cell_weights, positions
-from geoxr.jobs.indicators import IndicatorArguments, describe_plans
+from geoxr.jobs.indicators import IndicatorArguments
 from geoxr.jobs.kriging import KrigingArguments
-from geoxr.jobs.simulation.layouts import layout_of, points_with_trend
+from geoxr.jobs.simulation.indicators import Plans, covariances_of, realize_indicators
 from geoxr.jobs.simulation.request import Request
 from geoxr.kriging.indicators import bands_of
 from geoxr.kriging.neighbors import Neighbors, read_neighbors
-from geoxr.models import MeasurementError
-from geoxr.models.covariance import Covariance
+from geoxr.models import Coregionalization, MeasurementError
 from geoxr.samples import Samples
-from geoxr.simulation.ensemble import Ensemble
-from geoxr.simulation.indicator import Indicators, IndicatorSource
-from geoxr.simulation.paths import NEIGHBORS, check_few, check_path_fits
+from geoxr.simulation.indicator import Indicators
+from geoxr.simulation.paths import NEIGHBORS
+from geoxr.simulation.terms import loadings_of
 from geoxr.transforms import NormalScore
 
 _GAUSSIAN_ONLY = (
@@ -94,34 +93,16 @@ class SimulationArguments:
 
     def _of_indicators(self, source: Any, formula: Any, where: Where) -> Any:
         rule = self._path_rule()
-        arguments = IndicatorArguments(self.how, self.thresholds, None, shared=False)
+        drawn = isinstance(self.how.mean, str) and self.how.mean == "drawn"
+        how = replace(self.how, mean=None) if drawn else self.how
+        arguments = IndicatorArguments(how, self.thresholds, None, shared=False)
         data, target, labels, samples, means, plans = arguments.plan(source, formula, where)
-        measured = data.samples[0]
-        if any(plan.each_instant for _, plan in plans):
-            raise InputError(
-                "method='indicator' simulates instants only under a space-time model. For "
-                "separate instants, use method='spectral' with transform='normal_score'."
-            )
-        if target.extended and self.thresholds is None:
-            raise InputError(
-                "Classes have no mean over blocks or areas. Simulate points, and count each "
-                "class's share of them."
-            )
-        groups = [(members, Covariance(plan.model, measured.metric)) for members, plan in plans]
-        if not all(covariance.bounded for _, covariance in groups):
-            raise InputError("An indicator's variance has a limit, so its model needs a sill.")
+        groups = covariances_of(plans)
         coefficients = self._trend(data, samples) if means is None else means[None]
         bands = self._bands(data, labels) if self.thresholds is not None else None
-        layout = layout_of((), target, data.table.clock is not None)
-        sets = sum(covariance.nugget.size for _, covariance in groups)
-        check_path_fits(layout.size, (sets + 1) * check_few(rule.max_points or NEIGHBORS))
-        known = Indicators(samples, groups, coefficients, measured, bands)
-        simulator = IndicatorSource(known, points_with_trend(target), rule, self.request.stream)
-        count, stream = self.request.count, self.request.stream
-        ensemble = Ensemble(data.names, count, stream, [simulator], layout.size)
-        attrs = describe_plans(plans, labels) | {"neighbors": repr(rule)}
-        attrs["classes" if bands is None else "thresholds"] = json.dumps(labels)
-        return self.request.realize(ensemble, target, attrs, "indicator")
+        known = Indicators(samples, groups, coefficients, data.samples[0], bands)
+        known = _with_uncertain_trend(known, plans) if drawn else known
+        return realize_indicators(self.request, known, target, rule, plans, labels)
 
     def _trend(self, data: Observations, indicators: list[Samples]) -> FloatArray:
         """By weighted least squares, which for a constant gives the samples' proportions."""
@@ -164,3 +145,19 @@ class SimulationArguments:
                 f"max_points and at most radius and anisotropic, not {self.how.neighbors!r}."
             )
         return rule
+
+
+def _with_uncertain_trend(known: Indicators, plans: Plans) -> Indicators:
+    """With generalised least-squares coefficients, and the loadings of their errors."""
+    coefficients = known.coefficients.T.copy()
+    covariance = np.zeros((coefficients.size,) * 2)
+    positions = np.arange(coefficients.size).reshape(coefficients.shape)
+    for members, plan in plans:
+        joint = isinstance(plan.model, Coregionalization)
+        for group in [members] if joint else [[each] for each in members]:
+            own, samples = positions[group].ravel(), [known.samples[i] for i in group]
+            coefficients.flat[own], covariance[np.ix_(own, own)] = estimate_trend(
+                samples, plan.model
+            )
+    loadings = loadings_of(covariance)[positions.T]
+    return replace(known, coefficients=coefficients.T, loadings=loadings)

@@ -4,7 +4,7 @@ A few of the targets stand in for the samples, so that the metric, the trend and
 just as they are for kriging. Nothing is conditioned on them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,20 +12,23 @@ import geopandas as gpd
 import numpy as np
 import xarray as xr
 
-from geoxr.errors import InputError, check_count
+from geoxr.errors import InputError, check_count, check_number, listing
 from geoxr.inference.models import quietly
 from geoxr.inputs.areas import grid
 from geoxr.inputs.grids import Grid, find_axis
 from geoxr.inputs.observations import Observations, per_variable
 from geoxr.inputs.sources import find_time
-from geoxr.inputs.targets import Where, open_covariates, open_target
-from geoxr.jobs.kriging import KrigingArguments
+from geoxr.inputs.targets import RasterTarget, RowTarget, Where, open_covariates, open_target
+from geoxr.jobs.kriging import KrigingArguments, Plan
+from geoxr.jobs.simulation.indicators import covariances_of, realize_indicators
 from geoxr.jobs.simulation.request import Request, draws_only
 from geoxr.kriging.neighbors import Neighbors
 from geoxr.models import Coregionalization, Model, from_dict
 from geoxr.models.parameters import check_complete, is_timed
 from geoxr.models.spacetime import SpaceTimeModel
 from geoxr.parallel import Progress
+from geoxr.simulation.indicator import Indicators
+from geoxr.simulation.paths import NEIGHBORS
 from geoxr.transforms import BoxCox, NormalScore
 
 _STAND_INS_PER_AXIS = 48
@@ -56,7 +59,7 @@ def simulate(
     metric: str = "auto",
     progress: Progress = "auto",
 ) -> Any:
-    """Draw realisations of a Gaussian field without data.
+    """Draw realisations of a Gaussian field, or of classes, without data.
 
     Parameters
     ----------
@@ -67,9 +70,11 @@ def simulate(
         `resolution`. Without one, the grid covers the `border`.
     mean, formula
         The mean, or the coefficients of a trend such as ``"~ x + y"``, which may use the target's
-        variables. Under a `Coregionalization`, `mean` may be a dict by variable.
+        variables. Under a `Coregionalization`, `mean` may be a dict by variable. With
+        ``method="indicator"`` it holds the classes' proportions: a list, or a dict by class.
     neighbors
-        With ``method="sequential"``: how many earlier points each is drawn from; by default 32.
+        With ``method="sequential"`` or ``"indicator"``: how many earlier points each is drawn
+        from; by default 32.
     transform
         ``"log"`` or a `geoxr.BoxCox`: the scale on which the model and the mean live.
     time, times
@@ -104,12 +109,53 @@ def simulate(
     if isinstance(where.target, xr.Dataset) and metric == "auto":
         metric = "3d" if find_axis(where.target, "z") in where.target.dims else metric
     how = KrigingArguments(model=model, signal=signal, include_error=include_error, metric=metric)
+    if method == "indicator":
+        if (formula, transform, signal, include_error) != ("~ 1", None, False, False):
+            raise InputError(
+                "Classes without data take no formula, transform, signal or include_error. "
+                "Give their proportions in mean=, and leave those out."
+            )
+        data = _stand_ins(how, where, names, formula, None, time)
+        targets = where.read(data)
+        return _classes(request, how.plan(data, targets), targets, _read_shares(mean, model), rule)
     data = _stand_ins(how, where, names, formula, mean, time)
     targets = where.read(data)
     transforms = tuple(map(_read_transform, per_variable("transform", transform, names)))
     plan = how.plan(data, targets)
     plan = replace(plan, data=replace(data, transforms=transforms), neighbors=(rule,) * len(names))
     return request.gaussian(plan, targets, conditional=False)
+
+
+def _classes(
+    request: Request,
+    plan: Plan,
+    targets: RasterTarget | RowTarget,
+    shares: Mapping[Any, float],
+    rule: Neighbors,
+) -> Any:
+    plans, count = [(list(range(len(shares))), plan)], len(shares)
+    none = replace(plan.data.samples[0].take(slice(0)), name="value")
+    known = Indicators([none] * count, covariances_of(plans), np.array([[*shares.values()]]), none)
+    rule = Neighbors(rule.max_points or NEIGHBORS, anisotropic=True)
+    return realize_indicators(request, known, targets, rule, plans, list(shares))
+
+
+def _read_shares(mean: Any, model: Any) -> dict[Any, float]:
+    """Each class's proportion, in the order of a `Coregionalization`'s variables."""
+    by_class = isinstance(mean, Mapping)
+    pairs = mean.items() if by_class else enumerate(np.ravel(mean).tolist())
+    shares = {str(key) if by_class else key: check_number("mean", share) for key, share in pairs}
+    if len(shares) < 2 or min(shares.values()) < 0 or abs(sum(shares.values()) - 1) > 1e-6:
+        raise InputError(
+            "method='indicator' needs samples, or in mean= the proportions of two classes or more, "
+            f"which add up to 1, as in {{'sand': 0.3, 'clay': 0.7}}. It is {mean!r}."
+        )
+    if not isinstance(model, Coregionalization):
+        return shares
+    keys = list(model.variables if by_class else range(len(model.variables)))
+    if set(keys) != set(shares):
+        raise InputError(f"mean needs a proportion for each of {listing(model.variables)}.")
+    return {name: shares[key] for name, key in zip(model.variables, keys, strict=True)}
 
 
 def _read_model(model: Any) -> Any:
@@ -124,7 +170,7 @@ def _read_model(model: Any) -> Any:
 
 
 def _read_neighbors(neighbors: Any, method: str) -> Neighbors:
-    if neighbors is not None and method != "sequential":
+    if neighbors is not None and method not in ("sequential", "indicator"):
         raise InputError(
             f"Without data, neighbors are the earlier points of a path, which method={method!r} "
             "does not follow. Leave them out, or pass method='sequential'."
