@@ -113,12 +113,12 @@ class Maximum:
 def maximise(likelihood: Likelihood, unknowns: Unknowns) -> Maximum:
     """Climb from the best of several starts, and from more where there may be several peaks."""
     start = given_start(unknowns)
-    model = unknowns.trial(start)
-    _check(likelihood, unknowns, model)
+    trial = unknowns.trial(start)
+    check_fittable(likelihood, unknowns, trial)
     rough = [
         k
         for k, p in zip(positions_of(unknowns, ["range"]), _named(unknowns, "range"), strict=True)
-        if _is_rough(structure_of(model.model, p))
+        if _is_rough(structure_of(trial.model, p))
     ]
     starts, tries = [start], 1
     if len(unknowns) > unknowns.scalable:
@@ -128,10 +128,11 @@ def maximise(likelihood: Likelihood, unknowns: Unknowns) -> Maximum:
             starts += spread_starts(unknowns, 6)
             tries = 4 if rough or several else 2
     if tries == 1:
-        peak = climb(likelihood, unknowns, _highest(likelihood, unknowns, starts, 1)[0])
+        peak = climb(likelihood, unknowns, highest_points(likelihood, unknowns, starts, 1)[0])
     else:
         tries = 1 if len(likelihood.stack) > _MANY_SAMPLES else tries
-        peak = _explore(likelihood, unknowns, _highest(likelihood, unknowns, starts, tries), rough)
+        starts = highest_points(likelihood, unknowns, starts, tries)
+        peak = _explore(likelihood, unknowns, starts, rough)
     if peak.loglik == -math.inf:  # Short ranges keep the matrix sound.
         peak = _explore(likelihood, unknowns, spread_starts(unknowns, 2), rough)
     if peak.loglik == -math.inf:
@@ -142,6 +143,8 @@ def maximise(likelihood: Likelihood, unknowns: Unknowns) -> Maximum:
 def _explore(
     likelihood: Likelihood, unknowns: Unknowns, starts: list[FloatArray], rough: list[int]
 ) -> Peak:
+    """`rough` are the places in a point of the ranges along which the likelihood has ripples."""
+
     def best(points: Iterable[FloatArray], *others: Peak) -> Peak:
         peaks = [*others, *(climb(likelihood, unknowns, point, _ROUGHLY) for point in points)]
         return max(peaks, key=lambda peak: peak.loglik)
@@ -149,15 +152,16 @@ def _explore(
     peak = best(starts)
     for k in rough:
         peak = best(_other_ranges(likelihood, unknowns, peak.point, k), peak)
-    peak = best(_turned(unknowns, peak.point), peak)
+    peak = best(quarter_turns(unknowns, peak.point), peak)
     final = climb(likelihood, unknowns, peak.point)
     # Beside singular matrices, rounding can make a point that was sound fail the next time.
     return final if final.loglik > -math.inf else replace(peak, converged=False)
 
 
-def _highest(
+def highest_points(
     likelihood: Likelihood, unknowns: Unknowns, points: list[FloatArray], count: int
 ) -> list[FloatArray]:
+    """The `count` points with the highest likelihood."""
     if len(points) <= count:
         return points
     order = np.argsort(-_heights(likelihood, unknowns, points), kind="stable")
@@ -186,7 +190,7 @@ def _other_ranges(
     return list(points[summits][np.argsort(-heights[summits])[:3]])
 
 
-def _turned(unknowns: Unknowns, point: FloatArray) -> Iterator[FloatArray]:
+def quarter_turns(unknowns: Unknowns, point: FloatArray) -> Iterator[FloatArray]:
     """A ratio that has come to 1 wants to go past it, which is the ellipse at a right angle."""
     trial = unknowns.trial(point)
     for azimuth in _named(unknowns, "azimuth"):
@@ -209,7 +213,8 @@ def _named(unknowns: Unknowns, name: str) -> list[Parameter]:
     return [parameter for parameter in unknowns.parameters if parameter.name == name]
 
 
-def _check(likelihood: Likelihood, unknowns: Unknowns, start: Trial) -> None:
+def check_fittable(likelihood: Likelihood, unknowns: Unknowns, start: Trial) -> None:
+    """Refuse a model that these samples cannot determine, or that is not valid at their sites."""
     stack = likelihood.stack
     if len(stack) < stack.coefficient_count + len(unknowns):
         raise InputError(

@@ -15,12 +15,12 @@ from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.errors import InputError
 from geoxr.inference.exact import ExactLikelihood
 from geoxr.inference.likelihood import Step, Trial, is_bounded, structures_of
-from geoxr.inference.maximum import Maximum, _check, _turned, maximise
+from geoxr.inference.maximum import Maximum, check_fittable, maximise, quarter_turns
 from geoxr.inference.pairs import Pairs, symmetric
 from geoxr.inference.parameters import label_of
 from geoxr.inference.psi import Moments, Psi
 from geoxr.inference.robust_field import Linearised, RobustField, Setting, resistant_regression
-from geoxr.inference.scoring import Peak, _best_step, _moved, climb
+from geoxr.inference.scoring import Peak, best_step, climb, take_step
 from geoxr.inference.starts import given_start
 from geoxr.inference.unknowns import Unknowns
 from geoxr.models import Model
@@ -101,25 +101,19 @@ def robust_reml(candidates: list[Unknowns], estimator: Estimator) -> Root:
 def _gaussian_start(unknowns: Unknowns, kept: BoolArray) -> Maximum:
     stack = unknowns.stack
     if kept.sum() > stack.coefficient_count + len(unknowns):
-        stack = replace(
-            stack,
-            samples=(stack.samples[0].take(kept),),
-            measured=(stack.measured[0][kept],),
-            error_weights=stack.error_weights[kept],
-            replicate=stack.replicate[kept],
-        )
+        stack = stack.take(np.flatnonzero(kept))
     likelihood = ExactLikelihood(stack, restricted=True)
     unknowns = Unknowns(stack, unknowns.template, unknowns.constraints)
     if missing(unknowns.template.model):
         return maximise(likelihood, unknowns)
     # Of several roots, the one that is wanted is near the given values.
-    _check(likelihood, unknowns, unknowns.template)
+    check_fittable(likelihood, unknowns, unknowns.template)
     return Maximum(likelihood, unknowns, climb(likelihood, unknowns, given_start(unknowns)))
 
 
 def _starts(unknowns: Unknowns, gaussian: Maximum, found: list[Peak]) -> Iterator[FloatArray]:
     yield unknowns.point(gaussian.trial)
-    yield from _turned(unknowns, found[-1].point)
+    yield from quarter_turns(unknowns, found[-1].point)
     yield given_start(unknowns)
 
 
@@ -224,13 +218,13 @@ class _Equations:
                 radius = np.abs(step).max() / 2
             elif step @ gradient > slope / 2:
                 radius = min(1.5 * radius, 1.0)
-            step, gain = _best_step(
+            step, gain = best_step(
                 gradient, information, self.low - point, self.high - point, radius
             )
             if gain < 1e-5:
                 break
             slope = float(step @ gradient)
-            point = _moved(point, step, self.unknowns)
+            point = take_step(point, step, self.unknowns)
             point = np.where(point < self.low + 1e-12, self.low, point)
         sizes = np.sqrt(np.abs(information.diagonal()))
         # A structure without a sill has no equations for its other parameters.

@@ -47,11 +47,11 @@ def climb(
         trail.append((point, gradient, here.loglik))
         curvature = _corrected(information, trail)
         room = unknowns.low - point, unknowns.high - point
-        promise = _best_step(gradient, curvature, *room, _LARGEST_RADIUS)[1]
+        promise = best_step(gradient, curvature, *room, _LARGEST_RADIUS)[1]
         walled = False
         while True:
-            step, gain = _best_step(gradient, curvature, *room, radius)
-            there, found = evaluate(likelihood, unknowns, _moved(point, step, unknowns))
+            step, gain = best_step(gradient, curvature, *room, radius)
+            there, found = evaluate(likelihood, unknowns, take_step(point, step, unknowns))
             rise = -np.inf if found is None else found.loglik - here.loglik
             if promise < tolerance:
                 best = (there, here.loglik + rise) if rise > -tolerance else (point, here.loglik)
@@ -67,7 +67,7 @@ def climb(
     return Peak(point, here.loglik, False)
 
 
-def _moved(point: FloatArray, step: FloatArray, unknowns: Unknowns) -> FloatArray:
+def take_step(point: FloatArray, step: FloatArray, unknowns: Unknowns) -> FloatArray:
     """A step to a limit ends exactly on it."""
     moved = np.where(point + step < unknowns.low + 1e-12, unknowns.low, point + step)
     return np.where(moved > unknowns.high - 1e-12, unknowns.high, moved)
@@ -99,7 +99,7 @@ def _corrected(
     return curvature
 
 
-def _best_step(
+def best_step(
     gradient: FloatArray, curvature: FloatArray, low: FloatArray, high: FloatArray, radius: float
 ) -> tuple[FloatArray, float]:
     """The step that is best for the quadratic approximation, and what that gains by it."""

@@ -9,7 +9,7 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.inference.caution import Cautious, Cushioned
 from geoxr.inference.likelihood import Likelihood, Trial, structures_of
-from geoxr.inference.maximum import SINGULAR, Maximum, _check, _highest
+from geoxr.inference.maximum import SINGULAR, Maximum, check_fittable, highest_points
 from geoxr.inference.scoring import climb
 from geoxr.inference.stack import Transforms
 from geoxr.inference.starts import given_start, spread_starts
@@ -109,7 +109,7 @@ class Shortlist:
         kind = Cushioned if isinstance(likelihood, Cautious) else Unknowns
         unknowns = kind(likelihood.stack, Trial(model, self._transforms), self._constraints)
         try:
-            _check(likelihood, unknowns, unknowns.trial(given_start(unknowns)))
+            check_fittable(likelihood, unknowns, unknowns.trial(given_start(unknowns)))
         except InputError as refusal:
             self._refusals.append(refusal)
             return None
@@ -119,7 +119,8 @@ class Shortlist:
             else _first_starts(unknowns)
         )
         tolerance = max(_TOLERANCE, _TOLERANCE_EACH * min(len(likelihood.stack), 20_000))
-        peak = climb(likelihood, unknowns, _highest(likelihood, unknowns, points, 1)[0], tolerance)
+        (highest,) = highest_points(likelihood, unknowns, points, 1)
+        peak = climb(likelihood, unknowns, highest, tolerance)
         if peak.loglik == -math.inf:
             self._refusals.append(InputError(SINGULAR))
             return None

@@ -71,7 +71,7 @@ class KrigingArguments:
             areas=True,
         )
         if self.duplicates == "keep" and not distinct:
-            _check_distinct(data.samples)
+            check_distinct(data.samples)
         return data
 
     def plan(
@@ -282,7 +282,7 @@ def _between_instants(data: Observations, target: RasterTarget | RowTarget | Non
     return bool(len(np.setdiff1d(wanted[np.isfinite(wanted)], read)))
 
 
-def _check_distinct(samples: Sequence[Samples]) -> None:
+def check_distinct(samples: Sequence[Samples]) -> None:
     if count := sum(treat_duplicates(each, "auto")[1] for each in samples):
         raise InputError(
             f"duplicates='keep' leaves {count:,} samples at shared sites, which only an error can "

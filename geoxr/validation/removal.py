@@ -60,7 +60,7 @@ def removals(
     explained = whitener.T @ basis
     axes, upper = np.linalg.qr(trend @ factor.to_basis)
     to_axes = factor.to_basis @ np.linalg.inv(upper)
-    for rows in _stacks(folds):
+    for rows in stacked_folds(folds):
         root = whitener.T[rows] - explained[rows] @ basis.T  # Q is the product of these rows.
         precision = root @ root.swapaxes(1, 2)
         shares, directions = np.linalg.eigh(axes[rows].swapaxes(1, 2) @ axes[rows])
@@ -140,7 +140,7 @@ def _out_of_reach(trend: FloatArray, blind: FloatArray) -> BoolArray:
     return np.abs(trend @ blind).max(axis=-1, initial=0) > REACH_TOLERANCE
 
 
-def _stacks(folds: IndexArray) -> Iterator[IndexArray]:
+def stacked_folds(folds: IndexArray) -> Iterator[IndexArray]:
     """The rows (g, m) of folds of one size, a bounded number at a time."""
     sizes = np.bincount(folds)[folds]
     order = np.lexsort((folds, sizes))

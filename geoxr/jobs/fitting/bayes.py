@@ -23,7 +23,7 @@ from geoxr.jobs.fitting.fitted import Coefficients, Fitted
 from geoxr.jobs.fitting.likelihood import MaximumLikelihood
 from geoxr.jobs.fitting.one_field import read_field, with_candidates
 from geoxr.jobs.fitting.request import Request
-from geoxr.jobs.kriging import Plan, _check_distinct
+from geoxr.jobs.kriging import Plan, check_distinct
 from geoxr.jobs.simulation.request import Parameters
 from geoxr.models import Model
 from geoxr.models.parameters import is_nugget, missing, valid_range
@@ -62,7 +62,7 @@ class Bayes(Fitted):
         shape, data, converged = _shape(request, data)
         (samples,), (trend,), stack = data.samples, data.trends, request.stack(data)
         if not (shape.noise and shape.noise.family == "measurement_error"):
-            _check_distinct(data.samples)
+            check_distinct(data.samples)
         stack.check_variation()
         given = priors.read_prior(request.options.get("prior"), shape, trend)
         prior = priors.settle_prior(given, shape, request.constraints, stack)

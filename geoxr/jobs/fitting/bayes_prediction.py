@@ -23,7 +23,7 @@ from geoxr.samples import Samples
 from geoxr.sites import Query
 from geoxr.validation.forecasts import Forecast
 from geoxr.validation.methods import Forecaster, Method, many_and_small
-from geoxr.validation.removal import _stacks
+from geoxr.validation.removal import stacked_folds
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ class BayesValidation(Method):
         if not many_and_small(folds):
             return None
         posterior, moments = self._posterior(samples[0]), np.full((5, len(samples[0])), np.nan)
-        for rows in _stacks(folds[0]):
+        for rows in stacked_folds(folds[0]):
             if (mixture := posterior.left_out(rows)) is None:
                 return None
             moments[:2, rows.ravel()] = mixture.mean, mixture.variance
