@@ -8,6 +8,7 @@ import geoxr
 from geoxr import Neighbors, models
 from geoxr.inputs.targets import Where
 from geoxr.jobs.kriging import KrigingArguments
+from geoxr.jobs.simulation.gaussian import realize_gaussian
 from geoxr.jobs.simulation.request import Parameters, Request
 from geoxr.models import Coregionalization, Exponential, MeasurementError, Nugget, Spherical
 from geoxr.transforms import NormalScore
@@ -186,8 +187,9 @@ def test_each_realisation_may_have_its_own_parameters(method):
     data = how.read(POINTS, "a", where)
     target = where.read(data)
     first = Parameters(plain(2), np.array([5.0]), POINTS["noise"].to_numpy())
-    mixed = Request.of(3, 1, method, None, False).gaussian(
-        how.plan(data, target), target, [first, Parameters(plain(0.5)), first]
+    request = Request.of(3, 1, method, None, False)
+    mixed = realize_gaussian(
+        request, how.plan(data, target), target, [first, Parameters(plain(0.5)), first]
     )
     options = {"n": 3, "seed": 1, "method": method}
     wide = POINTS.geostat.simulate(

@@ -10,7 +10,7 @@ from geoxr.jobs.indicators import describe_plans
 from geoxr.jobs.kriging import Plan
 from geoxr.jobs.simulation.layouts import layout_of, points_with_trend
 from geoxr.jobs.simulation.request import Request
-from geoxr.kriging.neighbors import Neighbors
+from geoxr.kriging.neighbors import Neighbors, read_neighbors
 from geoxr.models.covariance import Covariance
 from geoxr.simulation.ensemble import Ensemble
 from geoxr.simulation.indicator import Indicators, IndicatorSource
@@ -19,8 +19,22 @@ from geoxr.simulation.paths import NEIGHBORS, check_few, check_path_fits
 Plans = Sequence[tuple[list[int], Plan]]
 
 
+def read_path_rule(neighbors: Any) -> Neighbors:
+    """The neighbourhood among the samples and the points that have been drawn."""
+    if isinstance(neighbors, str) and neighbors == "auto":
+        return Neighbors(NEIGHBORS, anisotropic=True)
+    rule = read_neighbors(neighbors, ["indicator"], [0])[0]
+    followed = Neighbors(rule.max_points, radius=rule.radius, anisotropic=rule.anisotropic)
+    if not rule.max_points or rule != followed:
+        raise InputError(
+            "method='indicator' takes a number of neighbors, or a geoxr.Neighbors with "
+            f"max_points and at most radius and anisotropic, not {neighbors!r}."
+        )
+    return rule
+
+
 def covariances_of(plans: Plans) -> list[tuple[list[int], Covariance]]:
-    """For each group of indicators, those of its model."""
+    """Each group of indicators, with the covariance of its model."""
     if any(plan.each_instant for _, plan in plans):
         raise InputError(
             "method='indicator' simulates instants only under a space-time model. For "
@@ -46,6 +60,7 @@ def realize_indicators(
             "class's share of them."
         )
     size = layout_of((), target, known.measured.sites.time is not None).size
+    # Each point keeps its neighbours, and a set of weights for each pair of linked indicators.
     sets = sum(covariance.nugget.size for _, covariance in known.groups)
     check_path_fits(size, (sets + 1) * check_few(rule.max_points or NEIGHBORS))
     source = IndicatorSource(known, points_with_trend(target), rule, request.stream)

@@ -8,24 +8,30 @@ from geoxr.jobs.fitting.fitted import Fitted
 from geoxr.jobs.fitting.prediction import OF_THE_TARGET, check_options, plan_for, split_where
 from geoxr.jobs.kriging import KrigingArguments
 from geoxr.jobs.simulation.conditional import SimulationArguments
+from geoxr.jobs.simulation.gaussian import realize_gaussian
 from geoxr.jobs.simulation.request import Request
 from geoxr.transforms import NormalScore
 
-_HOW = (
-    *("neighbors", "mean", "signal", "include_error"),
-    *("variance_function", "merge", "collocated"),
+_OF_KRIGING = (
+    "neighbors",
+    "mean",
+    "signal",
+    "include_error",
+    "variance_function",
+    "merge",
+    "collocated",
 )
 _OF_THE_DISTRIBUTION = ("thresholds", "declustering")
 
 
 def simulate_fit(fitted: Fitted, request: Request, target: Any, options: Mapping[str, Any]) -> Any:
-    check_options("simulate", options, (*OF_THE_TARGET, *_HOW, *_OF_THE_DISTRIBUTION))
+    check_options("simulate", options, (*OF_THE_TARGET, *_OF_KRIGING, *_OF_THE_DISTRIBUTION))
     plain = {name: value for name, value in options.items() if name not in _OF_THE_DISTRIBUTION}
     thresholds, declustering = map(options.get, _OF_THE_DISTRIBUTION)
     if thresholds is None and declustering is None:
         plan, targets = plan_for(fitted, "simulate", target, plain)
         parameters = fitted.simulated_parameters(request.count, request.stream.branch("parameters"))
-        return request.gaussian(fitted.for_simulation(plan), targets, parameters)
+        return realize_gaussian(request, fitted.for_simulation(plan), targets, parameters)
     # Both change the values that are simulated, so the data are read anew under the fit's model.
     where, plain = split_where(target, plain)
     how = _under_model(fitted, plain, transformed=thresholds is None)

@@ -1,37 +1,28 @@
-"""Simulation without data.
+"""Simulation without data."""
 
-A few of the targets stand in for the samples, so that the metric, the trend and the clock are read
-just as they are for kriging. Nothing is conditioned on them.
-"""
-
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
 import xarray as xr
 
-from geoxr.errors import InputError, check_count, check_number, listing
-from geoxr.inference.models import quietly
+from geoxr.errors import InputError, check_count
 from geoxr.inputs.areas import grid
-from geoxr.inputs.grids import Grid, find_axis
-from geoxr.inputs.observations import Observations, per_variable
-from geoxr.inputs.sources import find_time
-from geoxr.inputs.targets import RasterTarget, RowTarget, Where, open_covariates, open_target
-from geoxr.jobs.kriging import KrigingArguments, Plan
-from geoxr.jobs.simulation.indicators import covariances_of, realize_indicators
+from geoxr.inputs.grids import find_axis
+from geoxr.inputs.observations import per_variable
+from geoxr.inputs.targets import Where, open_covariates, open_target
+from geoxr.jobs.kriging import KrigingArguments
+from geoxr.jobs.simulation.gaussian import realize_gaussian
 from geoxr.jobs.simulation.request import Request, draws_only
+from geoxr.jobs.simulation.stand_ins import read_stand_ins
+from geoxr.jobs.simulation.unconditional_indicators import read_shares, realize_classes
 from geoxr.kriging.neighbors import Neighbors
 from geoxr.models import Coregionalization, Model, from_dict
-from geoxr.models.parameters import check_complete, is_timed
+from geoxr.models.parameters import check_complete
 from geoxr.models.spacetime import SpaceTimeModel
 from geoxr.parallel import Progress
-from geoxr.simulation.indicator import Indicators
-from geoxr.simulation.paths import NEIGHBORS
 from geoxr.transforms import BoxCox, NormalScore
-
-_STAND_INS_PER_AXIS = 48
 
 
 @draws_only
@@ -115,47 +106,17 @@ def simulate(
                 "Classes without data take no formula, transform, signal or include_error. "
                 "Give their proportions in mean=, and leave those out."
             )
-        data = _stand_ins(how, where, names, formula, None, time)
+        data = read_stand_ins(how, where, names, formula, None, time)
         targets = where.read(data)
-        return _classes(request, how.plan(data, targets), targets, _read_shares(mean, model), rule)
-    data = _stand_ins(how, where, names, formula, mean, time)
+        return realize_classes(
+            request, how.plan(data, targets), targets, read_shares(mean, model), rule
+        )
+    data = read_stand_ins(how, where, names, formula, mean, time)
     targets = where.read(data)
     transforms = tuple(map(_read_transform, per_variable("transform", transform, names)))
     plan = how.plan(data, targets)
     plan = replace(plan, data=replace(data, transforms=transforms), neighbors=(rule,) * len(names))
-    return request.gaussian(plan, targets, conditional=False)
-
-
-def _classes(
-    request: Request,
-    plan: Plan,
-    targets: RasterTarget | RowTarget,
-    shares: Mapping[Any, float],
-    rule: Neighbors,
-) -> Any:
-    plans, count = [(list(range(len(shares))), plan)], len(shares)
-    none = replace(plan.data.samples[0].take(slice(0)), name="value")
-    known = Indicators([none] * count, covariances_of(plans), np.array([[*shares.values()]]), none)
-    rule = Neighbors(rule.max_points or NEIGHBORS, anisotropic=True)
-    return realize_indicators(request, known, targets, rule, plans, list(shares))
-
-
-def _read_shares(mean: Any, model: Any) -> dict[Any, float]:
-    """Each class's proportion, in the order of a `Coregionalization`'s variables."""
-    by_class = isinstance(mean, Mapping)
-    pairs = mean.items() if by_class else enumerate(np.ravel(mean).tolist())
-    shares = {str(key) if by_class else key: check_number("mean", share) for key, share in pairs}
-    if len(shares) < 2 or min(shares.values()) < 0 or abs(sum(shares.values()) - 1) > 1e-6:
-        raise InputError(
-            "method='indicator' needs samples, or in mean= the proportions of two classes or more, "
-            f"which add up to 1, as in {{'sand': 0.3, 'clay': 0.7}}. It is {mean!r}."
-        )
-    if not isinstance(model, Coregionalization):
-        return shares
-    keys = list(model.variables if by_class else range(len(model.variables)))
-    if set(keys) != set(shares):
-        raise InputError(f"mean needs a proportion for each of {listing(model.variables)}.")
-    return {name: shares[key] for name, key in zip(model.variables, keys, strict=True)}
+    return realize_gaussian(request, plan, targets, conditional=False)
 
 
 def _read_model(model: Any) -> Any:
@@ -187,58 +148,3 @@ def _read_transform(transform: Any) -> BoxCox | NormalScore | None:
             f"not {transform!r}."
         )
     return transform
-
-
-def _stand_ins(
-    how: KrigingArguments, where: Where, names: list[str], formula: Any, mean: Any, time: Any
-) -> Observations:
-    if not isinstance(formula, str) or not formula.lstrip().startswith("~"):
-        raise InputError(f"formula must be a trend alone, such as '~ x + y', not {formula!r}.")
-    if time is None and where.times is None and is_timed(how.model):
-        time = "time" if isinstance(where.target, gpd.GeoDataFrame) else None
-    rows, time = _rows_of(where, time)
-    if time is None and is_timed(how.model):
-        raise InputError("The model is one of space and time. Give the instants in times=.")
-    rows = rows.assign(**dict.fromkeys(names, 0.0))
-    means = [0.0 if each is None else each for each in per_variable("mean", mean, names)]
-    how = replace(how, mean=means if len(names) > 1 else means[0], time=time, duplicates="mean")
-    with quietly():
-        data = how.read(rows, [f"`{name}` {formula}" for name in names], where)
-    data = replace(data, formulas=tuple(f"{name} {formula}" for name in names))
-    if data.space.metric.geographic:
-        return data
-    # With a fixed origin, what is simulated at a place does not depend on the other targets.
-    metric = replace(data.space.metric, centre=(0.0,) * data.space.metric.dimension)
-    return replace(data, space=replace(data.space, metric=metric))
-
-
-def _rows_of(where: Where, time: Any) -> tuple[gpd.GeoDataFrame, Any]:
-    """Points among the targets, and the name of their time column if they have one."""
-    target, instants = where.target, where.times
-    if target is None:
-        raise InputError(
-            "Without data there is no area to cover. Pass a target, such as geoxr.grid(bounds, "
-            "resolution), or a border."
-        )
-    if isinstance(target, xr.Dataset):
-        rows, own = _some_cells(target), find_time(target) if time is None else time
-        if instants is None and own in target.dims:
-            instants = target.indexes[own]
-    else:
-        shapes = target.geometry
-        rows = target.set_geometry(
-            shapes.where(shapes.geom_type == "Point", shapes.representative_point())
-        )
-        if time is not None:
-            return rows, time
-    if instants is None:
-        return rows, time
-    return rows.assign(time=np.repeat(np.ravel(instants)[:1], len(rows))), "time"
-
-
-def _some_cells(raster: xr.Dataset) -> gpd.GeoDataFrame:
-    cells, z = Grid.of(raster), find_axis(raster, "z")
-    axes = [cells.x, cells.y, *([raster[z].values[[0, -1]]] if z in raster.dims else [])]
-    picks = (np.linspace(0, len(axis) - 1, _STAND_INS_PER_AXIS).astype(int) for axis in axes)
-    chosen = np.meshgrid(*(np.unique(a[pick]) for a, pick in zip(axes, picks, strict=True)))
-    return gpd.GeoDataFrame(geometry=gpd.points_from_xy(*map(np.ravel, chosen)), crs=cells.crs)

@@ -1,0 +1,79 @@
+"""Targets that stand in for samples where there are none.
+
+Through them the metric, the trend and the clock are read just as they are for kriging. Nothing is
+conditioned on them.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import xarray as xr
+
+from geoxr.errors import InputError
+from geoxr.inference.models import quietly
+from geoxr.inputs.grids import Grid, find_axis
+from geoxr.inputs.observations import Observations, per_variable
+from geoxr.inputs.sources import find_time
+from geoxr.inputs.targets import Where
+from geoxr.jobs.kriging import KrigingArguments
+from geoxr.models.parameters import is_timed
+
+_STAND_INS_PER_AXIS = 48
+
+
+def read_stand_ins(
+    how: KrigingArguments, where: Where, names: list[str], formula: Any, mean: Any, time: Any
+) -> Observations:
+    """Some of the targets as samples of each variable, with the value 0 and a known `mean`."""
+    if not isinstance(formula, str) or not formula.lstrip().startswith("~"):
+        raise InputError(f"formula must be a trend alone, such as '~ x + y', not {formula!r}.")
+    if time is None and where.times is None and is_timed(how.model):
+        time = "time" if isinstance(where.target, gpd.GeoDataFrame) else None
+    rows, time = _rows_of(where, time)
+    if time is None and is_timed(how.model):
+        raise InputError("The model is one of space and time. Give the instants in times=.")
+    rows = rows.assign(**dict.fromkeys(names, 0.0))
+    means = [0.0 if each is None else each for each in per_variable("mean", mean, names)]
+    how = replace(how, mean=means if len(names) > 1 else means[0], time=time, duplicates="mean")
+    with quietly():
+        data = how.read(rows, [f"`{name}` {formula}" for name in names], where)
+    data = replace(data, formulas=tuple(f"{name} {formula}" for name in names))
+    if data.space.metric.geographic:
+        return data
+    # With a fixed origin, what is simulated at a place does not depend on the other targets.
+    metric = replace(data.space.metric, centre=(0.0,) * data.space.metric.dimension)
+    return replace(data, space=replace(data.space, metric=metric))
+
+
+def _rows_of(where: Where, time: Any) -> tuple[gpd.GeoDataFrame, Any]:
+    """Points among the targets, and the name of their time column if they have one."""
+    target, instants = where.target, where.times
+    if target is None:
+        raise InputError(
+            "Without data there is no area to cover. Pass a target, such as geoxr.grid(bounds, "
+            "resolution), or a border."
+        )
+    if isinstance(target, xr.Dataset):
+        rows, own = _some_cells(target), find_time(target) if time is None else time
+        if instants is None and own in target.dims:
+            instants = target.indexes[own]
+    else:
+        shapes = target.geometry
+        rows = target.set_geometry(
+            shapes.where(shapes.geom_type == "Point", shapes.representative_point())
+        )
+        if time is not None:
+            return rows, time
+    if instants is None:
+        return rows, time
+    return rows.assign(time=np.repeat(np.ravel(instants)[:1], len(rows))), "time"
+
+
+def _some_cells(raster: xr.Dataset) -> gpd.GeoDataFrame:
+    cells, z = Grid.of(raster), find_axis(raster, "z")
+    axes = [cells.x, cells.y, *([raster[z].values[[0, -1]]] if z in raster.dims else [])]
+    picks = (np.linspace(0, len(axis) - 1, _STAND_INS_PER_AXIS).astype(int) for axis in axes)
+    chosen = np.meshgrid(*(np.unique(a[pick]) for a, pick in zip(axes, picks, strict=True)))
+    return gpd.GeoDataFrame(geometry=gpd.points_from_xy(*map(np.ravel, chosen)), crs=cells.crs)
