@@ -6,6 +6,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import special
 
 from geoxr.errors import InputError
 
@@ -26,10 +27,7 @@ def panels(
     from matplotlib.axes import Axes
 
     if ax is None and count:
-        columns = min(count, columns)
-        rows = math.ceil(count / columns)
-        figure = new_figure(size[0] * columns, size[1] * rows)
-        ax = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+        ax = new_panels(count, columns, size)
     axes = np.ravel(np.array(ax, dtype=object))
     if len(axes) != count:
         advice = advice or "Give ax= one for each, or leave it out."
@@ -37,6 +35,13 @@ def panels(
     if not all(isinstance(each, Axes) for each in axes):
         raise InputError(f"ax must be matplotlib axes, not {ax!r}.")
     return axes
+
+
+def new_panels(count: int, columns: int, size: tuple[float, float], **options: Any) -> list[Axes]:
+    columns = min(count, columns)
+    rows = math.ceil(count / columns)
+    figure = new_figure(size[0] * columns, size[1] * rows)
+    return [figure.add_subplot(rows, columns, i + 1, **options) for i in range(count)]
 
 
 def new_figure(width: float, height: float) -> Any:
@@ -81,6 +86,13 @@ def dots(ax: Axes, x: np.ndarray, y: np.ndarray, **style: Any) -> None:
     many, shown = len(x) > MANY_DOTS, thinned(ax, len(x))
     size = 2 if many else 14
     ax.scatter(x[shown], y[shown], s=size, alpha=0.6, linewidths=0, rasterized=many, **style)
+
+
+def against_normal(ax: Axes, scores: np.ndarray, name: str) -> None:
+    """The quantiles of scores that ought to be standard normal."""
+    dots(ax, special.ndtri((np.arange(len(scores)) + 0.5) / len(scores)), np.sort(scores))
+    ax.axline((0, 0), slope=1, **GUIDE)
+    ax.set(xlabel="normal quantile", ylabel=name)
 
 
 def thinned(ax: Axes, count: int) -> np.ndarray | slice:

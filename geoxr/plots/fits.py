@@ -113,10 +113,7 @@ def _against_trend(ax: Axes, panels: Panels) -> None:
 
 
 def _quantiles(ax: Axes, panels: Panels) -> None:
-    count = len(panels.scores)
-    canvas.dots(ax, special.ndtri((np.arange(count) + 0.5) / count), np.sort(panels.scores))
-    ax.axline((0, 0), slope=1, **GUIDE)
-    ax.set(xlabel="normal quantile", ylabel=_SCORES)
+    canvas.against_normal(ax, panels.scores, _SCORES)
 
 
 def _map(ax: Axes, panels: Panels) -> None:

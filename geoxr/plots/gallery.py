@@ -14,7 +14,7 @@ from geoxr.models import Model, Structure
 from geoxr.models.choices import family_named
 from geoxr.models.families import FAMILIES
 from geoxr.models.parameters import shapes, valid_range
-from geoxr.plots.canvas import new_figure
+from geoxr.plots.canvas import new_panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,7 +64,7 @@ def gallery(
         ax.legend(frameon=False)
         return ax
 
-    panels = _new_panels(len(examples)) if ax is None else np.ravel(np.array(ax, dtype=object))
+    panels = _labelled_panels(len(examples)) if ax is None else np.ravel(np.array(ax, dtype=object))
     if len(panels) != len(examples) or not all(isinstance(panel, Axes) for panel in panels):
         raise InputError(f"ax must be one matplotlib axes, or {len(examples)}: one for each model.")
     for panel, model in zip(panels, examples, strict=True):
@@ -81,12 +81,8 @@ def _examples(models: object) -> list[Model]:
         isinstance(item, str | Model) for item in items
     ):
         raise InputError(f"models must be families' names or models, not {models!r}.")
-    return [
-        Model(
-            tuple(map(_completed, (_example(item) if isinstance(item, str) else item).structures))
-        )
-        for item in items
-    ]
+    given = [_example(item) if isinstance(item, str) else item for item in items]
+    return [Model(tuple(map(_completed, model.structures))) for model in given]
 
 
 def _example(name: str) -> Structure:
@@ -128,10 +124,8 @@ def _title(model: Model) -> str:
     return f"{names}\n{', '.join(values)}".strip()
 
 
-def _new_panels(count: int) -> np.ndarray:
-    columns = min(count, _COLUMNS)
-    rows = math.ceil(count / columns)
-    figure = new_figure(0.4 + 2.3 * columns, 0.4 + 1.9 * rows)
-    figure.supxlabel("distance")
-    figure.supylabel("semivariance")
-    return np.array([figure.add_subplot(rows, columns, i + 1) for i in range(count)], dtype=object)
+def _labelled_panels(count: int) -> np.ndarray:
+    axes = new_panels(count, _COLUMNS, (2.4, 2))
+    axes[0].figure.supxlabel("distance")
+    axes[0].figure.supylabel("semivariance")
+    return np.array(axes, dtype=object)

@@ -13,8 +13,7 @@ from geoxr.models.coregionalization import factors
 from geoxr.models.model import Structure
 from geoxr.models.parameters import is_nugget
 from geoxr.plots.canvas import label, one_or_all, panels
-from geoxr.plots.layers import colour_scale
-from geoxr.plots.maps import colour_bar
+from geoxr.plots.maps import colour_bar, colour_scale
 from geoxr.plots.variograms import Picture, pair_name, quantity
 
 if TYPE_CHECKING:

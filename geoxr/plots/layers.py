@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import copy
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
 
 from geoxr.arrays import FloatArray
-from geoxr.errors import InputError, check_choice
 from geoxr.inputs.grids import Grid
 from geoxr.inputs.sources import Table
 from geoxr.plots.canvas import label, one_or_all, panels
-from geoxr.plots.maps import Frame, Overlay, colour_bar, coloured_points
+from geoxr.plots.maps import Frame, Overlay, colour_bar, colour_scale, coloured_points
 from geoxr.plots.sheets import Sheet
 
 if TYPE_CHECKING:
@@ -37,7 +35,7 @@ def layer_maps(
         for layer in layers
     }
     paired = len(sheets) == 4 or any(layer.role == "deviation" for layer in layers)
-    columns = 3 if not paired else 2 if len(sheets) <= 6 else 4
+    columns = (2 if len(sheets) <= 6 else 4) if paired else 3
     axes = panels(ax, len(sheets), columns, _panel_size(span, frame))
     for panel, sheet in zip(axes, sheets, strict=True):
         scale = colours[sheet.layer]
@@ -50,28 +48,6 @@ def layer_maps(
         frame.apply(panel, fill=not span.all())
         panel.set_title(label(f"{sheet.layer.title}\n{sheet.where}".strip()), fontsize="medium")
     return one_or_all(axes)
-
-
-def colour_scale(values: FloatArray, cmap: Any, norm: Any) -> dict[str, Any]:
-    """The keywords ``cmap`` and ``norm``, with limits that span the values unless given."""
-    import matplotlib
-    from matplotlib.colors import LogNorm, Normalize
-
-    try:
-        cmap = matplotlib.colormaps.get_cmap(cmap or "viridis")
-    except (KeyError, TypeError, ValueError):
-        raise InputError(f"cmap must be a matplotlib colour map, not {cmap!r}.") from None
-    values = values[np.isfinite(values)]
-    if isinstance(norm, Normalize):
-        norm = copy.deepcopy(norm)
-    elif check_choice("norm", norm or "linear", ("linear", "log")) == "linear":
-        norm = Normalize()
-    elif count := int((values <= 0).sum()):
-        raise InputError(f"norm='log' needs values above 0, and {count:,} are not. Leave it out.")
-    else:
-        norm = LogNorm()
-    norm.autoscale_None(values if len(values) else np.ones(1))
-    return {"cmap": cmap, "norm": norm}
 
 
 def _mappable(scale: dict[str, Any]) -> Any:

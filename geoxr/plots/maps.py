@@ -1,7 +1,8 @@
-"""What all maps share: their frame, coloured points, and the border and samples on top."""
+"""What all maps share: their frame, colours and points, and the border and samples on top."""
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,7 +13,7 @@ import xarray as xr
 from pyproj import CRS
 
 from geoxr.arrays import FloatArray
-from geoxr.errors import InputError
+from geoxr.errors import InputError, check_choice
 from geoxr.inputs.borders import polygons_of, read_shapes
 from geoxr.inputs.crs import central_longitude, reproject, shared_crs
 from geoxr.inputs.sources import read_table
@@ -93,6 +94,28 @@ def coloured_points(
         rasterized=not few,
         **colours,
     )
+
+
+def colour_scale(values: FloatArray, cmap: Any, norm: Any) -> dict[str, Any]:
+    """The keywords ``cmap`` and ``norm``, with limits that span the values unless given."""
+    import matplotlib
+    from matplotlib.colors import LogNorm, Normalize
+
+    try:
+        cmap = matplotlib.colormaps.get_cmap(cmap or "viridis")
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"cmap must be a matplotlib colour map, not {cmap!r}.") from None
+    values = values[np.isfinite(values)]
+    if isinstance(norm, Normalize):
+        norm = copy.deepcopy(norm)
+    elif check_choice("norm", norm or "linear", ("linear", "log")) == "linear":
+        norm = Normalize()
+    elif count := int((values <= 0).sum()):
+        raise InputError(f"norm='log' needs values above 0, and {count:,} are not. Leave it out.")
+    else:
+        norm = LogNorm()
+    norm.autoscale_None(values if len(values) else np.ones(1))
+    return {"cmap": cmap, "norm": norm}
 
 
 def colour_bar(ax: Axes, colours: ScalarMappable, text: str = "", **options: Any) -> None:

@@ -8,8 +8,7 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.plots.canvas import GUIDE, dots, label, panels
-from geoxr.plots.layers import colour_scale
-from geoxr.plots.maps import Frame, Overlay, colour_bar, coloured_points, plain_ticks
+from geoxr.plots.maps import Frame, Overlay, colour_bar, colour_scale, coloured_points, plain_ticks
 from geoxr.samples import Samples
 
 if TYPE_CHECKING:

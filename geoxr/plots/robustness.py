@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from geoxr.arrays import FloatArray
 from geoxr.plots.canvas import label, panels
 from geoxr.plots.maps import Frame, colour_bar
@@ -18,7 +20,7 @@ def weight_map(samples: Samples, weights: FloatArray, errors: FloatArray, ax: An
     panel, frame = panels(ax, 1, size=(6.4, 5.4)).item(), Frame.of(samples.metric)
     places = frame.placed(samples.sites.coordinates)
     for marker, name, chosen in (("^", "above", errors >= 0), ("v", "below", errors < 0)):
-        rows = chosen.nonzero()[0][(-weights[chosen]).argsort()]
+        rows = np.flatnonzero(chosen)[np.argsort(-weights[chosen])]  # The lowest go on top.
         dots = panel.scatter(
             *places[rows, :2].T,
             s=18 + 150 * (1 - weights[rows]),

@@ -13,7 +13,7 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.models import SpaceTimeModel
 from geoxr.models.spacetime.lags import DAYS
-from geoxr.plots.canvas import PANEL, WIDE_PANEL, label, new_figure, one_or_all, panels
+from geoxr.plots.canvas import PANEL, WIDE_PANEL, label, new_panels, one_or_all, panels
 from geoxr.samples import Samples
 from geoxr.variogram.bins import TimedBins
 from geoxr.variogram.evidence import Evidence
@@ -93,12 +93,11 @@ def spacetime_panels(
         for key, part in parts
         for name, model in shown
     ]
-    columns = len(shown) if angles and len(shown) > 1 else 2 if len(drawn) == 4 else 3
+    columns = 2 if len(drawn) == 4 else 3
+    if angles and len(shown) > 1:
+        columns = len(shown)  # A row for each direction.
     if style == "surface" and ax is None:
-        columns = min(columns, len(drawn))
-        count = -(-len(drawn) // columns)
-        figure = new_figure(5 * columns, 4.4 * count)
-        ax = [figure.add_subplot(count, columns, i + 1, projection="3d") for i in range(len(drawn))]
+        ax = new_panels(len(drawn), columns, (5, 4.4), projection="3d")
     axes = panels(ax, len(drawn), columns, WIDE_PANEL if len(drawn) == 1 else PANEL)
     limits = _limits(drawn, style)
     draw = {"lines": _lines, "image": _image, "surface": _surface, "difference": _difference}[style]

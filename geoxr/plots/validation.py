@@ -10,7 +10,7 @@ import shapely
 from scipy import special
 
 from geoxr.errors import check_choice
-from geoxr.plots.canvas import GUIDE, dots, label, panels
+from geoxr.plots.canvas import GUIDE, against_normal, dots, label, panels
 from geoxr.plots.maps import Frame, colour_bar, coloured_points
 from geoxr.validation.scoring import Outcome
 
@@ -20,11 +20,12 @@ if TYPE_CHECKING:
 
 def diagnostics(outcome: Outcome, name: str, places: Any, kind: Any, ax: Any) -> Any:
     """A panel for each kind; `places` is a GeoSeries, or None where there is no map."""
-    offered = [*_OF_ERRORS, *["map"] * (places is not None)]
-    default = ["scatter", "residuals", offered[-1]]
+    offered = [*_OF_ERRORS] if places is None else [*_OF_ERRORS, "map"]
+    default = ["scatter", "residuals", "histogram" if places is None else "map"]
     if outcome.forecast.has_variance:
         offered, default = [*offered, *_OF_DISTRIBUTIONS], [*default, "qq", "pit", "coverage"]
-    kinds = default if kind is None else kind if isinstance(kind, list | tuple) else [kind]
+    kind = default if kind is None else kind
+    kinds = kind if isinstance(kind, list | tuple) and kind else [kind]
     for each in kinds:
         check_choice("For these predictions, kind", each, offered)
     axes, kept = panels(ax, len(kinds), advice="Choose some with kind=."), outcome.predicted
@@ -77,10 +78,7 @@ def _levels(outcome: Outcome) -> np.ndarray:
 def _qq(ax: Axes, outcome: Outcome, name: str) -> None:
     """On the model's scale, where the errors are meant to be normal."""
     found = special.ndtri(np.clip(_levels(outcome), 1e-15, 1 - 1e-15))
-    expected = special.ndtri((np.arange(len(found)) + 0.5) / len(found))
-    dots(ax, expected, found)
-    ax.axline((0, 0), slope=1, **GUIDE)
-    ax.set(xlabel="normal quantile", ylabel="standardised error")
+    against_normal(ax, found, "standardised error")
 
 
 def _pit(ax: Axes, outcome: Outcome, name: str) -> None:

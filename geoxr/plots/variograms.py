@@ -34,7 +34,6 @@ Models = Mapping[str, Model | Coregionalization]
 
 _LINES = ("-", "--", ":", "-.")
 _MOST_COUNTS = 30
-_FORMS = {"pseudo": "pseudo-semivariance"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +104,7 @@ def pair_name(samples: tuple[Samples, ...], rows: pd.DataFrame) -> str:
 
 def quantity(rows: pd.DataFrame) -> str:
     form = rows["form"].iloc[0]
-    return _FORMS.get(form, form)
+    return "pseudo-semivariance" if form == "pseudo" else form
 
 
 def _matrix(picture: Picture, ax: Any) -> np.ndarray:
@@ -160,7 +159,8 @@ def _panel(ax: Axes, picture: Picture, rows: pd.DataFrame) -> None:
     if roomy if picture.counts is None else picture.counts:
         _counts(ax, rows, upright=len(rows) < len(picture.rows) or len(rows) > 20)
     title = pair_name(picture.samples, rows)
-    title += "".join(f", {direction}" for direction in directions if direction and alone)
+    if alone and (direction := next(iter(directions))):
+        title += f", {direction}"
     ax.set_title(title, fontsize="medium")
     ax.set(xlabel=label("distance", picture.samples[0].metric.unit), ylabel=quantity(rows))
     ax.set_xlim(0, reach)
@@ -169,17 +169,21 @@ def _panel(ax: Axes, picture: Picture, rows: pd.DataFrame) -> None:
 
 def _counts(ax: Axes, rows: pd.DataFrame, upright: bool) -> None:
     style: dict[str, Any] = {"ha": "center", "fontsize": "x-small", "color": "0.35"}
-    style["rotation"] = 90 * upright
+    style["rotation"] = 90 if upright else 0
     for h, value, pairs in rows[["distance", "semivariance", "pairs"]].itertuples(index=False):
-        text = f"{pairs:d}" if pairs < 1e4 else f"{pairs / 1e3:.0f}k"
-        text = text if pairs < 1e6 else f"{pairs / 1e6:.1f}M"
-        ax.annotate(text, (h, value), (0, 6), textcoords="offset points", **style)
+        ax.annotate(_short(pairs), (h, value), (0, 6), textcoords="offset points", **style)
+
+
+def _short(count: int) -> str:
+    if count >= 1e6:
+        return f"{count / 1e6:.1f}M"
+    return f"{count / 1e3:.0f}k" if count >= 1e4 else str(count)
 
 
 def _include_zero(ax: Axes) -> None:
     low, high = min(ax.dataLim.y0, 0), max(ax.dataLim.y1, 0)
     margin = 0.12 * (high - low) or 1
-    ax.set_ylim(low and low - margin, high + margin)
+    ax.set_ylim(low - margin if low else 0, high + margin)
     if low:
         ax.axhline(0, zorder=0, **GUIDE)
 

@@ -9,7 +9,7 @@ from geoxr.errors import InputError, check_choice
 from geoxr.inputs.observations import Observations
 from geoxr.jobs.declustering import cell_weights, positions, read_sizes
 from geoxr.plots.declustering import mean_by_size
-from geoxr.results.variogram import Tabular
+from geoxr.results.tabular import Tabular
 
 
 class Declustering(Tabular):

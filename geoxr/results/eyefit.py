@@ -25,7 +25,7 @@ from geoxr.variogram.parameters import Constraints, Parameter, with_values
 from geoxr.variogram.selection import best_fit
 
 _STEPS = 500
-_SPATIAL = ("dip", "roll", "vertical_ratio")
+_ONLY_IN_3D = ("dip", "roll", "vertical_ratio")
 
 
 class EyeFit:
@@ -83,7 +83,7 @@ class EyeFit:
             position = parameter.position
             if parameter.name == "psill" and not is_nugget(structures[position]):
                 self.controls[f"{position}.family"] = self._menu(position)
-            if parameter.name not in _SPATIAL or self._samples.metric.dimension == 3:
+            if parameter.name not in _ONLY_IN_3D or self._samples.metric.dimension == 3:
                 self.controls[parameter.label] = self._slider(parameter)
         self._column.children = tuple(self.controls.values())
 

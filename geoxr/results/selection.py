@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from geoxr.plots.picking import Picker
-from geoxr.results.variogram import Tabular
+from geoxr.results.tabular import Tabular
 
 
 class Selection(Tabular):

@@ -14,8 +14,8 @@ from geoxr.models.parameters import missing
 from geoxr.plots.spacetime import STYLES, spacetime_panels
 from geoxr.results.variogram import EmpiricalVariogram
 from geoxr.variogram.bins import TimedBins
-from geoxr.variogram.empirical import places
 from geoxr.variogram.parameters import Constraints
+from geoxr.variogram.partners import places
 from geoxr.variogram.report import VariogramFit
 from geoxr.variogram.spacetime.scales import curve_scale, linear_scale, margin, range_scale
 from geoxr.variogram.spacetime.selection import fit_surface, timed_models
@@ -127,10 +127,10 @@ class SpaceTimeVariogram(EmpiricalVariogram):
             )
         if method == "range":
             scale = range_scale(rows, self._samples, spec, time_model)
+        elif method == "vgm":
+            scale = curve_scale(rows, self._samples, spec)
         else:
-            scale = (
-                linear_scale(rows) if method == "linear" else curve_scale(rows, self._samples, spec)
-            )
+            scale = linear_scale(rows)
         if np.isnan(scale):
             raise InputError(
                 f"method={method!r} finds no time scale, as the margins do not rise alike. "

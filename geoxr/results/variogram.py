@@ -1,207 +1,24 @@
-"""The binned variogram that users hold, print and fit."""
+"""The binned variogram that users hold, print, resample and draw."""
 
-import html
-from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from geoxr.errors import InputError, check_flag, warn
+from geoxr.errors import InputError, check_flag
 from geoxr.jobs.resampling import other_values, refits, replicates
-from geoxr.models import Coregionalization, Model, SpaceTimeModel
+from geoxr.models import Coregionalization, Model
 from geoxr.models.shapes import Interval
 from geoxr.parallel import Progress
 from geoxr.plots.variograms import Picture, variogram_panels, with_envelope
+from geoxr.results.binned_variogram import BinnedVariogram
 from geoxr.results.eyefit import EyeFit
-from geoxr.results.shown_models import AnyModel, complete_model, named_models
-from geoxr.samples import Samples
+from geoxr.results.shown_models import complete_model, named_models
 from geoxr.variogram.bins import LagBins
-from geoxr.variogram.empirical import Recipe, check_filled
 from geoxr.variogram.parameters import Constraints, Limits
-from geoxr.variogram.report import VariogramFit
-from geoxr.variogram.selection import fit_variogram
-from geoxr.variogram.separate import fit_separately
 from geoxr.variogram.smoothing import smooth_curve
-
-
-class Tabular(ABC):
-    """A result that prints as its `table`, and gives that table's columns by name."""
-
-    @property
-    @abstractmethod
-    def table(self) -> pd.DataFrame: ...
-
-    @abstractmethod
-    def _title(self) -> str: ...
-
-    def __getitem__(self, column: str) -> pd.Series:
-        return self.table[column]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.table)
-
-    def __len__(self) -> int:
-        return len(self.table)
-
-    def __repr__(self) -> str:
-        return f"{self._title()}\n{self.table!r}"
-
-    def _repr_html_(self) -> str:
-        return f"<p>{html.escape(self._title())}</p>{self.table._repr_html_() or ''}"
-
-
-class BinnedVariogram(Tabular):
-    """What the variogram and its map share. `_recipe` bins any other values in the same way.
-
-    Attributes
-    ----------
-    variables
-        The responses, as their formulas spell them.
-    estimator
-        The estimator's name.
-    sampled_fraction
-        1 if every pair in reach was used; otherwise the share of them in the seeded sample.
-    """
-
-    def __init__(self, samples: tuple[Samples, ...], recipe: Recipe) -> None:
-        self._samples, self._recipe = samples, recipe
-        self._estimate = recipe.estimate(samples)
-        check_filled(self._estimate, recipe, samples)
-        self.variables = tuple(each.name for each in samples)
-        self.estimator = recipe.estimator
-        self.sampled_fraction = self._estimate.sampled_fraction
-        if self.sampled_fraction < 1:
-            warn(
-                f"Too many pairs are in reach, so the variogram uses a seeded sample of one in "
-                f"{1 / self.sampled_fraction:,.0f}. A shorter max_distance uses more of them."
-            )
-
-    def fit(
-        self,
-        model: Any = "auto",
-        weights: str = "pairs/distance2",
-        fixed: Collection[str] = (),
-        *,
-        limits: Limits | None = None,
-    ) -> Model | Coregionalization | SpaceTimeModel:
-        """Fit a model by weighted least squares. No starting values are needed.
-
-        Parameters
-        ----------
-        model
-            A model, whose left-out parameters are fitted and whose others are starting values;
-            a family's name, for a nugget plus that family; a list of these, of which the best
-            wins; or ``"auto"``. An `Anisotropy` is fitted from three directions or more, or a map.
-        weights
-            ``"pairs/distance2"``, ``"pairs"``, ``"equal"``, or ``"cressie"`` for pairs over the
-            model's squared semivariance.
-        fixed
-            The parameters that keep their given values: ``"nugget"``, ``"anisotropy"``, any
-            parameter's name, or one such as ``"1.range"`` for one structure, counted from 0.
-        limits
-            ``(low, high)`` by the same names; None leaves an end as it is.
-
-        Returns
-        -------
-        Model, Coregionalization or SpaceTimeModel
-            The second for several variables, and the third only from a variogram with time lags.
-            `fit_report` also tells how the fit went.
-
-        Examples
-        --------
-        >>> import geoxr
-        >>> from geoxr.models import Nugget, Spherical
-        >>> variogram = geoxr.datasets.meuse().geostat.variogram("log(zinc)")
-        >>> round(variogram.fit("spherical").practical_range)
-        897
-        >>> variogram.fit(Nugget(0.1) + Spherical(), fixed="nugget").nugget
-        0.1
-        """
-        report = self.fit_report(model, weights, fixed, limits=limits)
-        return cast(AnyModel | SpaceTimeModel, report.model)
-
-    def fit_report(
-        self,
-        model: Any = "auto",
-        weights: str = "pairs/distance2",
-        fixed: Collection[str] = (),
-        *,
-        limits: Limits | None = None,
-    ) -> VariogramFit:
-        """`fit`, returning the model with its convergence, bounds and standard errors.
-
-        Examples
-        --------
-        >>> import geoxr
-        >>> variogram = geoxr.datasets.meuse().geostat.variogram("log(zinc)")
-        >>> report = variogram.fit_report(["exponential", "spherical"])
-        >>> report.converged, report.model.structures[1].family, len(report.scores)
-        (True, 'spherical', 2)
-        """
-        return self._fit(model, Constraints.read(fixed, limits), weights)
-
-    def fit_each(
-        self,
-        model: Any,
-        weights: str = "pairs/distance2",
-        fixed: Collection[str] = (),
-        *,
-        limits: Limits | None = None,
-    ) -> pd.DataFrame:
-        """Fit one family or model to each direct and cross variogram on its own.
-
-        That shows which ranges the variables could share. The fits do not make a valid model
-        together, so for cokriging use `fit`, whose parameters these are.
-
-        Returns
-        -------
-        DataFrame
-            A row for each variable and pair, with the parameters and the ``objective``. The sills
-            of a pair may be negative.
-
-        Examples
-        --------
-        >>> import geoxr
-        >>> variogram = geoxr.datasets.meuse().geostat.variogram(["log(zinc)", "elev"])
-        >>> variogram.fit_each("spherical")["1.psill"].round(1).to_dict()
-        {'log(zinc)': 0.6, 'log(zinc):elev': -0.6, 'elev': 0.9}
-        """
-        rows = self._rows()
-        names = self._labelled(rows, []).get("variables", [self.variables[0]] * len(rows))
-        curves = {str(name): each for name, each in rows.groupby(np.array(names), sort=False)}
-        constraints = Constraints.read(fixed, limits)
-        return fit_separately(curves, self._samples, model, constraints, weights)
-
-    def _fit(self, model: Any, constraints: Constraints, weights: str) -> VariogramFit:
-        rows, groups = self._rows(), self._recipe.groups
-        return fit_variogram(rows, self._samples, model, constraints, weights, groups)
-
-    def _complete(
-        self, model: Any, constraints: Constraints, weights: str = "pairs/distance2"
-    ) -> Model | Coregionalization:
-        return cast(AnyModel, self._fit(model, constraints, weights).model)
-
-    def _rows(self) -> pd.DataFrame:
-        """The bins that a fit sees."""
-        return self._estimate.filled
-
-    def _labelled(self, rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-        table = rows[columns].reset_index(drop=True)
-        if len(self.variables) > 1:
-            names = np.array(self.variables, dtype=object)
-            first, second = names[rows["first"]], names[rows["second"]]
-            table["variables"] = np.where(first == second, first, first + ":" + second)
-        return table
-
-    def _title(self) -> str:
-        unit, fraction = self._samples[0].metric.unit, self.sampled_fraction
-        parts = [f"{type(self).__name__} of {', '.join(self.variables)}", self.estimator]
-        parts += [f"distances in {unit}"] if unit else []
-        parts += [f"a sample of one in {1 / fraction:,.0f} pairs"] if fraction < 1 else []
-        return "; ".join(parts)
 
 
 class EmpiricalVariogram(BinnedVariogram):

@@ -13,7 +13,7 @@ from geoxr.plots.clouds import CloudPlots
 from geoxr.plots.variograms import Models
 from geoxr.results.selection import Selection
 from geoxr.results.shown_models import named_models
-from geoxr.results.variogram import Tabular
+from geoxr.results.tabular import Tabular
 from geoxr.samples import Samples
 from geoxr.variogram.bins import EDGE_MARGIN, LagBins
 from geoxr.variogram.cloud import cloud_ends, list_cloud
@@ -182,8 +182,8 @@ class VariogramCloud(Tabular):
 
     def _chosen(self, pairs: Any) -> IndexArray:
         if isinstance(pairs, pd.DataFrame) and {"left", "right"} <= set(pairs):
-            ends = (pd.MultiIndex.from_frame(t[["left", "right"]]) for t in (self.table, pairs))
-            found = next(ends).get_indexer(next(ends))
+            own = pd.MultiIndex.from_frame(self.table[["left", "right"]])
+            found = own.get_indexer(pd.MultiIndex.from_frame(pairs[["left", "right"]]))
             if (found >= 0).all():
                 return found
         elif np.isscalar(pairs):

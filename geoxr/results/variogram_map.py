@@ -9,8 +9,8 @@ import xarray as xr
 from geoxr.errors import InputError
 from geoxr.plots.lag_maps import lag_maps
 from geoxr.plots.variograms import Picture
+from geoxr.results.binned_variogram import BinnedVariogram
 from geoxr.results.shown_models import named_models
-from geoxr.results.variogram import BinnedVariogram
 
 
 class VariogramMap(BinnedVariogram):

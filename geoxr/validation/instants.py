@@ -10,6 +10,7 @@ from geoxr.errors import Tally
 from geoxr.samples import Samples
 from geoxr.validation.forecasts import Forecast
 from geoxr.validation.methods import Forecaster, Method, hold_out
+from geoxr.variogram.instants import by_instant
 
 _ALONE = "{count} samples have no prediction: no other fold has readings at their instant."
 _NONE = np.empty(0, dtype=np.intp)
@@ -20,13 +21,13 @@ class AtEachInstant(Method):
     spatial: Method
 
     def train(self, samples: Sequence[Samples]) -> Forecaster:
-        known = [_by_instant(each) for each in samples]
+        known = [_rows_at_instants(each) for each in samples]
 
         def trained(
             variable: int, targets: Samples, excluded: IndexArray | None, tally: Tally
         ) -> Forecast:
             parts = []
-            for instant, rows in _by_instant(targets).items():
+            for instant, rows in _rows_at_instants(targets).items():
                 own = [each.take(known[i].get(instant, _NONE)) for i, each in enumerate(samples)]
                 if all(map(len, own)):
                     found = self.spatial.train(own)(variable, targets.take(rows), None, tally)
@@ -40,7 +41,7 @@ class AtEachInstant(Method):
     def all_at_once(
         self, samples: Sequence[Samples], folds: Sequence[IndexArray], tally: Tally
     ) -> list[Forecast]:
-        known = [_by_instant(each) for each in samples]
+        known = [_rows_at_instants(each) for each in samples]
         parts = []
         for instant in sorted(set().union(*known)):
             rows = [each.get(instant, _NONE) for each in known]
@@ -54,12 +55,9 @@ class AtEachInstant(Method):
         return [Forecast.gathered(of_variable) for of_variable in zip(*parts, strict=True)]
 
 
-def _by_instant(samples: Samples) -> dict[float, IndexArray]:
-    times = samples.sites.time
-    assert times is not None
-    order = np.argsort(times, kind="stable")
-    instants, starts = np.unique(times[order], return_index=True)
-    return dict(zip(instants.tolist(), np.split(order, starts[1:]), strict=True))
+def _rows_at_instants(samples: Samples) -> dict[float, IndexArray]:
+    times = np.asarray(samples.sites.time)
+    return {float(times[rows[0]]): rows for rows in by_instant(samples) if len(rows)}
 
 
 def _blank(rows: IndexArray, tally: Tally) -> Forecast:

@@ -11,7 +11,6 @@ from geoxr.kriging.estimator import Estimate, Kriging
 from geoxr.kriging.neighbors import Neighbors
 from geoxr.kriging.options import Options
 from geoxr.kriging.points import point_estimate
-from geoxr.kriging.predictor import batches
 from geoxr.kriging.systems import GlobalTrend, LocalSystems, SharedSystem
 from geoxr.models.coregionalization import Coregionalization
 from geoxr.models.model import Model
@@ -124,12 +123,12 @@ class _Trained:
             sites = [_without_trend(targets.sites, like=each.sites) for each in self.samples]
             sites[variable] = targets.sites
         query, transform = Query(tuple(sites), excluded=excluded), method.transforms[variable]
-        parts = []
-        size = kriging.batch_size(query)
-        for rows, batch in batches(query, kriging.metric, size, kriging.covariance.time_scale):
+        parts, positions = [], np.arange(len(targets))
+        for rows, batch in kriging.batches(query):
             estimate = kriging.estimate(batch, tally, with_trend=transform is not None)[0]
             own = _one(estimate, slice(None), output, noise=targets.error_variance[rows])
-            parts.append((rows, Forecast.of(own, transform, method.back_transform, tally)))
+            found = Forecast.of(own, transform, method.back_transform, tally)
+            parts.append((positions[rows], found))
         return Forecast.gathered(parts)
 
 
@@ -156,4 +155,5 @@ def _without_trend(sites: Sites, like: Sites) -> Sites:
 
 
 def _splits(folds: IndexArray, specimens: IndexArray) -> bool:
+    """Whether the values of some specimen lie in different folds."""
     return len(np.unique([folds, specimens], axis=1).T) > len(np.unique(specimens))

@@ -10,11 +10,12 @@ import pandas as pd
 
 from geoxr.samples import Samples
 from geoxr.variogram.bins import LagBins, Sector
-from geoxr.variogram.empirical import Recipe, shared_samples
+from geoxr.variogram.empirical import Recipe
 from geoxr.variogram.instants import station_numbers
 from geoxr.variogram.options import DEFAULT_LAGS, read_reach, read_sectors
 from geoxr.variogram.pairs import Budget
 from geoxr.variogram.parameters import Constraints, Limits
+from geoxr.variogram.partners import shared_samples
 from geoxr.variogram.report import VariogramFit
 from geoxr.variogram.selection import fit_variogram, read_models
 from geoxr.variogram.spacetime.lags import read_time_bins
@@ -93,8 +94,7 @@ def _timed_rows(samples: tuple[Samples, ...], sectors: tuple[Sector, ...]) -> pd
     reach = read_reach(samples, None)
     for stretch, lags in ((1, DEFAULT_LAGS), (2, 2 * _ENOUGH_BINS), (3, _ENOUGH_BINS)):
         space = LagBins(tuple(np.linspace(0, stretch * reach, lags + 1)), sectors)
-        estimate = Recipe(read_time_bins(samples, space), budget=_BUDGET).estimate(samples)
-        rows = estimate.filled
+        rows = Recipe(read_time_bins(samples, space), budget=_BUDGET).estimate(samples).filled
         apart = rows[rows["distance"] > 0]
         bins = len(apart) / max(rows["time_lag"].nunique(), 1)
         if bins >= _ENOUGH_BINS and apart["pairs"].median() >= _PAIRS_PER_BIN:

@@ -9,8 +9,9 @@ import numpy as np
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError
 from geoxr.samples import Samples
-from geoxr.variogram.empirical import Recipe, places
+from geoxr.variogram.empirical import Recipe
 from geoxr.variogram.pairs import Batch, Budget, Pairs
+from geoxr.variogram.partners import places
 from geoxr.variogram.residuals import residuals
 
 _MOST_PAIRS = 30_000_000

@@ -1,7 +1,6 @@
 """Binned variograms of one variable or several."""
 
 import itertools
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,7 +15,8 @@ from geoxr.variogram.bins import Bins, TimedBins
 from geoxr.variogram.estimators import ESTIMATORS, MEAN_GAP, Ends, MeanEstimator, Summary
 from geoxr.variogram.lattice import LATTICE_TERMS, Lattice
 from geoxr.variogram.mean_lags import mean_lags
-from geoxr.variogram.pairs import Budget, Pairs, Places
+from geoxr.variogram.pairs import Budget, Pairs
+from geoxr.variogram.partners import places, shared_samples, timed_places
 from geoxr.variogram.residuals import residuals
 
 CROSS_VARIOGRAMS = ("classical", "pseudo")
@@ -79,10 +79,8 @@ class Recipe:
     def estimate_one(self, samples: tuple[Samples, ...], first: int, second: int) -> Estimate:
         """The variogram of one variable with itself, or with another."""
         a, b = samples[first], samples[second]
-        u, form = (
-            self._values(a),
-            "covariance" if self.estimator == "covariance" else "semivariance",
-        )
+        u = self._values(a)
+        form = "covariance" if self.estimator == "covariance" else "semivariance"
         if first == second:
             summary, stride = self._summarise(a, None, [(u, u)])
         elif self.cross == "classical":
@@ -90,11 +88,10 @@ class Recipe:
         else:
             summary, stride = self._summarise(a, b, [(u, self._values(b))])
             form = form.replace("semivariance", "pseudo")
+        too_few = summary.pairs < self.min_pairs
         columns = {
             "distance": summary.distance,
-            "semivariance": np.where(
-                summary.pairs < self.min_pairs, np.nan, summary.semivariance[0]
-            ),
+            "semivariance": np.where(too_few, np.nan, summary.semivariance[0]),
             "pairs": summary.pairs.astype(np.int64),
             "first": first,
             "second": second,
@@ -127,11 +124,6 @@ class Recipe:
             )
         return in_a, in_b
 
-    def _mean_time_lags(self, samples: Samples) -> FloatArray:
-        times = np.asarray(samples.sites.time)
-        means = MEAN_GAP(self._pairs([samples]), self.bins, [(times, times)]).semivariance[0]
-        return np.nan_to_num(means)
-
     def check_variables(self, samples: tuple[Samples, ...]) -> None:
         if len(samples) == 1 and self.cross != "classical":
             raise InputError(f"cross={self.cross!r} needs a list of two or more formulas.")
@@ -141,6 +133,11 @@ class Recipe:
             )
         if len(samples) > 1 and self.gls_model is not None:
             raise InputError("gls_model is the model of one variable. Give one formula at a time.")
+
+    def _mean_time_lags(self, samples: Samples) -> FloatArray:
+        times = np.asarray(samples.sites.time)
+        means = MEAN_GAP(self._pairs([samples]), self.bins, [(times, times)]).semivariance[0]
+        return np.nan_to_num(means)
 
     def _values(self, samples: Samples) -> FloatArray:
         if self.estimator != "pairwise_relative":
@@ -184,7 +181,7 @@ class Recipe:
     def _pairs(self, samples: list[Samples]) -> Pairs:
         budget = replace(self.budget or ESTIMATORS[self.estimator].budget, seed=self.seed)
         if isinstance(self.bins, TimedBins):
-            sets, ahead = self.bins.slabs([_timed(each, self.groups) for each in samples])
+            sets, ahead = self.bins.slabs([timed_places(each, self.groups) for each in samples])
         else:
             sets, ahead = [places(each, self.groups, samples) for each in samples], [0]
         others = sets[1] if len(sets) > 1 else None
@@ -203,43 +200,6 @@ class Recipe:
         return summary._replace(semivariance=cross), stride
 
 
-def places(
-    samples: Samples, groups: IndexArray | None = None, among: Sequence[Samples] = ()
-) -> Places:
-    """With each instant as a group of its own, numbered alike for all the samples in `among`."""
-    coordinates, numbers, times = _timed(samples, groups)
-    if times is not None:
-        instants = np.unique(np.concatenate([times, *(np.asarray(s.sites.time) for s in among)]))
-        numbers = numbers * len(instants) + instants.searchsorted(times)
-        if groups is not None and len(among) < 2:  # Small numbers keep the walk's bands narrow.
-            numbers = np.unique(numbers, return_inverse=True)[1]
-    return Places(coordinates, numbers)
-
-
-def _timed(samples: Samples, groups: IndexArray | None) -> Places:
-    numbers = np.zeros(len(samples), np.intp) if groups is None else groups[samples.rows]
-    return Places(samples.sites.coordinates, numbers, samples.sites.time)
-
-
-def shared_samples(
-    a: Samples, b: Samples, groups: IndexArray | None = None
-) -> tuple[IndexArray, IndexArray]:
-    """The positions in `a` and in `b` of the samples that were taken together.
-
-    Those are samples from one row of the source, and then the only samples of each at one site.
-    """
-    _, in_a, in_b = np.intersect1d(a.rows, b.rows, return_indices=True)
-    if len(in_a) == min(len(a), len(b)):
-        return in_a, in_b
-    alone = []
-    for samples, matched in ((a, in_a), (b, in_b)):
-        keys = np.column_stack(places(samples, groups, (a, b))[:2])
-        sites = pd.DataFrame(keys).drop_duplicates(keep=False)
-        alone.append(sites.drop(index=matched, errors="ignore").reset_index())
-    both = alone[0].merge(alone[1], on=list(range(a.metric.dimension + 1)))
-    return np.r_[in_a, both["index_x"]], np.r_[in_b, both["index_y"]]
-
-
 def check_filled(estimate: Estimate, recipe: Recipe, samples: tuple[Samples, ...]) -> None:
     """Refuse a variogram in which some variable has no bin at all."""
     for number, each in enumerate(samples):
@@ -247,13 +207,12 @@ def check_filled(estimate: Estimate, recipe: Recipe, samples: tuple[Samples, ...
         if recipe.estimator == "covariance":
             bins = bins[bins["distance"] > 0]
         if not bins["pairs"].any():
-            timed = each.sites.time is not None
+            in_time = " A pair must also lie within one instant, or at one of the time_lags."
             raise InputError(
                 f"No pairs of the {len(each):,} samples of {each.name!r} lie in the bins, which "
                 f"reach to a distance of {recipe.bins.reach:.6g}. Raise max_distance, or widen "
                 "the directions or groups if there are any."
-                + " A pair must also lie within one instant, or at one of the time_lags."
-                * timed
+                + ("" if each.sites.time is None else in_time)
             )
         if bins["semivariance"].isna().all():
             raise InputError(

@@ -6,10 +6,10 @@ from scipy import special
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.samples import Samples
 from geoxr.variogram.bins import LagBins
-from geoxr.variogram.empirical import places
 from geoxr.variogram.estimators import ESTIMATORS, Summary
 from geoxr.variogram.instants import by_instant
 from geoxr.variogram.pairs import Budget, Pairs
+from geoxr.variogram.partners import places
 from geoxr.variogram.residuals import residuals
 
 # Of each single test. Together they take about 5 in 100 sets of white noise for structured.

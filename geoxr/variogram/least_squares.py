@@ -105,7 +105,8 @@ class Problem:
         ordered = shares.copy()
         for group in twins.values():
             wanted = sorted(group, key=lambda own: self.others[own[0]].given or 0)
-            ordered[np.array(wanted)] = shares[np.array(sorted(group, key=lambda o: shares[o[0]]))]
+            rising = sorted(group, key=lambda own: shares[own[0]])
+            ordered[np.array(wanted)] = shares[np.array(rising)]
         return ordered
 
     def _model(self, shares: FloatArray, sills: FloatArray) -> Model | Coregionalization:
@@ -128,11 +129,9 @@ class Problem:
                 at_bound.append(p.label)
                 continue
             for i, j in zip(*np.triu_indices(len(names)), strict=True):
-                entry = (
-                    f"[{':'.join(dict.fromkeys([names[i], names[j]]))}]" if self._several else ""
-                )
+                pair = names[i] if i == j else f"{names[i]}:{names[j]}"
                 both = design[:, p.position, i, j] + (i != j) * design[:, p.position, j, i]
-                slopes[p.label + entry] = both
+                slopes[f"{p.label}[{pair}]" if self._several else p.label] = both
         for p, share, unit in zip(self.others, shares, np.eye(len(shares)), strict=True):
             if share in (0, 1) and not p.periodic and sills[p.position].any():
                 at_bound.append(p.label)

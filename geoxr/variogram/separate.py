@@ -55,7 +55,8 @@ def fit_separately(
             p.label: p.given * signs[p.position] if p.name == "psill" and p.given else p.given
             for p in parameters_of(fit.model.structures, (1.0, 2.0))
         } | {"objective": fit.objective}
-        doubtful += [name] * bool(doubtful_bounds(fit) or not fit.converged)
+        if doubtful_bounds(fit) or not fit.converged:
+            doubtful.append(name)
     if doubtful:
         warn(
             f"The fits of {listing(doubtful)} ended at a limit or did not converge. Try another "
@@ -81,9 +82,8 @@ def _best_signs(
         )
     rows = rows.assign(first=0, second=0, form=form.replace("pseudo", "semivariance"))
     rows, fits = fittable_rows(rows, [structures]), []
-    sills = [
-        p for p in constraints.free(structures, Evidence(rows, samples).ranges) if p.name == "psill"
-    ] * int(cross)
+    free = constraints.free(structures, Evidence(rows, samples).ranges)
+    sills = [p for p in free if cross and p.name == "psill"]
     either = [p.position for p in sills if p.names.isdisjoint(constraints.limits)]
     choices = [(1, -1) if position in either else (1,) for position in range(len(structures))]
     for signs in itertools.product(*choices):

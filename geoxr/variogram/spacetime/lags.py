@@ -54,7 +54,10 @@ def _counted(samples: Samples, instants: FloatArray, count: Any) -> FloatArray:
     """Lag 0, and `count` usual steps after it."""
     wanted = _DEFAULT_TIME_LAGS if count is None else check_count("time_lags", count, least=0)
     if wanted >= _MOST_TIME_LAGS:
-        raise InputError(f"time_lags asks for {wanted:,} lags; the most is {_MOST_TIME_LAGS:,}.")
+        raise InputError(
+            f"time_lags asks for {wanted:,} lags, and the most is {_MOST_TIME_LAGS - 1:,}. "
+            "Ask for fewer, or list longer ones."
+        )
     if len(instants) == 1 or not wanted:
         return np.zeros(1)
     span = instants[-1] - instants[0]

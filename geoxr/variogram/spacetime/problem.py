@@ -79,9 +79,8 @@ class SpaceTimeProblem:
         for part, portions in self._portions.items():
             inner = self.model.parts[part]
             free = [inner.structures[p.position] for p in portions]
-            rest = (
-                1.0 - sum(s.psill or 0 for s in of_field(inner)) + sum(s.psill or 0 for s in free)
-            )
+            given = sum(s.psill or 0 for s in of_field(inner))
+            rest = 1.0 - given + sum(s.psill or 0 for s in free)
             for i, p in enumerate(portions, 1):
                 low = max(p.low, rest - sum(later.high for later in portions[i:]))
                 high = min(p.high, rest - sum(later.low for later in portions[i:]))

@@ -55,9 +55,8 @@ def curve_scale(rows: pd.DataFrame, samples: tuple[Samples, ...], spec: object) 
         return float(space["distance"].max() / u.max() * 1e8 ** (share[0] - 0.5))
 
     def misfit(share: FloatArray) -> FloatArray:
-        return (model.semivariance(np.hypot(h, scale(share) * u)) - observed) / (
-            observed.max() or 1
-        )
+        expected = model.semivariance(np.hypot(h, scale(share) * u))
+        return (expected - observed) / (observed.max() or 1)
 
     shares = minimize_squares(misfit, np.array([np.nan]), np.array([False])).shares
     return scale(shares) if 0 < shares[0] < 1 and observed.min() < model.sill else np.nan

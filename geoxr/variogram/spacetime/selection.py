@@ -131,7 +131,7 @@ def _loss(evidence: Evidence, weights: str) -> Loss:
     """In ``distance2``, time counts by the linear estimate of its scale, whatever the model."""
     check_choice("weights", weights, _WEIGHTS)
     rows, h = evidence.rows, evidence.distance
-    above, _, below = {"cressie": "pairs/semivariance2"}.get(weights, weights).partition("/")
+    above, _, below = ("pairs/semivariance2" if weights == "cressie" else weights).partition("/")
     roots = np.sqrt(rows["pairs"].to_numpy()) if above == "pairs" else np.ones(len(rows))
     if below == "semivariance2":
         if (rows["form"] != "semivariance").any():
