@@ -42,8 +42,8 @@ class FittingVerbs(Accessor):
             these, of which the best is taken; or ``"auto"``, which chooses the family, the
             smoothness, a second structure and an anisotropy. `Fit.candidates` has the scores.
         method
-            ``"auto"`` is what `krige` does: REML under weak priors, or ``"wls"`` for several
-            variables, data with times and models without a sill.
+            ``"auto"`` is what `krige` does: mostly REML, but ``"wls"`` for several variables,
+            for a named model of data with times, and for models without a sill.
             ``"wls"``: weighted least squares on a variogram with automatic bins. ``"ml"`` and
             ``"reml"``: maximum likelihood, plain or restricted. ``"robust"``: REML that resists
             outliers. ``"bayes"``: a posterior, whose uncertainty enters the predictions.

@@ -13,6 +13,7 @@ import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import GeoxrWarning, InputError, Tally
+from geoxr.inference.models import AnyModel
 from geoxr.kriging.estimator import Kriging
 from geoxr.kriging.neighbors import AUTO_NEAREST, Neighbors
 from geoxr.kriging.options import Options
@@ -30,8 +31,8 @@ _MOST_INSTANTS = 100
 _MOST_UNPREDICTED = 0.1
 
 
-def choose_in_time(samples: Samples, between_instants: bool = False) -> VariogramFit:
-    """The best of the space-time kinds and of kriging each instant alone.
+def rank_in_time(samples: Samples, between_instants: bool = False) -> list[VariogramFit]:
+    """The space-time kinds and kriging each instant alone, the best first.
 
     Readings are predicted without their station. If the model has to reach `between_instants`,
     which no spatial one does, they are predicted without their instant as well.
@@ -47,17 +48,25 @@ def choose_in_time(samples: Samples, between_instants: bool = False) -> Variogra
             with suppress(InputError):
                 fits.insert(0, fit_samples((samples,), "auto"))
     if not fits:
-        return fit_samples((samples,), "auto")
+        return [fit_samples((samples,), "auto")]
     instants = by_instant(samples)
     trials = [station_numbers(samples)]
     if between_instants:
         trials.append(np.unique(np.asarray(samples.sites.time), return_inverse=True)[1])
-    scores = sum(_scores(samples, fits, labels, instants) for labels in trials)
-    return fits[int(np.argmin(scores))]
+    scores = sum(_scores(samples, [fit.model for fit in fits], each, instants) for each in trials)
+    return [fits[k] for k in np.argsort(scores, kind="stable")]
+
+
+def predicts_better(samples: Samples, model: AnyModel, other: AnyModel) -> bool:
+    """Both at places without a station and in the gaps of a series, taken together."""
+    (samples,) = thinned((samples,))
+    instants, trials = by_instant(samples), (station_numbers(samples), np.arange(len(samples)))
+    scores = np.sum([_scores(samples, [model, other], each, instants) for each in trials], axis=0)
+    return bool(scores[0] < scores[1])
 
 
 def _scores(
-    samples: Samples, fits: list[VariogramFit], labels: IndexArray, instants: list[IndexArray]
+    samples: Samples, models: list[AnyModel], labels: IndexArray, instants: list[IndexArray]
 ) -> FloatArray:
     """The logarithm of each model's mean squared error, over the readings that all predict."""
     held = list(_held_out(instants, len(samples)))
@@ -66,16 +75,16 @@ def _scores(
     level = np.ones((len(samples), min(samples.sites.trend.shape[1], 1)))
     sites = replace(samples.sites, trend=level, offset=np.zeros(len(samples)))
     left = replace(samples, sites=sites, values=residuals(samples, across_time=True))
-    errors = np.empty((len(fits), len(targets)))
-    for row, fit in zip(errors, fits, strict=True):
-        if isinstance(fit.model, SpaceTimeModel):
-            row[:] = _errors(left, fit.model, labels, targets)
-        elif isinstance(fit.model, Model):
+    errors = np.empty((len(models), len(targets)))
+    for row, model in zip(errors, models, strict=True):
+        if isinstance(model, SpaceTimeModel):
+            row[:] = _errors(left, model, labels, targets)
+        elif isinstance(model, Model):
             row[:] = np.concatenate(
                 [
                     _errors(
                         estimable(samples.take(rows)),
-                        fit.model,
+                        model,
                         labels[rows],
                         rows.searchsorted(chosen),
                     )

@@ -9,9 +9,10 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
-from geoxr.inference.choice import choose_in_time
+from geoxr.inference.choice import rank_in_time
 from geoxr.inference.likelihood import is_bounded
 from geoxr.inference.models import AnyModel, for_variables
+from geoxr.inference.refinement import refine, select_in_time
 from geoxr.inference.selection import Selection, select
 from geoxr.inference.stack import Stack
 from geoxr.models import Coregionalization, Model, Nugget
@@ -47,6 +48,9 @@ def fit_model(
     if suits_the_likelihood(spec, samples):
         with suppress(InputError):  # A variogram copes with constant values and singular matrices.
             return select_by_default(spec, samples[0], constraints).best.trial.model
+    # Whole instants are predicted from longer lags, which a variogram's fit follows better.
+    if not between_instants and (found := select_in_time(spec, samples, constraints)):
+        return found.best.trial.model
     return fit_by_variogram(spec, samples, constraints, between_instants).model
 
 
@@ -64,8 +68,10 @@ def select_by_default(
     approximation: str = "auto",
     error_weights: FloatArray | None = None,
 ) -> Selection:
-    """REML under weak priors, on the scale that the values are on."""
+    """REML on the scale that the values are on: under weak priors, or from a space-time fit."""
     stack = Stack.plain(samples, error_weights)
+    if stack.duration:
+        return refine(stack, spec, approximation)
     return select(stack, spec, (None,), constraints, approximation=approximation, cautious=True)
 
 
@@ -75,7 +81,7 @@ def fit_by_variogram(
     fixed, limits = constraints.fixed, constraints.limits
     in_time = len(samples) == 1 and samples[0].sites.time is not None
     if in_time and is_automatic(spec) and not (fixed or limits):
-        found = choose_in_time(samples[0], between_instants)
+        found = rank_in_time(samples[0], between_instants)[0]
     else:
         found = fit_samples(
             tuple(samples), spec, fixed=fixed, limits=limits, keep_given=constraints.keep_given

@@ -6,7 +6,16 @@ import pytest
 import geoxr
 from geoxr import InputError
 from geoxr.inference.models import quietly
-from geoxr.models import Exponential, Metric, Nugget, ProductSum, Separable, SimpleSumMetric
+from geoxr.models import (
+    Exponential,
+    Metric,
+    Nugget,
+    ProductSum,
+    Separable,
+    SimpleSumMetric,
+    SumMetric,
+    from_json,
+)
 from tests.inference.fields import distances, restricted_loglik
 
 PART = Exponential()
@@ -82,3 +91,53 @@ def test_fixed_holds_a_share():
 def test_one_instant_is_refused():
     with pytest.raises(InputError, match="one instant"):
         POINTS[::10].geostat.fit("value", "metric", method="ml", time="day")
+
+
+def default(points, **options):
+    fitted = points.geostat.fit("value", time="day", **options)
+    kriged = points.geostat.krige("value", points[:1], time="day", **options)
+    assert from_json(kriged.attrs["model"]) == fitted.model
+    return fitted, kriged
+
+
+def test_the_default_climbs_from_the_variogram_s_fit(tmp_path):
+    (fitted, _), rough = default(POINTS), fit("auto", method="wls").model
+    ones, values = np.ones((len(POINTS), 1)), POINTS["value"].to_numpy()
+    before, after = (
+        restricted_loglik(matrix(model, POINTS), ones, values) for model in (rough, fitted.model)
+    )
+    assert (fitted.method, fitted.model.kind) == ("reml", rough.kind)
+    assert before < after == pytest.approx(fitted.loglik)
+    assert "priors" not in fitted.summary()
+    fitted.save(tmp_path / "fit.json")
+    assert geoxr.Fit.load(tmp_path / "fit.json").summary() == fitted.summary()
+    assert fitted.cross_validate(folds=2, refit=True).scores["rmse"] < 2 * values.std()
+
+
+def test_the_default_for_many_readings_says_that_it_approximates():
+    readings = geoxr.datasets.pm10().query("date < '2005-01-12'")
+    readings = readings.assign(value=readings["pm10"] + 1, day=readings["date"])
+    assert "Vecchia" in default(readings, transform="boxcox")[0].summary()
+
+
+def test_white_noise_in_space_and_time_gives_the_mean():
+    noise = POINTS.assign(value=np.random.default_rng(0).normal(size=len(POINTS)))
+    with pytest.warns(geoxr.GeoxrWarning, match="pure nugget"):
+        kriged = default(noise)[0].krige(noise[:1].translate(0.1, 0.1))
+    np.testing.assert_allclose(kriged["variance"], noise["value"].var(), rtol=0.2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_default_fills_a_series_from_its_own_past(seed):
+    """Each station drifts on its own, which tells nothing of places without a station."""
+    random = np.random.default_rng(seed)
+    places, days = random.uniform(0, 100, (25, 2)).repeat(16, axis=0), np.tile(np.arange(16), 25)
+    points = gpd.GeoDataFrame({"day": days}, geometry=gpd.points_from_xy(*places.T))
+    truth = SumMetric(Nugget(0), Nugget(0), Exponential(4, 60), time_scale=1e4)
+    own = np.kron(np.eye(25), np.exp(-np.abs(days[:16, None] - days[:16]) / 10))
+    values = np.linalg.cholesky(matrix(truth, points) + own) @ random.normal(size=len(points))
+    checked = points.assign(value=values).geostat.cross_validate
+    with quietly():
+        alone = checked("value", time="day", folds="reading", model="exponential")
+        chosen = checked("value", time="day", folds="reading")
+    assert chosen.scores["rmse"] < 0.97 * alone.scores["rmse"]

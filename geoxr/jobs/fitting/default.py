@@ -5,6 +5,7 @@ from dataclasses import replace
 from geoxr.errors import InputError
 from geoxr.inference.default import suits_the_likelihood
 from geoxr.inference.models import for_variables
+from geoxr.inference.refinement import approximation_for, select_in_time
 from geoxr.inference.relative_nugget import RELATIVE_NUGGET
 from geoxr.jobs.fitting.fitted import Fitted
 from geoxr.jobs.fitting.least_squares import LeastSquares
@@ -24,4 +25,12 @@ def fit_by_default(request: Request) -> Fitted:
                 raise
     if needs_likelihood:
         return MaximumLikelihood.of(reml, data)
+    if found := select_in_time(request.model, data.samples, request.constraints):
+        # A refit climbs from the same start.
+        start, approximation = (
+            found.best.unknowns.template.model,
+            approximation_for(data.samples[0]),
+        )
+        reml = replace(reml, model=start, approximation=approximation)
+        return MaximumLikelihood.selected(reml, data, found, cautious=True)
     return LeastSquares.of(replace(request, method="wls"), data)

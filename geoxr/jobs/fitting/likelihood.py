@@ -43,8 +43,8 @@ class MaximumLikelihood(Fitted):
     template
         The candidate that won, as it was before the fit.
     cautious
-        Whether this is the default: under weak priors, and on a scale that was settled before, so
-        that `loglik` lacks the transform's Jacobian.
+        Whether this is the default: on a scale that was settled before, so that `loglik` lacks the
+        transform's Jacobian, and under weak priors unless the model is of space and time.
     """
 
     template: AnyModel
@@ -73,8 +73,8 @@ class MaximumLikelihood(Fitted):
             approximation=request.approximation,
         )
         if (transforms := found.best.trial.transforms) == data.transforms:
-            return cls._selected(request, data, found)
-        fitted = cls._selected(request, request.reread(transforms), found)
+            return cls.selected(request, data, found, cautious=False)
+        fitted = cls.selected(request, request.reread(transforms), found, cautious=False)
         return fitted._with_whole_jacobian() if restricted else fitted
 
     @classmethod
@@ -86,10 +86,12 @@ class MaximumLikelihood(Fitted):
         found = select_by_default(
             spec, data.samples[0], request.constraints, request.approximation, weights
         )
-        return cls._selected(request, data, found)
+        return cls.selected(request, data, found, cautious=True)
 
     @classmethod
-    def _selected(cls, request: Request, data: Observations, found: Selection) -> Self:
+    def selected(
+        cls, request: Request, data: Observations, found: Selection, *, cautious: bool
+    ) -> Self:
         best, winner = found.best, Candidate.of(found.best)
         return cls(
             request=request,
@@ -100,7 +102,7 @@ class MaximumLikelihood(Fitted):
             template=best.unknowns.template.model,
             loglik=winner.loglik,
             parameters=winner.parameters,
-            cautious=isinstance(best.likelihood, Cautious),
+            cautious=cautious,
             candidates=found.candidates,
         )
 
@@ -138,6 +140,10 @@ class MaximumLikelihood(Fitted):
         )
 
     @property
+    def _has_priors(self) -> bool:
+        return self.cautious and not is_timed(self.model)
+
+    @property
     def approximated(self) -> bool:
         asked = self.request.approximation
         return asked == "vecchia" or (asked == "auto" and is_large(self.stack))
@@ -164,7 +170,7 @@ class MaximumLikelihood(Fitted):
         return None
 
     def facts(self) -> list[str]:
-        facts = ["with weak priors"] if self.cautious else []
+        facts = ["with weak priors"] if self._has_priors else []
         if self.approximated:
             facts.append(f"Vecchia's approximation with {NEIGHBORS} neighbours")
             if len(self.stack) > MOST_SETS:
@@ -188,10 +194,10 @@ class MaximumLikelihood(Fitted):
         stack = for_search(stack, restricted)
         likelihood = APPROXIMATIONS[request.approximation](stack, restricted)
         transforms = stack.transforms if self.cautious else request.open_transforms(self.data)
-        kind = Cushioned if self.cautious else Unknowns
+        kind = Cushioned if self._has_priors else Unknowns
         unknowns = kind(stack, Trial(self.template, transforms), constraints)
         point = unknowns.point(Trial(self.model, stack.transforms))
-        if not self.cautious:
+        if not self._has_priors:
             return Maximum(likelihood, unknowns, Peak(point, self.loglik, self.converged))
         height = climb(Cautious(likelihood), unknowns, point, tolerance=1.0).loglik
         return Maximum(Cautious(likelihood), unknowns, Peak(point, height, self.converged))
