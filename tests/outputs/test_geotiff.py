@@ -67,6 +67,13 @@ def test_a_cube_has_a_band_for_each_realisation_and_instant(plane, path):
         assert file.read()[:, 0, 0].tolist() == [1, 2, 3, 4]
 
 
+@pytest.mark.parametrize("dtype", ["int16", "float32"])
+def test_every_declared_nodata_value_becomes_the_file_s_one(dtype, plane, path):
+    plane.astype(dtype).assign_attrs(missing_value=[1, 4]).geostat.to_geotiff(path)
+    with rasterio.open(path) as file:
+        assert file.read(1, masked=True).tolist() == [[None, 2], [3, None]]
+
+
 def test_integers_among_floats_get_nan_for_nodata(plane, path):
     soil = plane.astype("int16").rio.write_nodata(4)
     xr.Dataset({"dist": plane, "soil": soil}).geostat.to_geotiff(path)
@@ -93,6 +100,7 @@ def test_what_a_geotiff_cannot_hold_is_refused(change, message, plane, path):
     [
         (xr.date_range("2005-02-29", periods=2, calendar="360_day"), "pm10_2005-02-30"),
         (pd.date_range("2005-01-31", periods=2, tz="Europe/Berlin"), "pm10_2005-01-31T23:00:00"),
+        (pd.to_datetime([None, "2005-01-31"]), "pm10_2005-01-31"),
     ],
 )
 def test_bands_are_named_by_date_in_any_calendar(steps, last, plane, path):
