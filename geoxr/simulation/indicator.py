@@ -77,6 +77,38 @@ class Indicators:
         return np.array(links, dtype=np.intp)
 
 
+@dataclass(frozen=True, eq=False)
+class _Readings:
+    """The samples that lie on targets and have no error, so that those targets take their values.
+
+    Attributes
+    ----------
+    points
+        The positions of those targets in their `PointList`.
+    values, starts, counts
+        The readings, site by site, and where and how many those of each site are.
+    """
+
+    points: IndexArray
+    values: FloatArray
+    starts: IndexArray
+    counts: IndexArray
+
+    @classmethod
+    def of(cls, measured: Samples, covariances: Sequence[Covariance], targets: PointList) -> Self:
+        points = targets.find(measured.sites)
+        noisy = any(covariance.error.any() for covariance in covariances)
+        kept = (points >= 0) & (measured.error_variance == 0) & (not noisy)
+        points, values = points[kept], measured.values[kept]
+        order = np.lexsort((values, points))
+        sites, starts, counts = np.unique(points[order], return_index=True, return_counts=True)
+        return cls(sites, values[order], starts, counts)
+
+    def choose(self, generator: np.random.Generator) -> FloatArray:
+        """One reading of each site, so that each class there has the chance of its indicator."""
+        return self.values[self.starts + generator.integers(self.counts)]
+
+
 class IndicatorSource:
     """All realisations follow one random path, so its kriging systems are solved once."""
 
@@ -89,13 +121,9 @@ class IndicatorSource:
         self.sampled = first.sites
         self.values = np.column_stack([each.values[order] for each in indicators.samples])
 
-        # A target on a sample's site is that sample, unless it was measured with an error.
-        measured = indicators.measured
-        exact = (measured.error_variance == 0) & (not any(c.error.any() for c in covariances))
-        rows = self.points.find(measured.sites)
-        self.fixed = np.full(len(self.points), np.nan)
-        self.fixed[rows[exact & (rows >= 0)]] = measured.values[exact & (rows >= 0)]
-        self.path = stream.generator().permutation(np.flatnonzero(np.isnan(self.fixed)))
+        self.readings = _Readings.of(indicators.measured, covariances, self.points)
+        free = np.setdiff1d(np.arange(len(self.points)), self.readings.points)
+        self.path = stream.generator().permutation(free)
 
         self.along = self.points.sites.take(self.path)
         sites = join_sites([first.sites, self.along])
@@ -115,9 +143,11 @@ class IndicatorSource:
         return weights.reshape(places, len(errors) ** 2, k)
 
     def draw(self, streams: Sequence[Stream]) -> Sampler:
-        values = np.tile(self.fixed, (len(streams), 1))
+        values = np.empty((len(streams), len(self.points)))
         for row, stream in zip(values, streams, strict=True):
-            row[self.path] = self._along_path(stream.generator())
+            generator = stream.generator()
+            row[self.path] = self._along_path(generator)
+            row[self.readings.points] = self.readings.choose(generator)
         return _LookUp(Listed(self.points, values))
 
     def _along_path(self, generator: np.random.Generator) -> np.ndarray:

@@ -17,6 +17,7 @@ from geoxr.metric import Metric, canonical_degrees
 from geoxr.sites import Sites
 
 Keys = NDArray[np.uint64]
+Seed = int | np.random.Generator | None
 
 
 def read_seed(seed: Any) -> int:

@@ -2,6 +2,7 @@ import json
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 
@@ -196,6 +197,8 @@ def test_a_lone_target_has_gstats_chance_around_the_least_squares_trend():
         ({"model": dict.fromkeys([2, 6], Coregionalization(["p"], Nugget()))}, "Pass it alone"),
         ({"model": Exponential(1, 1), "neighbors": 5000}, "at most 1,000"),
         ({"collocated": "a"}, "for Gaussian fields"),
+        ({"collocated": np.array(["a", "b"])}, "for Gaussian fields"),
+        ({"neighbors": geoxr.Neighbors(5, min_points=2)}, "at most radius"),
     ],
 )
 def test_what_indicators_cannot_use_is_refused(options, message):
@@ -268,6 +271,7 @@ def test_classes_without_data_are_those_of_remote_samples(model, mean, classes):
     [
         ({"mean": [0.3, 0.3]}, "add up to 1"),
         ({"mean": [-0.5, 1.5]}, "add up to 1"),
+        ({"mean": [[0.1, 0.2], [0.7]]}, "finite number"),
         ({"transform": "log"}, "leave those out"),
         ({"block": "cell"}, "no mean over blocks"),
         ({"model": Coregionalization(list("pqr"), Exponential(np.eye(3), 1))}, "for each of"),
@@ -277,3 +281,43 @@ def test_what_classes_without_data_cannot_use_is_refused(options, message):
     given = {"model": Exponential(0.2, 2), "target": GRID, "mean": [0.3, 0.7]}
     with pytest.raises(geoxr.InputError, match=message):
         geoxr.simulate(method="indicator", **given | options)
+
+
+def test_a_site_with_several_readings_takes_any_of_them_whatever_their_order():
+    points = gpd.GeoDataFrame(
+        {"a": [1.0, 5, 6, 9, 2]}, geometry=gpd.points_from_xy([0, 0, 0, 0, 50], np.zeros(5))
+    )
+    options = {"thresholds": 4, "model": Exponential(0.2, 3), "duplicates": "mean", "seed": 1}
+    forwards, backwards = (
+        rows.geostat.simulate("a", points[3:], n=400, **options) for rows in (points, points[::-1])
+    )
+    np.testing.assert_array_equal(forwards, backwards)
+    assert worst_score(forwards.values[:, :1] == [1, 5, 6, 9], 0.25) < LIMIT
+    assert (forwards[:, 1] == 2).all()
+
+
+def test_a_band_without_samples_draws_between_its_thresholds():
+    options = {"thresholds": [4.2, 4.8], "mean": [0.7, 0.3], "model": Nugget(0.2)}
+    fields = FAR.geostat.simulate("a", GRID, n=20, seed=1, **options)
+    assert worst_score(((fields > 4.2) & (fields < 4.8)).mean(["y", "x"]).values, 0.4) < LIMIT
+
+
+@pytest.mark.parametrize("mean", ["drawn", [0.2, 0.3, 0.5]])
+def test_declustering_is_refused_where_the_mean_leaves_it_nothing_to_weigh(mean):
+    with pytest.raises(geoxr.InputError, match="Leave one of them out"):
+        FAR.geostat.simulate("rock", GRID, model=Nugget(0.2), mean=mean, declustering=5)
+
+
+@pytest.mark.parametrize("codes", [list("caaa"), [7, 3, 3, 3]])
+def test_counted_proportions_keep_their_classes(codes):
+    shares = pd.Series(codes).value_counts(normalize=True)
+    fields = geoxr.simulate(Nugget(0.2), GRID, method="indicator", mean=shares, n=20, seed=1)
+    assert json.loads(fields.attrs["classes"]) == [codes[1], codes[0]]
+    assert worst_score(fields.mean(["y", "x"]).values, 0.25) < LIMIT
+
+
+def test_classes_without_data_are_unrelated_beyond_the_radius():
+    options = {"method": "indicator", "mean": [0.5, 0.5], "n": 20, "seed": 1}
+    rule = geoxr.Neighbors(8, radius=0.5)
+    fields = geoxr.simulate(Exponential(0.25, 9), GRID, neighbors=rule, **options)
+    assert worst_score(semivariances(fields.values, [(0, 1)]), 0.25) < LIMIT

@@ -123,6 +123,24 @@ def test_the_plot_is_on_the_scale_of_the_model():
     np.testing.assert_allclose(mean.get_ydata()[-3:], model.get_ydata()[-1], rtol=0.3)
 
 
+def test_the_plot_sets_covariances_against_the_models_covariance():
+    model = Spherical(1, 5)
+    ax = geoxr.simulate(model, GRID, n=2, seed=1).geostat.plot_variograms(estimator="covariance")
+    h, curve = ax.lines[-1].get_data()
+    np.testing.assert_allclose(curve, model.covariance(h), atol=1e-12)
+    assert ax.get_ylabel() == "covariance"
+    positive = abs(geoxr.simulate(model, GRID, n=2, seed=1))
+    with pytest.raises(geoxr.InputError, match="scale of its own"):
+        positive.geostat.plot_variograms(model, estimator="pairwise_relative")
+
+
+def test_the_plot_of_a_spatial_model_pools_the_instants():
+    fields = geoxr.simulate(Spherical(1, 5), GRID, n=2, seed=1)
+    cube = fields.expand_dims(time=np.array(["2020-01-01", "2020-01-02"], "datetime64[ns]"))
+    pooled, plain = (each.geostat.plot_variograms().lines[0] for each in (cube, fields))
+    np.testing.assert_allclose(pooled.get_xydata(), plain.get_xydata())
+
+
 GNEITING = models.Gneiting(
     1, 3, time_range=2, exponent=1, time_exponent=1, interaction=0.5, nugget=0
 )

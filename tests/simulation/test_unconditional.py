@@ -1,3 +1,5 @@
+import warnings
+
 import geopandas as gpd
 import numpy as np
 import pytest
@@ -192,3 +194,18 @@ def test_fields_at_the_samples(model_at):
     values = draw_fields(samples, model_at(1), 5000, 1)
     h = np.linalg.norm(np.diff(samples.sites.coordinates, axis=0), axis=1)
     assert_follows(lambda f: worst_score(np.diff(values) ** 2 / 2, model_at(f).semivariance(h)))
+
+
+@pytest.mark.parametrize("chunks", [None, 64])
+@pytest.mark.parametrize(
+    ("formula", "mean", "elsewhere"), [("~ C(k)", [1, 9], 0), ("~ k", [0, 5], np.nan)]
+)
+def test_a_trend_finds_a_covariates_value_that_one_cell_has(formula, mean, elsewhere, chunks):
+    codes = np.full((200, 200), elsewhere, dtype=float)
+    codes[2, 2] = 2
+    target = geoxr.grid((0, 0, 200, 200), 1).copy(data=codes).to_dataset(name="k")
+    target = target if chunks is None else target.chunk(chunks)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*lack", geoxr.GeoxrWarning)
+        field = geoxr.simulate(Nugget(1e-12), target, formula=formula, mean=mean, seed=1).values
+    np.testing.assert_allclose(field[0], np.where(codes == 2, 10, 1 + elsewhere), atol=1e-4)

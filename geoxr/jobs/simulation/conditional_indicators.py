@@ -46,6 +46,11 @@ def simulate_indicators(
     _refuse_gaussian_options(how)
     rule = read_path_rule(how.neighbors)
     drawn = isinstance(how.mean, str) and how.mean == "drawn"
+    if declustering is not None and how.mean is not None and arguments.thresholds is None:
+        raise InputError(
+            f"declustering weights the classes' proportions, which mean={how.mean!r} replaces. "
+            "Leave one of them out."
+        )
     if drawn:
         arguments = replace(arguments, how=replace(how, mean=None))
     data, target, labels, samples, means, plans = arguments.plan(source, formula, where)

@@ -61,12 +61,15 @@ def with_declustered_scores(
 def band_quantiles(
     values: FloatArray, weights: FloatArray, thresholds: list[float]
 ) -> list[FloatArray]:
-    """Evenly spaced quantiles of the weighted values below, between and above the thresholds."""
+    """Evenly spaced quantiles of the weighted values below, between and above the thresholds.
+
+    A band without any value has its two limits instead.
+    """
     order = np.argsort(values)
     values, weights = values[order], weights[order]
     by_band = np.split(weights, values.searchsorted(thresholds, side="right"))
     levels = np.linspace(0, 1, _QUANTILES_OF_A_BAND)
     return [
-        np.interp(levels, (np.cumsum(own) - own / 2) / own.sum(), band) if len(band) else band
+        np.interp(levels, (np.cumsum(own) - own / 2) / own.sum(), band) if len(own) else band
         for band, own in zip(bands_of(values, thresholds), by_band, strict=True)
     ]

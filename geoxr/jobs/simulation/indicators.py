@@ -1,6 +1,7 @@
 """What indicator simulation does alike with data and without."""
 
 import json
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,7 +24,8 @@ def read_path_rule(neighbors: Any) -> Neighbors:
     """The neighbourhood among the samples and the points that have been drawn."""
     if isinstance(neighbors, str) and neighbors == "auto":
         return Neighbors(NEIGHBORS, anisotropic=True)
-    rule = read_neighbors(neighbors, ["indicator"], [0])[0]
+    # The points that have been drawn count as samples, so there is no end to those.
+    (rule,) = read_neighbors(neighbors, ["indicator"], [sys.maxsize])
     followed = Neighbors(rule.max_points, radius=rule.radius, anisotropic=rule.anisotropic)
     if not rule.max_points or rule != followed:
         raise InputError(
@@ -38,7 +40,7 @@ def covariances_of(plans: Plans) -> list[tuple[list[int], Covariance]]:
     if any(plan.each_instant for _, plan in plans):
         raise InputError(
             "method='indicator' simulates instants only under a space-time model. For "
-            "separate instants, use method='spectral' with transform='normal_score'."
+            "separate instants, make a call for each."
         )
     groups = [(members, Covariance(p.model, p.data.samples[0].metric)) for members, p in plans]
     if not all(covariance.bounded for _, covariance in groups):

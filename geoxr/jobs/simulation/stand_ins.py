@@ -9,11 +9,15 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from geoxr.arrays import IndexArray
 from geoxr.errors import InputError
 from geoxr.inference.models import quietly
+from geoxr.inputs.formulas import parse_formula
 from geoxr.inputs.grids import Grid, find_axis
+from geoxr.inputs.nodata import without_nodata
 from geoxr.inputs.observations import Observations, per_variable
 from geoxr.inputs.sources import find_time
 from geoxr.inputs.targets import Where
@@ -21,6 +25,9 @@ from geoxr.jobs.kriging import KrigingArguments
 from geoxr.models.parameters import is_timed
 
 _STAND_INS_PER_AXIS = 48
+# A covariate with more values than this is taken to hold no classes.
+_MOST_CLASSES = 256
+_CELLS_AT_ONCE = 1 << 22
 
 
 def read_stand_ins(
@@ -31,7 +38,7 @@ def read_stand_ins(
         raise InputError(f"formula must be a trend alone, such as '~ x + y', not {formula!r}.")
     if time is None and where.times is None and is_timed(how.model):
         time = "time" if isinstance(where.target, gpd.GeoDataFrame) else None
-    rows, time = _rows_of(where, time)
+    rows, time = _rows_of(where, formula, time)
     if time is None and is_timed(how.model):
         raise InputError("The model is one of space and time. Give the instants in times=.")
     rows = rows.assign(**dict.fromkeys(names, 0.0))
@@ -47,7 +54,7 @@ def read_stand_ins(
     return replace(data, space=replace(data.space, metric=metric))
 
 
-def _rows_of(where: Where, time: Any) -> tuple[gpd.GeoDataFrame, Any]:
+def _rows_of(where: Where, formula: str, time: Any) -> tuple[gpd.GeoDataFrame, Any]:
     """Points among the targets, and the name of their time column if they have one."""
     target, instants = where.target, where.times
     if target is None:
@@ -56,7 +63,8 @@ def _rows_of(where: Where, time: Any) -> tuple[gpd.GeoDataFrame, Any]:
             "resolution), or a border."
         )
     if isinstance(target, xr.Dataset):
-        rows, own = _some_cells(target), find_time(target) if time is None else time
+        rows = _some_cells(target, formula)
+        own = find_time(target) if time is None else time
         if instants is None and own in target.dims:
             instants = target.indexes[own]
     else:
@@ -71,9 +79,32 @@ def _rows_of(where: Where, time: Any) -> tuple[gpd.GeoDataFrame, Any]:
     return rows.assign(time=np.repeat(np.ravel(instants)[:1], len(rows))), "time"
 
 
-def _some_cells(raster: xr.Dataset) -> gpd.GeoDataFrame:
+def _some_cells(raster: xr.Dataset, formula: str) -> gpd.GeoDataFrame:
+    """Evenly spread cells, and one for each class of the trend's covariates, however rare."""
     cells, z = Grid.of(raster), find_axis(raster, "z")
-    axes = [cells.x, cells.y, *([raster[z].values[[0, -1]]] if z in raster.dims else [])]
-    picks = (np.linspace(0, len(axis) - 1, _STAND_INS_PER_AXIS).astype(int) for axis in axes)
-    chosen = np.meshgrid(*(np.unique(a[pick]) for a, pick in zip(axes, picks, strict=True)))
-    return gpd.GeoDataFrame(geometry=gpd.points_from_xy(*map(np.ravel, chosen)), crs=cells.crs)
+    heights = [raster[z].values[[0, -1]]] if z in raster.dims else []
+    axes = [cells.x, cells.y, *heights]
+    picks = [np.linspace(0, len(axis) - 1, _STAND_INS_PER_AXIS).astype(int) for axis in axes]
+    spread = np.meshgrid(*(np.unique(axis[pick]) for axis, pick in zip(axes, picks, strict=True)))
+    places = [np.column_stack([axis.ravel() for axis in spread])]
+    used = parse_formula(formula, list(raster.data_vars), "value").trend.names.values()
+    for name, layer in raster.data_vars.items():
+        if name in used and set(layer.dims) == {cells.y_dim, cells.x_dim}:
+            rows, columns = _cell_of_each_value(layer.transpose(cells.y_dim, cells.x_dim))
+            lowest = [np.full(len(rows), each[0]) for each in heights]
+            places.append(np.column_stack([cells.x[columns], cells.y[rows], *lowest]))
+    return gpd.GeoDataFrame(geometry=gpd.points_from_xy(*np.vstack(places).T), crs=cells.crs)
+
+
+def _cell_of_each_value(layer: xr.DataArray) -> tuple[IndexArray, IndexArray]:
+    """The row and column at which each value first occurs, for the first `_MOST_CLASSES`."""
+    height, width = layer.shape
+    step = max(_CELLS_AT_ONCE // width, 1)
+    first: dict[Any, int] = {}
+    for start in range(0, height, step):
+        strip = pd.Series(without_nodata(layer[start : start + step]).values.ravel())
+        for cell, value in strip.dropna().drop_duplicates().head(_MOST_CLASSES).items():
+            first.setdefault(value, start * width + cell)
+        if len(first) >= _MOST_CLASSES:
+            break
+    return np.divmod(np.fromiter(first.values(), np.intp), width)

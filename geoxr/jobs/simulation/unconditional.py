@@ -16,7 +16,7 @@ from geoxr.jobs.kriging import KrigingArguments
 from geoxr.jobs.simulation.gaussian import realize_gaussian
 from geoxr.jobs.simulation.request import Request, draws_only
 from geoxr.jobs.simulation.stand_ins import read_stand_ins
-from geoxr.jobs.simulation.unconditional_indicators import read_shares, realize_classes
+from geoxr.jobs.simulation.unconditional_indicators import realize_classes
 from geoxr.kriging.neighbors import Neighbors
 from geoxr.models import Coregionalization, Model, from_dict
 from geoxr.models.parameters import check_complete
@@ -38,7 +38,7 @@ def simulate(
     resolution: float | Sequence[float] | None = None,
     crs: Any = None,
     border: Any = None,
-    neighbors: int | None = None,
+    neighbors: int | Neighbors | None = None,
     block: Any = None,
     covariates: Any = None,
     transform: Any = None,
@@ -62,10 +62,10 @@ def simulate(
     mean, formula
         The mean, or the coefficients of a trend such as ``"~ x + y"``, which may use the target's
         variables. Under a `Coregionalization`, `mean` may be a dict by variable. With
-        ``method="indicator"`` it holds the classes' proportions: a list, or a dict by class.
+        ``method="indicator"`` it holds the classes' proportions: a list, or a dict or Series.
     neighbors
         With ``method="sequential"`` or ``"indicator"``: how many earlier points each is drawn
-        from; by default 32.
+        from; by default 32. For classes, a `geoxr.Neighbors` may add a radius.
     transform
         ``"log"`` or a `geoxr.BoxCox`: the scale on which the model and the mean live.
     time, times
@@ -90,7 +90,6 @@ def simulate(
     ({'realization': 3, 'y': 80, 'x': 100}, 'spectral')
     """
     request, model = Request.of(n, seed, method, chunks, progress), _read_model(model)
-    rule = _read_neighbors(neighbors, method)
     if isinstance(target, tuple | list) or (target is None and border is not None):
         area = border if target is None else target
         target, resolution, crs = grid(area, resolution, crs), None, None
@@ -108,9 +107,8 @@ def simulate(
             )
         data = read_stand_ins(how, where, names, formula, None, time)
         targets = where.read(data)
-        return realize_classes(
-            request, how.plan(data, targets), targets, read_shares(mean, model), rule
-        )
+        return realize_classes(request, how.plan(data, targets), targets, mean, neighbors)
+    rule = _read_neighbors(neighbors, method)
     data = read_stand_ins(how, where, names, formula, mean, time)
     targets = where.read(data)
     transforms = tuple(map(_read_transform, per_variable("transform", transform, names)))
@@ -131,7 +129,7 @@ def _read_model(model: Any) -> Any:
 
 
 def _read_neighbors(neighbors: Any, method: str) -> Neighbors:
-    if neighbors is not None and method not in ("sequential", "indicator"):
+    if neighbors is not None and method != "sequential":
         raise InputError(
             f"Without data, neighbors are the earlier points of a path, which method={method!r} "
             "does not follow. Leave them out, or pass method='sequential'."
