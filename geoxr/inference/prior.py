@@ -119,13 +119,8 @@ class Prior:
         return table
 
     def __repr__(self) -> str:
-        given = (f"{name}={_brief(value)}" for name, value in self._given().items())
+        given = (f"{name}={_brief(value)}" for name, value in arguments_of(self).items())
         return f"Prior({', '.join(given)})"
-
-    def _given(self) -> dict[str, Any]:
-        """The arguments that make this prior again."""
-        values = ((each, getattr(self, each.name)) for each in fields(self))
-        return {each.name: value for each, value in values if value != each.default}
 
     def _freeze(self, name: str, axes: tuple[int, ...], least: float = -np.inf) -> None:
         """Check an array, and keep it as tuples."""
@@ -160,19 +155,26 @@ class Prior:
             raise InputError(f"{name}_weights needs as many values in {name}, one for each weight.")
 
     def _check_together(self) -> None:
-        given = self._given()
+        given = arguments_of(self)
         for names in (
             {"range_weights", "range_mean", "weights"},
             {"relative_nugget_weights", "weights"},
         ):
             if len(both := sorted(names & set(given))) > 1:
                 raise InputError(f"{listing(both)} each weigh the same values. Give one of them.")
-        if {self.psill_df is None, self.psill_scale is None} != {self.psill != "inverse_chi2"}:
+        together = self.psill == "inverse_chi2", "psill_df" in given, "psill_scale" in given
+        if any(together) and not all(together):
             raise InputError(
                 "psill='inverse_chi2', psill_df and psill_scale go together. Give all or none."
             )
         if self.coefficient_covariance is not None and self.coefficients is None:
             raise InputError("coefficient_covariance needs the prior's mean, in coefficients.")
+
+
+def arguments_of(prior: Prior) -> dict[str, Any]:
+    """Those that make this prior again."""
+    values = ((each, getattr(prior, each.name)) for each in fields(prior))
+    return {each.name: value for each, value in values if value != each.default}
 
 
 def belief_of(prior: Prior, names: Sequence[str], psill: float | None = None) -> Belief:

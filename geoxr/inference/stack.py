@@ -135,6 +135,11 @@ class Stack:
     def coefficient_count(self) -> int:
         return self.trend.shape[1] * len(self.blocks)
 
+    @property
+    def freedom(self) -> int:
+        """The degrees of freedom that the trend leaves."""
+        return len(self) - self.coefficient_count
+
     @cached_property
     def extent(self) -> float:
         """The diameter of a ball around the samples."""
@@ -176,14 +181,18 @@ class Stack:
         """What turns a density of Box-Cox scores into one of the data."""
         total = 0.0
         for transform, values, name in zip(transforms, self.measured, self.names, strict=True):
-            if isinstance(transform, BoxCox) and transform.power not in (None, 1):
+            if (
+                isinstance(transform, BoxCox)
+                and transform.power is not None
+                and transform.power != 1
+            ):
                 shifted = values + (transform.shift or 0.0)
                 if count := int((shifted <= 0).sum()):
                     raise InputError(
                         f"{count:,} values of {name!r} are at the end of {transform}, where the "
                         "likelihood is not finite. Add a shift, as in BoxCox(0.5, shift=1)."
                     )
-                total += (transform.power - 1) * np.log(shifted).sum()  # type: ignore[operator]
+                total += (transform.power - 1) * np.log(shifted).sum()
         return float(total)
 
     def check_variation(self) -> None:

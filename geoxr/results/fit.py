@@ -22,7 +22,7 @@ from geoxr.parallel import Progress
 from geoxr.results.cross_validation import CrossValidation
 from geoxr.results.fit_methods import OfOneMethod
 from geoxr.results.fit_statistics import Statistics
-from geoxr.results.fit_summary import summarise
+from geoxr.results.fit_summary import Summary, summarise
 from geoxr.transforms import Transform
 
 _LINEAR_OPTIONS = (
@@ -174,11 +174,13 @@ class Fit(Statistics, OfOneMethod):
 
     def summary(self) -> str:
         """The model, the coefficients with their t tests, and the `criteria`."""
-        criteria = None if self._fitted.score is None else self.criteria
-        return summarise(self._fitted, self.coefficients, criteria)
+        return self._summary()
 
     def __repr__(self) -> str:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()  # type: ignore[attr-defined]
+        return self._summary().markup
+
+    def _summary(self) -> Summary:
+        return summarise(self._fitted, None if self._fitted.score is None else self.criteria)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
@@ -186,10 +187,16 @@ class Diagnostics:
 
 
 def _thinned(fitted: Fitted) -> Fitted:
-    largest = max(map(len, fitted.stack.blocks))
+    """With a seeded subsample that still determines the trend, as of a rare class or instant."""
+    stack = fitted.stack
+    largest = max(map(len, stack.blocks))
     if largest <= _MOST_PLOTTED:
         return fitted
     kept = np.random.default_rng(0).random(len(fitted.data.table)) < _MOST_PLOTTED / largest
+    for rows, basis in zip(stack.blocks, stack.bases, strict=True):
+        if basis.size:
+            spanning = linalg.qr(basis.T, mode="r", pivoting=True)[1][: basis.shape[1]]
+            kept[stack.specimen[rows[spanning]]] = True
     samples = tuple(each.take(kept[each.rows]) for each in fitted.data.samples)
     request = replace(fitted.request, transform=None)
     return replace(fitted, request=request, data=replace(fitted.data, samples=samples))

@@ -54,7 +54,10 @@ class Statistics:
 
     @property
     def loglik(self) -> float:
-        """The log-likelihood of the data, a transform's Jacobian included; restricted for REML."""
+        """The log-likelihood of the data, a Box-Cox Jacobian included; restricted for REML.
+
+        Normal scores have no Jacobian, so theirs compares only with that of the same scores.
+        """
         return comparison.criteria(self._fitted)["loglik"]
 
     @property
@@ -166,8 +169,9 @@ class Statistics:
     def likelihood_ratio_test(self, other: "Statistics") -> pd.Series:
         """Test the smaller of two nested fits against the larger, as `wald_test` reports it.
 
-        Fits by REML must have the same trend. Where the smaller fit holds a parameter at its
-        bound, such as a nugget of 0, the p-value is too large, by about a factor of 2.
+        The larger must allow the smaller one's trend and transform, and fits by REML must have the
+        same trend. Where the smaller fit holds a parameter at its bound, such as a nugget of 0,
+        the p-value is too large, by about a factor of 2.
         """
         if not isinstance(other, Statistics):
             raise InputError(f"other must be another Fit, not {type(other).__name__}.")

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from geoxr.errors import listing
+from geoxr.errors import InputError, listing
 from geoxr.jobs.fitting import credible
 from geoxr.jobs.fitting.bayes import Bayes
 from geoxr.jobs.fitting.fitted import Fitted
+from geoxr.jobs.fitting.trends import coefficient_table
 
 _MOST_ROWS = 30
 
@@ -26,14 +27,17 @@ class Summary(str):
         return self.markup
 
 
-def summarise(fitted: Fitted, coefficients: pd.DataFrame, criteria: pd.DataFrame | None) -> Summary:
-    headline, model = _headline(fitted), fitted.model
-    tables = [_with_tests(coefficients, fitted).map("{:.5g}".format)] if len(coefficients) else []
+def summarise(fitted: Fitted, criteria: pd.DataFrame | None) -> Summary:
+    headline, model, tables, hints = _headline(fitted), fitted.model, [], fitted.hints()
+    try:
+        if len(coefficients := coefficient_table(fitted)):
+            tables.append(_with_tests(coefficients, fitted).map("{:.5g}".format))
+    except InputError as refusal:  # A variogram's fit stands even where the trend has no estimate.
+        hints.append(f"No coefficients are shown. {refusal}")
     if criteria is not None:
         tables.append(criteria.map("{:.2f}".format).assign(parameters=criteria["parameters"]))
     if (ranking := fitted.ranking()) is not None and len(ranking) > 1:
         tables.append(ranking.drop(columns="model").round(2))
-    hints = fitted.hints()
     texts = [headline, repr(model), *(table.to_string(max_rows=_MOST_ROWS) for table in tables)]
     summary = Summary("\n\n".join(texts + hints))
     summary.markup = f"<p>{html.escape(headline)}</p>{model._repr_html_()}" + "".join(
@@ -47,9 +51,8 @@ def _with_tests(coefficients: pd.DataFrame, fitted: Fitted) -> pd.DataFrame:
     if isinstance(fitted, Bayes):
         ends = credible.intervals(fitted, 0.95, "wald", coefficients=True)
         return coefficients.join(ends.add_suffix(" 95 %"))
-    freedom = len(fitted.stack) - fitted.stack.coefficient_count
     t = coefficients["estimate"] / coefficients["std_error"]
-    p_values = 2 * special.stdtr(freedom, -np.abs(t))
+    p_values = 2 * special.stdtr(fitted.stack.freedom, -np.abs(t))
     return coefficients.assign(t=t.round(2), p_value=[float(f"{p:.2g}") for p in p_values])
 
 

@@ -1,3 +1,5 @@
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -173,12 +175,83 @@ def test_a_space_time_fit_is_plotted_by_time_lag():
     plt.close("all")
 
 
+def by_ml(formula, transform=None):
+    return MEUSE[::3].geostat.fit(formula, "exponential", method="ml", transform=transform)
+
+
+@pytest.mark.parametrize(
+    ("small", "large", "message"),
+    [
+        (["zinc ~ dist"], ["zinc ~ dist + elev", "normal_score"], "the same transform"),
+        (["zinc ~ dist"], ["zinc ~ dist + elev", "log"], "the same transform"),
+        (["log(zinc) ~ x"], ["log(zinc) ~ dist + elev"], "a trend within"),
+        (["log(zinc) ~ offset(x / 500)"], ["log(zinc) ~ dist"], "a trend within"),
+    ],
+)
+def test_fits_that_are_not_nested_have_no_likelihood_ratio_test(small, large, message):
+    with pytest.raises(InputError, match=message):
+        by_ml(*small).likelihood_ratio_test(by_ml(*large))
+
+
+@pytest.mark.parametrize(
+    ("small", "large"),
+    [
+        (["zinc ~ dist"], ["zinc ~ dist", "boxcox"]),
+        (["zinc ~ dist", "normal_score"], ["zinc ~ poly(dist, 2)", "normal_score"]),
+        (["log(zinc) ~ offset(-dist)"], ["log(zinc) ~ dist"]),
+    ],
+)
+def test_fits_may_be_nested_without_sharing_their_spelling(small, large):
+    small, large = by_ml(*small), by_ml(*large)
+    test = small.likelihood_ratio_test(large)
+    assert test["df"] == 1
+    assert test["statistic"] == pytest.approx(2 * (large.loglik - small.loglik))
+
+
+def test_a_fit_prints_although_an_instant_cannot_give_its_coefficients():
+    points = MEUSE.assign(day=np.r_[np.arange(len(MEUSE) - 1) % 2, 2])
+    fit = points.geostat.fit("log(zinc) ~ dist", "exponential", method="wls", time="day")
+    assert repr(fit.model) in repr(fit)
+    assert "No coefficients are shown" in fit._repr_html_()
+
+
+@pytest.mark.parametrize("options", [{"formula": "log(zinc) ~ first + last"}, {"time": "late"}])
+def test_a_thinned_plot_keeps_rare_classes_and_instants(options, monkeypatch):
+    monkeypatch.setattr("geoxr.results.fit_residuals._MOST_PLOTTED", 12)
+    rows = np.arange(52)
+    points = MEUSE[::3].assign(first=rows == 0, last=rows == 51, late=1 * (rows > 48))
+    usual = {"formula": "log(zinc) ~ dist", "method": "reml", "approximation": "vecchia"}
+    axes = points.geostat.fit(model="exponential", **usual | options).plot()
+    assert 12 <= len(axes[1, 1].collections[0].get_offsets()) < 25
+    plt.close("all")
+
+
+def test_a_folds_transform_need_not_cover_the_held_out_values():
+    points = MEUSE[::3].assign(value=lambda t: t["zinc"] - 400 - 3000 * (t.index == 15))
+    how = {"method": "ml", "transform": geoxr.BoxCox(0, None), "fixed": "range"}
+    model, lowest = Nugget() + Exponential(range=200), points.index == 15
+    halves = lowest | (points.index % 2 == 0)
+    with warnings.catch_warnings(action="ignore", category=GeoxrWarning):
+        table = (
+            points.geostat.fit("value", model, **how).cross_validate(folds=halves, refit=True).table
+        )
+        alone = points[~halves].geostat.fit("value", model, **how).krige(points[halves])
+    np.testing.assert_allclose(table["prediction"][halves], alone["prediction"], rtol=1e-4)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda fit: fit.krige(model="auto"), "belongs to the fit"),
         (lambda fit: fit.krige(neighbours=3), "no use for 'neighbours'"),
         (lambda fit: fit.cross_validate(signal=True), "no use for 'signal'"),
+        (lambda fit: fit.krige(resolutoin=3), "It takes 'resolution'"),
+        (lambda fit: fit.cross_validate(fold=3), "It takes 'folds'"),
+        (lambda fit: fit.profile(["psill", "range"]), "a text of its own"),
+        (lambda fit: fit.profile(range=[[1, 2], [3]]), "finite number"),
+        (lambda fit: fit.wald_test("0"), "takes terms away"),
+        (lambda fit: fit.add_terms("elev - 1"), "takes terms away"),
+        (lambda fit: fit.add_terms("elev - C(ffreq)"), "takes terms away"),
         (lambda fit: fit.profile("sill"), "'nugget', 'psill', 'range'"),
         (lambda fit: fit.profile(), "one parameter or several"),
         (lambda fit: fit.profile(range=[-1]), "range"),

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import geoxr
-from geoxr import Fit, Prior
-from geoxr.models import Exponential, MeasurementError, Nugget
+from geoxr import Fit, InputError, Prior
+from geoxr.models import Exponential, Matern, MeasurementError, Nugget
 from tests.inference.fields import field
 
 FIELD = field(Nugget(0.5) + Exponential(1, 25), 46, seed=1)
@@ -72,3 +72,17 @@ def test_only_a_robust_fit_has_weights_to_map():
     ax = fitted("robust").plot_robustness_weights()
     assert sum(len(each.get_offsets()) for each in ax.collections) == len(POINTS)
     assert not hasattr(fitted("reml"), "robustness_weights")
+
+
+@pytest.mark.parametrize("method", ["robust", "bayes"])
+def test_requests_that_a_method_of_one_field_cannot_heed(method):
+    with pytest.raises(InputError, match="fits one variable, not 2"):
+        POINTS.geostat.fit(pd.Index(["value", "a"]), MODEL, method=method)
+    with pytest.raises(InputError, match="model='matern'"):
+        POINTS.geostat.fit("value", method=method, limits={"smoothness": (2, 3)})
+
+
+def test_limits_cannot_move_a_shape_that_a_bayesian_fit_holds():
+    model, how = Nugget() + Matern(smoothness=1), {"limits": {"smoothness": (2, 3)}}
+    with pytest.raises(InputError, match="holds that at the model's value"):
+        POINTS.geostat.fit("value", model, method="bayes", **how)

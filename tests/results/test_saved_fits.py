@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from dateutil import tz
 
 import geoxr
 from geoxr import Fit, InputError
 from geoxr.jobs.fitting import stored as storing
-from geoxr.models import Exponential, MeasurementError
+from geoxr.models import Custom, Exponential, MeasurementError
 from tests.damage import DAMAGE, damaged
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "fits" / "format1.json"
@@ -46,6 +47,34 @@ def test_a_loaded_fit_is_the_same(points, options, tmp_path):
     pd.testing.assert_frame_equal(loaded.contributions, fit.contributions, check_index_type=False)
     assert loaded.summary() == fit.summary()
     assert [path.name for path in tmp_path.iterdir()] == ["fit.json"]
+
+
+@pytest.mark.parametrize("method", ["reml", "bayes"])
+def test_normal_scores_are_estimated_anew_in_each_fold_after_loading_too(method, tmp_path):
+    how = {"model": "exponential", "method": method, "transform": "normal_score"}
+    loaded, odd = reloaded(POINTS.geostat.fit("zinc ~ dist", **how), tmp_path), POINTS.index % 4 > 0
+    table = loaded.cross_validate(folds=odd, refit=True).table
+    alone = POINTS[~odd].geostat.fit("zinc ~ dist", **how).krige(POINTS[odd])
+    np.testing.assert_allclose(table["prediction"][odd], alone["prediction"], rtol=1e-4)
+
+
+@pytest.mark.parametrize("zone", [tz.tzutc(), tz.tzoffset(None, -12600), "Europe/Paris"])
+def test_time_zones_come_back(zone, tmp_path):
+    points = POINTS.set_index(pd.date_range("2020-03-01", periods=len(POINTS), tz=zone))
+    loaded = reloaded(points.geostat.fit("zinc", "gaussian", method="wls"), tmp_path)
+    assert [*map(str, loaded.residuals.index)] == [*map(str, points.index)]
+
+
+def test_what_could_not_be_loaded_is_not_saved(tmp_path):
+    zoned = POINTS.assign(day=POINTS["day"].dt.tz_convert(tz.tzstr("CET-1CEST")))
+    loser = Custom(function=lambda t: np.exp(-(t**0.05)))
+    for fit, message in [
+        (zoned.geostat.fit("log(zinc)", "gaussian", method="wls", time="day"), "tz_convert"),
+        (POINTS.geostat.fit("log(zinc)", ["gaussian", loser], method="ml"), "own correlation"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            fit.save(tmp_path / "fit.json")
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_rasters_fit_is_saved_too(tmp_path):

@@ -13,7 +13,7 @@ from geoxr.inference.likelihood import Trial
 from geoxr.inference.models import quietly
 from geoxr.inference.parameters import check_names, of_transform, value_in
 from geoxr.inference.posterior import Posterior, Shape, check_size
-from geoxr.inference.prior import Prior
+from geoxr.inference.prior import Prior, arguments_of
 from geoxr.inference.residuals import Residuals
 from geoxr.inference.unknowns import Unknowns
 from geoxr.inputs.observations import Observations
@@ -30,7 +30,7 @@ from geoxr.models.parameters import is_nugget, missing, valid_range
 from geoxr.models.validity import check_valid
 from geoxr.simulation.noise import Stream
 from geoxr.validation.methods import Method
-from geoxr.variogram.parameters import Constraints, with_values
+from geoxr.variogram.parameters import Constraints, parameters_of, with_values
 
 _WITH_PRIORS = ("psill", "range")
 
@@ -59,8 +59,9 @@ class Bayes(Fitted):
             [m.structures for m in request.model],
             request.open_transforms(data),
         )
+        _check_limits(request)
         shape, data, converged = _shape(request, data)
-        (samples,), (trend,), stack = data.samples, data.trends, request.stack(data)
+        (trend,), stack = data.trends, request.stack(data)
         if not (shape.noise and shape.noise.family == "measurement_error"):
             check_distinct(data.samples)
         stack.check_variation()
@@ -68,11 +69,8 @@ class Bayes(Fitted):
         prior = priors.settle_prior(given, shape, request.constraints, stack)
         check_valid(shape.at(max(prior.range), 1, 1), stack.metric, stack.coordinates)
         before = priors.prior_belief(prior, shape, trend)
-        if request.rows is not None:  # A fold's samples may lack columns that the prior has.
-            samples = replace(request, rows=None).reread(data.transforms).samples[0]
-            samples = samples.take(np.isin(samples.rows, request.rows[0]))
-            data = replace(data, samples=(samples,))
-        posterior = Posterior.of(samples, shape, before)
+        data = _with_all_terms(request, data)
+        posterior = Posterior.of(data.samples[0], shape, before)
         after = posterior.belief
         ranges, nuggets = np.meshgrid(after.ranges, after.nuggets, indexing="ij")
         means = after.mean(np.dstack([ranges, nuggets * after.psill, after.psill]))
@@ -90,7 +88,7 @@ class Bayes(Fitted):
 
     def state(self) -> dict[str, Any]:
         given = self.request.options["prior"]
-        return {"prior": self.prior._given(), "given": given and given._given()}
+        return {"prior": arguments_of(self.prior), "given": given and arguments_of(given)}
 
     @classmethod
     def restore(cls, state: Mapping[str, Any], **fields: Any) -> Self:
@@ -155,6 +153,15 @@ def _read(request: Request) -> Observations:
     return data
 
 
+def _with_all_terms(request: Request, data: Observations) -> Observations:
+    """A fold's samples get back the trend columns that they cannot estimate, as the prior can."""
+    if request.rows is None:
+        return data
+    (fold,), (whole,) = data.samples, replace(request, rows=None).reread((None,)).samples
+    sites = whole.take(np.isin(whole.rows, fold.rows)).sites
+    return replace(data, samples=(replace(fold, sites=sites),))
+
+
 def _check_model(model: Model) -> None:
     spatial = [each for each in model.structures if not is_nugget(each)]
     if not (
@@ -168,6 +175,18 @@ def _check_model(model: Model) -> None:
             f"or MeasurementError, not {' + '.join(each.family for each in model.structures)}. "
             "Use such a model, or method='reml'."
         )
+
+
+def _check_limits(request: Request) -> None:
+    """A shape or an anisotropy that the model gives is held, so its limits would go unheeded."""
+    every = [p for model in request.model for p in parameters_of(model.structures, (1.0, 2.0))]
+    for name in request.constraints.limits:
+        named = [p for p in every if name in p.names and p.name not in _WITH_PRIORS]
+        if named and all(p.given is not None for p in named):
+            raise InputError(
+                f"limits has {name!r}, but a Bayesian fit holds that at the model's value. Leave "
+                "the value out of the model to have it fitted."
+            )
 
 
 def _shape(request: Request, data: Observations) -> tuple[Shape, Observations, bool]:
@@ -205,14 +224,16 @@ def _warn_of_doubts(before: Belief, after: Belief, shape: Shape) -> tuple[str, .
             "and were given probability 0. Keep the relative nugget above 0."
         )
     position, pressed = shape.model.structures.index(shape.spatial), {}
-    for axis, values in enumerate((after.ranges, after.nuggets)):
+    axes = (
+        ("range", f"{position}.range", after.ranges),
+        ("relative nugget", f"{1 - position}.psill", after.nuggets),
+    )
+    for axis, (name, label, values) in enumerate(axes):
         old, new = (each.probability.sum(axis=1 - axis) for each in (before, after))
         mode = new.argmax()
-        at_end = values[mode] == values.max() or (not axis and values[mode] == values.min())
+        at_end = values[mode] == values.max() or (name == "range" and values[mode] == values.min())
         if len(values) > 2 and at_end and new[mode] > max(0.25, 2 * old[mode]):
-            label = f"{1 - position}.psill" if axis else f"{position}.range"
-            pressed[label] = f"{new[mode]:.0%} on the {('range', 'relative nugget')[axis]} "
-            pressed[label] += f"{values[mode]:g}"
+            pressed[label] = f"{new[mode]:.0%} on the {name} {values[mode]:g}"
     if pressed:
         warn(
             f"The posterior puts {' and '.join(pressed.values())}, at the bound of the prior's "

@@ -13,18 +13,28 @@ from geoxr.inference.jacobian import surplus_jacobian
 from geoxr.inference.likelihood import Trial
 from geoxr.inference.models import has_measurement_error, quietly
 from geoxr.inference.parameters import all_parameters, of_transform
+from geoxr.inference.stack import Stack
 from geoxr.jobs.fitting.fitted import Fitted, Score
 from geoxr.jobs.fitting.terms import Term, Terms, columns_by_term, read_terms
 from geoxr.jobs.fitting.trends import spelled
+from geoxr.transforms import BoxCox, Transform
 from geoxr.variogram.parameters import Constraints
+
+_IDENTITY = BoxCox(1)
 
 
 def score_of(fitted: Fitted) -> Score:
-    if fitted.score is None:
+    if fitted.score is not None:
+        return fitted.score
+    method = fitted.request.method
+    if method == "reml":  # The transform has no finite Jacobian, and this says what to do.
+        fitted.stack.log_jacobian(fitted.data.transforms)
+    if method == "robust":
         raise InputError(
-            f"method={fitted.request.method!r} gives no likelihood. Fit with method='reml' or 'ml'."
+            "A robust fit of a model without a sill has no likelihood. Use a family such as "
+            "'exponential', or method='reml'."
         )
-    return fitted.score
+    raise InputError(f"method={method!r} gives no likelihood. Fit with method='reml' or 'ml'.")
 
 
 def criteria(fitted: Fitted) -> dict[str, float]:
@@ -46,7 +56,7 @@ def wald_test(fitted: Fitted, terms: Any, distribution: str) -> pd.Series:
     statistic = float(np.sum(estimates * np.linalg.solve(covariance, estimates[..., None])[..., 0]))
     if distribution == "chi2":
         return _outcome(statistic, estimates.size, special.chdtrc(estimates.size, statistic))
-    df = estimates.size, len(fitted.stack) - fitted.stack.coefficient_count
+    df = estimates.size, fitted.stack.freedom
     return _outcome(statistic / df[0], df, special.fdtrc(*df, statistic / df[0]))
 
 
@@ -61,7 +71,8 @@ def likelihood_ratio_test(first: Fitted, second: Fitted) -> pd.Series:
             f"The fits are of different values ({len(a):,} and {len(b):,} samples), so their "
             "likelihoods cannot be compared. Use the same rows, and transform= for a transform."
         )
-    if methods == {"reml"} and not _same_trend(small, large):
+    _check_transforms(small, large)
+    if methods == {"reml"} and not _same_trend(small.stack, large.stack):
         raise InputError(
             "Restricted likelihoods cannot be compared between trends. Fit both with method='ml'."
         )
@@ -70,10 +81,10 @@ def likelihood_ratio_test(first: Fitted, second: Fitted) -> pd.Series:
     if methods == {"reml"}:
         more, less = (surplus_jacobian(f.stack, f.data.transforms) for f in (large, small))
         statistic -= 2 * (more - less)
-    if not df or statistic < -1e-3:
+    if not df or statistic < -1e-3 or not _trend_within(small.stack, large.stack):
         raise InputError(
-            "One fit must be a special case of the other, with fewer parameters and no higher a "
-            "likelihood. Compare these two by their aic."
+            "One fit must be a special case of the other, with fewer parameters, a trend within "
+            "the other's and no higher a likelihood. Compare these two by their aic."
         )
     return _outcome(max(statistic, 0.0), df, special.chdtrc(df, max(statistic, 0.0)))
 
@@ -148,8 +159,8 @@ def _tried(base: Fitted, terms: Terms, refit: bool) -> Fitted:
     if not refit:
         every = all_parameters(base.stack, Trial(base.model, base.data.transforms))
         held = Constraints(tuple(p.label for p in every if not of_transform(p)))
-        request = replace(request, model=base.model, constraints=held)
-        request = replace(request, transform=base.data.transforms[0])
+        (transform,) = base.data.transforms
+        request = replace(request, model=base.model, constraints=held, transform=transform)
         if not has_measurement_error(base.model):  # It was estimated at 0.
             request = replace(request, error_weights=None)
     with quietly():
@@ -163,10 +174,33 @@ def _tried(base: Fitted, terms: Terms, refit: bool) -> Fitted:
     return tried
 
 
-def _same_trend(first: Fitted, second: Fitted) -> bool:
-    a, b = first.stack, second.stack
-    return a.coefficient_count == b.coefficient_count and all(
-        np.linalg.norm(a.detrended(column)) <= 1e-8 * np.linalg.norm(column) for column in b.trend.T
+def _check_transforms(small: Fitted, large: Fitted) -> None:
+    """Each of the smaller fit's must be one that the larger has, or was free to choose."""
+    offered = large.request.open_transforms(large.data)
+    for own, other in zip(small.data.transforms, offered, strict=True):
+        if not _transform_within(own or _IDENTITY, other or _IDENTITY):
+            raise InputError(
+                f"The smaller fit has the transform {own} and the larger {other}, so it is no "
+                "special case of that. Use the same transform, or 'boxcox' for the larger fit."
+            )
+
+
+def _transform_within(own: Transform, other: Transform) -> bool:
+    if not (isinstance(own, BoxCox) and isinstance(other, BoxCox)):
+        return own == other
+    # At a power of 1, a shift only moves the intercept.
+    return other.power in (None, own.power) and (own.power == 1 or other.shift in (None, own.shift))
+
+
+def _same_trend(first: Stack, second: Stack) -> bool:
+    return first.coefficient_count == second.coefficient_count and _trend_within(first, second)
+
+
+def _trend_within(small: Stack, large: Stack) -> bool:
+    """Whether some coefficients of the larger trend give each column and offset of the smaller."""
+    return np.array_equal(small.replicate, large.replicate) and all(
+        np.linalg.norm(large.detrended(column)) <= 1e-8 * np.linalg.norm(column)
+        for column in (*small.trend.T, small.offset - large.offset)
     )
 
 

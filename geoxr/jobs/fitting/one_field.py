@@ -3,12 +3,14 @@
 from dataclasses import fields, replace
 from typing import Any
 
+from pandas.api.types import is_list_like
+
 from geoxr.errors import InputError
 from geoxr.inputs.observations import Observations
 from geoxr.jobs.fitting.request import Request
 from geoxr.jobs.kriging import Plan
 from geoxr.models import Exponential, Matern, Model, Nugget
-from geoxr.models.choices import candidates
+from geoxr.models.choices import candidates, is_automatic
 
 _AUTOMATIC = [Nugget() + Exponential(), Nugget() + Matern(smoothness=1.5)]
 
@@ -20,12 +22,17 @@ def with_candidates(request: Request) -> Request:
             f"method={request.method!r} has no error_weights and no approximation. Leave them "
             "out, or use method='reml'."
         )
-    if isinstance(request.formula, list | tuple) and len(request.formula) > 1:
+    if is_list_like(request.formula) and len(request.formula) > 1:
         raise InputError(
             f"method={request.method!r} fits one variable, not {len(request.formula)}. Fit them "
             "one at a time, or together with method='reml'."
         )
-    if isinstance(request.model, str) and request.model == "auto":
+    if is_automatic(request.model):
+        if "smoothness" in request.constraints.limits:
+            raise InputError(
+                f"limits has 'smoothness', which model='auto' holds under method="
+                f"{request.method!r}. Pass model='matern' to have it fitted."
+            )
         fixed = (*request.constraints.fixed, "smoothness")
         constraints = replace(request.constraints, fixed=fixed)
         return replace(request, model=_AUTOMATIC, constraints=constraints)

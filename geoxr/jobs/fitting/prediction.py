@@ -24,9 +24,7 @@ class FittedArguments(KrigingArguments):
     fitted: Fitted
 
     @classmethod
-    def of(cls, fitted: Fitted, verb: str, options: Mapping[str, Any]) -> Self:
-        names = [each.name for each in fields(KrigingArguments)]
-        check_options(verb, options, names)
+    def of(cls, fitted: Fitted, options: Mapping[str, Any]) -> Self:
         transforms, request = fitted.data.transforms, fitted.request
         return cls(
             fitted=fitted,
@@ -56,8 +54,9 @@ def plan_for(
     fitted: Fitted, verb: str, target: Any, options: Mapping[str, Any]
 ) -> tuple[Plan, RasterTarget | RowTarget]:
     """`options` say where to predict, and how."""
+    check_options(verb, options, [*OF_THE_TARGET, *(f.name for f in fields(KrigingArguments))])
     where, rest = split_where(target, options)
-    how = FittedArguments.of(fitted, verb, rest)
+    how = FittedArguments.of(fitted, rest)
     data = how.read()
     targets = where.read(data, how.known_at_targets(data))
     targets = replace(targets, locator=fitted.locator(targets.locator))

@@ -28,6 +28,11 @@ _GRID_SIZES = (25, 13, 7)
 
 
 def profile(fitted: Fitted, names: Sequence[str], values: Mapping[str, Any]) -> xr.DataArray:
+    if odd := [name for name in names if not isinstance(name, str)]:
+        raise InputError(
+            f"A profile takes each name as a text of its own, as in profile('psill', 'range'), not "
+            f"{odd[0]!r}. Values go by keyword, as in profile(range=[100, 200])."
+        )
     estimates, asked = fitted.estimates(), [*((name, None) for name in names), *values.items()]
     held = {name: profiles.parameter_named(estimates, name) for name, _ in asked}
     if not asked or len(set(held.values())) < len(asked):
@@ -119,6 +124,7 @@ def _automatic(estimates: Estimates, parameter: Parameter, size: int) -> FloatAr
 
 
 def _grid(parameter: Parameter, name: str, given: Any) -> FloatArray:
-    if np.ndim(given) > 1 or not np.size(given):
+    values = np.array(given, dtype=object, ndmin=1)
+    if values.ndim > 1 or not values.size:
         raise InputError(f"{name} must list the values at which to hold it, not {given!r}.")
-    return np.array([parameter.valid.check(name, each) for each in np.atleast_1d(given).tolist()])
+    return np.array([parameter.valid.check(name, each) for each in values])

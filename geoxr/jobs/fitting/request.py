@@ -51,11 +51,18 @@ class Request:
     rows: tuple[IndexArray, ...] | None = None
     was_raster: bool = False
 
+    @property
+    def duplicates_policy(self) -> str:
+        """`duplicates`, where ``"auto"`` keeps the samples that the model can tell apart."""
+        distinct = self.duplicates == "auto" and has_measurement_error(self.model)
+        return "keep" if distinct else self.duplicates
+
     def read(self, transform: Any, mean: Any = None) -> Observations:
+        """What `transform` leaves open is estimated from the `rows` alone."""
         if self.rows is None:
             return self._read_all(transform, mean)
-        with quietly():
-            data = self._read_all(transform, mean)
+        with quietly():  # A transform that was fitted to the fold may not cover the other rows.
+            data = self._read_all(self.transform, mean)
         asked, samples, transforms = per_variable("transform", transform, data.names), [], []
         for each, rows, spec, old in zip(
             data.samples, self.rows, asked, data.transforms, strict=True
@@ -67,12 +74,11 @@ class Request:
         return replace(data, samples=tuple(samples), transforms=tuple(transforms))
 
     def _read_all(self, transform: Any, mean: Any) -> Observations:
-        distinct = self.duplicates == "auto" and has_measurement_error(self.model)
         return read_observations(
             self.source,
             self.formula,
             metric=self.metric,
-            duplicates="keep" if distinct else self.duplicates,
+            duplicates=self.duplicates_policy,
             transform=transform,
             error_variance=self.error_variance,
             mean=mean,

@@ -14,7 +14,7 @@ from pyproj.exceptions import CRSError
 
 from geoxr._version import __version__
 from geoxr.errors import InputError, check_choice, check_count, check_flag
-from geoxr.inference.models import for_variables, has_measurement_error
+from geoxr.inference.models import for_variables
 from geoxr.inputs.observations import Observations, per_variable
 from geoxr.jobs.fitting.fitted import Fitted
 from geoxr.jobs.fitting.methods import METHODS
@@ -29,16 +29,16 @@ from geoxr.variogram.parameters import Constraints
 
 FORMAT = 1
 _KIND = "geoxr.Fit"
+_NORMAL_SCORE = "normal_score"
 _SAVED_FIT = Document("saved fit", "Fit.save", 1_000_000_000)
 
 
 def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
-    from_dict(fitted.model.to_dict())  # Refuse now a model that could not be loaded.
     stored = {
         "kind": _KIND,
         "format": FORMAT,
         "version": __version__,
-        "model": fitted.model.to_dict(),
+        "model": fitted.model,
         "transforms": [each and each.to_dict() for each in fitted.data.transforms],
         "converged": bool(fitted.converged),
         "at_bound": fitted.at_bound,
@@ -81,6 +81,9 @@ def _restored(stored: Mapping[str, Any]) -> Fitted:
     asked = stored["request"]
     formulas = asked["formulas"]
     one_or_all = _only if len(formulas) == 1 else list
+    transforms = [
+        each if each == _NORMAL_SCORE else _transform(each) for each in asked["transforms"]
+    ]
     request = Request(
         source=_frame(stored["data"]),
         was_raster=check_flag("raster", stored["data"]["raster"]),
@@ -88,7 +91,7 @@ def _restored(stored: Mapping[str, Any]) -> Fitted:
         model=asked["model"],
         method=check_choice("The saved fit's method", asked["method"], METHODS),
         constraints=Constraints.read(asked["fixed"], asked["limits"]),
-        transform=one_or_all([_transform(each) for each in asked["transforms"]]),
+        transform=one_or_all(transforms),
         error_variance=one_or_all(asked["error_variance"]),
         **{
             key: asked[key]
@@ -110,21 +113,29 @@ def _restored(stored: Mapping[str, Any]) -> Fitted:
 def _stored_request(request: Request, data: Observations) -> dict[str, Any]:
     columns = {str(name): name for name in data.table.readers}
     limits = request.constraints.limits
-    distinct = request.duplicates == "auto" and has_measurement_error(request.model)
     return {
         "formulas": [columns.get(text, text) for text in data.formulas],
         "model": request.model,
         "method": request.method,
         "fixed": request.constraints.fixed,
         "limits": {name: [_finite(end) for end in ends] for name, ends in limits.items()},
-        "transforms": [each and each.to_dict() for each in request.open_transforms(data)],
+        "transforms": _asked_transforms(request, data),
         "error_variance": per_variable("error_variance", request.error_variance, data.names),
         "error_weights": request.error_weights,
         "time": data.table.clock and data.table.clock.name,
         "approximation": request.approximation,
         "metric": data.space.metric.name,
-        "duplicates": "keep" if distinct else request.duplicates,
+        "duplicates": request.duplicates_policy,
     }
+
+
+def _asked_transforms(request: Request, data: Observations) -> list[Any]:
+    """What was estimated stays open, so that a refit to other rows estimates it again."""
+    asked = per_variable("transform", request.transform, data.names)
+    return [
+        _NORMAL_SCORE if spec == _NORMAL_SCORE else transform and transform.to_dict()
+        for spec, transform in zip(asked, request.open_transforms(data), strict=True)
+    ]
 
 
 def _stored_data(request: Request, data: Observations) -> dict[str, Any]:
@@ -166,7 +177,7 @@ def _transform(stored: Mapping[str, Any] | None) -> Transform | None:
         return None
     if "boxcox" in stored:
         return BoxCox(**stored["boxcox"])
-    table = np.array([stored["normal_score"][key] for key in ("values", "scores")], dtype=float)
+    table = np.array([stored[_NORMAL_SCORE][key] for key in ("values", "scores")], dtype=float)
     if not (np.isfinite(table).all() and table.shape[1] > 1 and (np.diff(table) >= 0).all()):
         raise ValueError("the normal scores are no rising table")
     return NormalScore(*map(tuple, table.tolist()))
@@ -183,4 +194,8 @@ def _finite(number: float | None) -> float | None:
 
 def _plain(value: Any) -> Any:
     """A model or a NumPy number, as JSON takes it."""
-    return value.item() if isinstance(value, np.generic) else value.to_dict()
+    if isinstance(value, np.generic):
+        return value.item()
+    stored = value.to_dict()
+    from_dict(stored)  # Refuse now a model that could not be loaded, even one that lost.
+    return stored

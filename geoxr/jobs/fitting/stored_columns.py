@@ -1,6 +1,7 @@
 """A table's column as JSON data, and back with the same values."""
 
 from collections.abc import Hashable, Mapping
+from datetime import timezone, tzinfo
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ def _stored(name: Hashable, column: pd.Series) -> dict[str, Any]:
         return {
             "kind": "date",
             "values": utc.to_numpy().astype(str).tolist(),
-            "zone": zone and str(zone),
+            "zone": zone and _zone_name(name, zone),
         }
     values = column.astype(object).where(column.notna(), None).tolist()
     if odd := {type(value).__name__ for value in values if not isinstance(value, _PLAIN)}:
@@ -63,3 +64,15 @@ def _stored(name: Hashable, column: pd.Series) -> dict[str, Any]:
             "Replace it before the fit."
         )
     return {"kind": "plain", "values": values}
+
+
+def _zone_name(name: Hashable, zone: tzinfo) -> str:
+    """One that pandas reads back, which those of dateutil's zones and pytz's offsets are not."""
+    if (offset := zone.utcoffset(None)) is not None:
+        return str(timezone(offset))
+    if key := getattr(zone, "key", None) or getattr(zone, "zone", None):  # zoneinfo's or pytz's.
+        return str(key)
+    raise InputError(
+        f"{name or 'The index'} is in the time zone {zone}, which has no name to be saved by. "
+        "Convert it before the fit, as in tz_convert('Europe/Paris')."
+    )

@@ -55,6 +55,13 @@ def read_terms(terms: object, columns: Collection[Hashable]) -> list[Term]:
             found += [Term.of(term, expression) for term in parsed if term.degree]
         except (errors.FormulaicError, SyntaxError, AttributeError) as error:
             raise InputError(f"{text!r} cannot be read as terms. Join terms with +.") from error
+        # formulaic supplies an intercept, and knows every name, unless they were subtracted.
+        kept = " ".join(map(str, parsed))
+        if all(term.degree for term in parsed) or any(a not in kept for a in expression.names):
+            raise InputError(
+                f"{text!r} takes terms away, but they can only be named here. Join them with +, "
+                "and use drop_terms to remove some, such as 'Intercept'."
+            )
     return list(dict.fromkeys(found))
 
 

@@ -18,8 +18,8 @@ def confint(fitted: Fitted, level: float, method: str, coefficients: bool) -> pd
         return pd.DataFrame.from_dict(found, "index", float, ["lower", "upper"])
     if by_profile:
         raise InputError("The coefficients' intervals come from their errors. Use method='wald'.")
-    table, freedom = coefficient_table(fitted), len(fitted.stack) - fitted.stack.coefficient_count
-    reach = special.stdtrit(freedom, (1 + level) / 2) * table["std_error"]
+    table = coefficient_table(fitted)
+    reach = special.stdtrit(fitted.stack.freedom, (1 + level) / 2) * table["std_error"]
     return pd.DataFrame({"lower": table["estimate"] - reach, "upper": table["estimate"] + reach})
 
 
