@@ -1,6 +1,7 @@
 """What the verbs of every accessor share."""
 
 import functools
+import inspect
 from collections.abc import Callable, Collection
 from typing import Any, TypeVar, cast
 
@@ -24,10 +25,17 @@ def verb(method: Method) -> Method:
     There the values are the response, so ``formula`` is an optional keyword and the other
     positional arguments move up.
     """
+    parameters = inspect.signature(method).parameters.values()
+    positional = [each.name for each in parameters if each.kind is each.POSITIONAL_OR_KEYWORD][2:]
 
     @functools.wraps(method)
     def call(self: Accessor, *args: Any, **options: Any) -> Any:
         if isinstance(self._source, xr.DataArray):
+            if len(args) > len(positional):
+                raise InputError(
+                    f"A DataArray's values are the response, so {method.__name__} takes "
+                    f"{listing(positional)} by position. Pass a trend as formula='~ x + y'."
+                )
             args = (options.pop("formula", "~ 1"), *args)
         return method(self, *args, **options)
 

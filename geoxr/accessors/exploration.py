@@ -8,12 +8,14 @@ import pandas as pd
 
 from geoxr.accessors.base import Accessor, verb
 from geoxr.errors import InputError
+from geoxr.inputs.formulas import is_several
 from geoxr.inputs.observations import read_observations
 from geoxr.jobs import coincidence, description, plotting
 from geoxr.parallel import Progress
 from geoxr.plots.picking import sample_picker
 from geoxr.results.declustering import Declustering
 from geoxr.results.selection import Selection
+from geoxr.simulation.noise import Seed
 
 
 class ExplorationVerbs(Accessor):
@@ -86,7 +88,7 @@ class ExplorationVerbs(Accessor):
         *,
         min_distance: float | None = None,
         keep_first: bool = True,
-        seed: int | None = 0,
+        seed: Seed = 0,
         metric: str = "auto",
         time: Hashable | None = None,
     ) -> gpd.GeoDataFrame:
@@ -98,6 +100,10 @@ class ExplorationVerbs(Accessor):
             How far a row moves, in the metric's unit. The least is by default a fifth of the most.
         keep_first
             Whether the first row at each site stays there.
+        seed
+            A whole number or a NumPy Generator. None moves the rows anew each time.
+        metric, time
+            As in `describe`.
 
         Examples
         --------
@@ -106,8 +112,9 @@ class ExplorationVerbs(Accessor):
         >>> points.geostat.jitter(5).geostat.coincident().empty
         True
         """
-        reach = min_distance, max_distance
-        return coincidence.jitter(self._source, reach, keep_first, seed, metric, time)
+        return coincidence.jitter(
+            self._source, max_distance, min_distance, keep_first, seed, metric, time
+        )
 
     @verb
     def decluster(
@@ -133,6 +140,8 @@ class ExplorationVerbs(Accessor):
             ``"max"``. ``"auto"`` goes the way that the weights move the mean.
         vertical_ratio
             With ``metric="3d"``: a cell's height over its side.
+        metric
+            As in `krige`.
 
         Examples
         --------
@@ -157,8 +166,7 @@ class ExplorationVerbs(Accessor):
         >>> picked.table.index.tolist()  # so far
         []
         """
-        several = isinstance(formula, list | tuple | pd.Index)
-        if not isinstance(self._source, pd.DataFrame) or several:
+        if not isinstance(self._source, pd.DataFrame) or is_several(formula, self._source.columns):
             raise InputError(
                 "pick chooses rows of a GeoDataFrame, and shows one of its columns, as in "
                 "points.geostat.pick('zinc')."

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from geoxr.accessors.base import Accessor, verb
 from geoxr.inputs.targets import Where, open_covariates, open_target
 from geoxr.jobs.kriging import KrigingArguments
@@ -12,6 +10,8 @@ from geoxr.jobs.simulation.checks import on_model_scale
 from geoxr.jobs.simulation.conditional import SimulationArguments
 from geoxr.jobs.simulation.request import Request, draws_only
 from geoxr.parallel import Progress
+from geoxr.results.realisations import plot_against_model
+from geoxr.simulation.noise import Seed
 
 
 class SimulationVerbs(Accessor):
@@ -23,7 +23,7 @@ class SimulationVerbs(Accessor):
         target: Any = None,
         *,
         n: int = 1,
-        seed: int | np.random.Generator | None = None,
+        seed: Seed = None,
         method: str = "auto",
         model: Any = "auto",
         resolution: float | Sequence[float] | None = None,
@@ -148,7 +148,5 @@ class RealizationVerbs(Accessor):
         >>> fields.geostat.plot_variograms().get_ylabel()
         'semivariance'
         """
-        from geoxr.plots.simulation import variograms
-
         model, fields = on_model_scale(self._source, model, limit)
-        return variograms([each.geostat.variogram(**options).table for each in fields], model, ax)
+        return plot_against_model((each.geostat.variogram(**options) for each in fields), model, ax)

@@ -15,6 +15,7 @@ from geoxr.jobs.methods import read_candidate
 from geoxr.jobs.validation import validate
 from geoxr.parallel import Progress
 from geoxr.results.cross_validation import CrossValidation
+from geoxr.simulation.noise import Seed
 
 _PLANNING_OPTIONS = ("mean", "transform", "error_variance", "metric", "duplicates")
 
@@ -27,7 +28,7 @@ class ValidationVerbs(Accessor):
         *,
         folds: Any = "loo",
         clusters: int | None = None,
-        seed: int | None = 0,
+        seed: Seed = 0,
         test: Any = None,
         leave_out: str = "site",
         refit: bool = False,
@@ -52,7 +53,8 @@ class ValidationVerbs(Accessor):
         clusters
             The number of spatial blocks; 10 by default.
         seed
-            For random and spatial folds. None draws new ones each time.
+            For random and spatial folds: a whole number or a NumPy Generator. None draws new ones
+            each time.
         test
             A separate set of samples to predict from all the data, in place of folds.
         leave_out
@@ -65,6 +67,8 @@ class ValidationVerbs(Accessor):
             The parameters that `refit` keeps, named as in `fit`.
         interpolator
             ``"kriging"``, ``"idw"``, ``"nearest"``, ``"neighborhood"`` or ``"trend_surface"``.
+        progress
+            As in `krige`.
         **options
             That verb's own, such as `model`, `neighbors`, `mean`, `transform`, `back_transform`,
             `quantiles`, `thresholds`, `error_variance`, `time`, `metric` and `duplicates`.
@@ -91,7 +95,7 @@ class ValidationVerbs(Accessor):
         by: str = "rmse",
         folds: Any = "loo",
         clusters: int | None = None,
-        seed: int | None = 0,
+        seed: Seed = 0,
         test: Any = None,
         leave_out: str = "site",
         progress: Progress = "auto",
@@ -108,7 +112,7 @@ class ValidationVerbs(Accessor):
             a dict of `cross_validate`'s options, which may have a `formula` of its own.
         by
             The score to rank by: ``"rmse"``, ``"mae"``, ``"made"``, ``"qne"`` or ``"crps"``.
-        folds, clusters, seed, test, leave_out
+        folds, clusters, seed, test, leave_out, progress
             As in `cross_validate`.
         **options
             Options of `cross_validate`, for every candidate that has a use for them.
@@ -150,6 +154,8 @@ class ValidationVerbs(Accessor):
             As in `krige`. Every sample is a neighbour, and the variance is on the model's scale.
         candidates
             Where a sample could be taken: points, or the cells of a raster.
+        n
+            How many to choose.
         target
             The points, polygons or raster over which the variance is averaged; by default the
             candidates.

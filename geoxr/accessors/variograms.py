@@ -16,6 +16,7 @@ from geoxr.results.variogram import EmpiricalVariogram
 from geoxr.results.variogram_cloud import VariogramCloud
 from geoxr.results.variogram_map import VariogramMap
 from geoxr.samples import Samples
+from geoxr.simulation.noise import Seed, read_seed
 from geoxr.variogram.bins import Bins, LagBins
 from geoxr.variogram.empirical import Recipe
 from geoxr.variogram.options import (
@@ -55,7 +56,7 @@ class VariogramVerbs(Accessor):
         transform: Any = None,
         metric: str = "auto",
         duplicates: str = "auto",
-        seed: int = 0,
+        seed: Seed = 0,
         progress: Progress = "auto",
     ) -> EmpiricalVariogram:
         """The empirical variogram of a variable, or of what its trend leaves.
@@ -135,7 +136,7 @@ class VariogramVerbs(Accessor):
                 "time_lags and time_tolerance need instants. Name their column in time=."
             )
         bins: Bins = read_time_bins(samples, space, time_lags, time_tolerance) if timed else space
-        recipe = Recipe(bins, estimator, min_pairs, cross, gls_model, numbers, seed)
+        recipe = Recipe(bins, estimator, min_pairs, cross, gls_model, numbers, read_seed(seed))
         with progress_bar(progress, "variogram"):
             return (SpaceTimeVariogram if timed else EmpiricalVariogram)(samples, recipe)
 
@@ -156,7 +157,7 @@ class VariogramVerbs(Accessor):
         transform: Any = None,
         metric: str = "auto",
         duplicates: str = "auto",
-        seed: int = 0,
+        seed: Seed = 0,
         progress: Progress = "auto",
     ) -> VariogramMap:
         """The variogram in cells of lag, east and north, which shows anisotropy at once.
@@ -185,7 +186,7 @@ class VariogramVerbs(Accessor):
             formula, groups, mean, transform, metric, duplicates, time
         )
         cells = read_cells(samples, max_distance, resolution)
-        recipe = Recipe(cells, estimator, min_pairs, cross, gls_model, numbers, seed)
+        recipe = Recipe(cells, estimator, min_pairs, cross, gls_model, numbers, read_seed(seed))
         with progress_bar(progress, "variogram map"):
             return VariogramMap(samples, recipe)
 

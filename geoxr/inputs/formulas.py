@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from geoxr.errors import InputError, listing
 
@@ -81,6 +82,19 @@ class Formula:
     name: str
     response: Expression
     trend: Expression
+
+
+def is_several(formula: Any, columns: Collection[Hashable]) -> bool:
+    """Whether this lists formulas. A tuple does, unless it is the name of a column."""
+    if isinstance(formula, tuple):
+        return formula not in columns
+    return isinstance(formula, list | pd.Index | np.ndarray)
+
+
+def each_formula(formula: Any, columns: Collection[Hashable]) -> list[Any]:
+    if is_several(formula, columns):
+        return pd.Index(formula, tupleize_cols=False).tolist()
+    return [formula]
 
 
 def parse_formula(

@@ -12,7 +12,7 @@ from scipy import linalg
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_choice, listing, warn
 from geoxr.inputs.duplicates import POLICIES, treat_duplicates
-from geoxr.inputs.formulas import Expression, Formula, parse_formula
+from geoxr.inputs.formulas import Expression, Formula, each_formula, parse_formula
 from geoxr.inputs.sample_reader import SampleReader
 from geoxr.inputs.sources import Table, read_table, timeless_part
 from geoxr.inputs.space import Space, read_space
@@ -185,10 +185,7 @@ def _columns_in_use(formulas: list[Formula], *arguments: Any) -> list[Hashable]:
 
 
 def _formulas(formula: Any, table: Table) -> list[Formula]:
-    several = isinstance(formula, list | pd.Index | np.ndarray) or (
-        isinstance(formula, tuple) and formula not in table.readers
-    )
-    texts = pd.Index(formula, tupleize_cols=False).tolist() if several else [formula]
+    texts = each_formula(formula, table.readers)
     formulas = [parse_formula(text, table.readers, table.response) for text in texts]
     names = [each.name for each in formulas]
     if not names or len(set(names)) < len(names):

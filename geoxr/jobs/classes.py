@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geoxr.inputs.formulas import parse_formula
+from geoxr.inputs.formulas import each_formula, parse_formula
 from geoxr.inputs.sources import Table
 
 
@@ -25,12 +25,12 @@ class ClassReader:
     """
 
     def __init__(self, formula: Any, numbers_too: bool = False) -> None:
-        self._formulas, self._numbers_too = each_formula(formula), numbers_too
+        self._formula, self._numbers_too = formula, numbers_too
         self.classes: dict[str, list[Any]] = {}
 
     def __call__(self, table: Table) -> Table:
         readers = dict(table.readers)
-        for text in self._formulas:
+        for text in each_formula(self._formula, table.readers):
             formula = parse_formula(text, table.readers, table.response)
             name = formula.response.names.get(formula.response.code)
             if name not in table.readers:
@@ -41,10 +41,6 @@ class ClassReader:
                 self.classes[formula.name] = [_plain(each) for each in coded.categories]
                 readers[name] = pd.Series(np.where(coded.codes < 0, np.nan, coded.codes)).copy
         return replace(table, readers=readers)
-
-
-def each_formula(formula: Any) -> list[Any]:
-    return list(formula) if isinstance(formula, list | tuple | pd.Index) else [formula]
 
 
 def name_classes(result: Any, layer: Hashable, classes: Sequence[Any]) -> None:

@@ -6,9 +6,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from scipy import sparse
+from scipy.spatial import KDTree
 
 from geoxr.arrays import FloatArray, IndexArray
-from geoxr.errors import InputError, check_count, check_flag, check_positive
+from geoxr.errors import InputError, check_flag, check_positive
 from geoxr.inputs.crs import reproject, shared_crs
 from geoxr.inputs.duplicates import site_numbers
 from geoxr.inputs.sources import Table, read_table
@@ -16,6 +18,7 @@ from geoxr.inputs.space import Space, read_space
 from geoxr.memory import check_fits
 from geoxr.models.shapes import Interval
 from geoxr.samples import Samples
+from geoxr.simulation.noise import Seed, read_seed
 from geoxr.sites import Sites
 
 
@@ -38,18 +41,19 @@ def coincident(source: Any, metric: str, time: Any) -> gpd.GeoDataFrame:
 
 def jitter(
     source: Any,
-    reach: tuple[float | None, float],
+    max_distance: float,
+    min_distance: float | None,
     keep_first: bool,
-    seed: int | None,
+    seed: Seed,
     metric: str,
     time: Any,
 ) -> gpd.GeoDataFrame:
     """Each row goes to a uniformly random place in a ring about its site."""
-    most = check_positive("max_distance", reach[1])
-    least = (
-        most / 5 if reach[0] is None else Interval(0, most, "[]").check("min_distance", reach[0])
-    )
-    random = np.random.default_rng(None if seed is None else check_count("seed", seed, least=0))
+    most = check_positive("max_distance", max_distance)
+    least = most / 5
+    if min_distance is not None:
+        least = Interval(0, most, "[]").check("min_distance", min_distance)
+    random = np.random.default_rng(read_seed(seed))
     rows, first, space = _shared(source, metric, time)
     if check_flag("keep_first", keep_first):
         rows = rows[rows != first]
@@ -72,8 +76,6 @@ def jitter(
 
 
 def snap(source: Any, tolerance: float, to: Any, metric: str) -> gpd.GeoDataFrame:
-    from scipy.spatial import KDTree
-
     tolerance, table = check_positive("tolerance", tolerance), _points(source, None)
     if to is None:
         others = table
@@ -86,6 +88,11 @@ def snap(source: Any, tolerance: float, to: Any, metric: str) -> gpd.GeoDataFram
             raise InputError("to is in another CRS, where no place is quite the same. Use to_crs.")
     space = read_space(table, metric)
     (rows, places), (fixed, anchors) = _placed(table, space), _placed(others, space)
+    if not len(fixed):
+        raise InputError(
+            f"None of the {len(others):,} points of to has the {space.metric.dimension} "
+            "coordinates that the metric uses, so there is nothing to move to."
+        )
     if others is table:
         chosen = _first_of_chain(space.metric.cartesian(places), tolerance)
     else:
@@ -103,9 +110,6 @@ def snap(source: Any, tolerance: float, to: Any, metric: str) -> gpd.GeoDataFram
 
 def _first_of_chain(positions: FloatArray, tolerance: float) -> IndexArray:
     """For each position, the first that steps of at most `tolerance` lead to."""
-    from scipy import sparse
-    from scipy.spatial import KDTree
-
     distinct, site = np.unique(positions, axis=0, return_inverse=True)
     tree = KDTree(distinct)
     count = int(tree.count_neighbors(tree, tolerance))

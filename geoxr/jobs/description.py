@@ -12,6 +12,7 @@ from scipy import spatial
 from geoxr.arrays import FloatArray
 from geoxr.errors import GeoxrWarning, InputError
 from geoxr.inputs.duplicates import site_numbers
+from geoxr.inputs.formulas import is_several
 from geoxr.inputs.observations import Observations, read_observations
 from geoxr.inputs.sources import read_table
 from geoxr.inputs.transforms import apply_transform, learn_transform
@@ -26,7 +27,6 @@ _MOST_COMPARISONS = 50_000_000
 
 
 def describe(source: Any, formula: Any, metric: str, time: Any) -> pd.Series | pd.DataFrame:
-    several = formula is None or isinstance(formula, list | pd.Index)
     with warnings.catch_warnings():
         # The description counts these rows itself.
         warnings.filterwarnings("ignore", ".* rows were dropped", GeoxrWarning)
@@ -40,7 +40,7 @@ def describe(source: Any, formula: Any, metric: str, time: Any) -> pd.Series | p
         figures = layouts[key] | _distribution(samples.values)
         columns[samples.name] = pd.Series(figures | {"transform": _suggestion(samples)}, dtype="O")
     table = pd.DataFrame(columns)
-    return table if several else table.iloc[:, 0]
+    return table if is_several(formula, data.table.readers) else table.iloc[:, 0]
 
 
 def nearest_distances(coordinates: FloatArray, metric: Metric) -> FloatArray:

@@ -12,6 +12,7 @@ from geoxr.arrays import IndexArray
 from geoxr.errors import InputError, check_choice, check_count, listing
 from geoxr.inputs.sources import Table
 from geoxr.samples import Samples
+from geoxr.simulation.noise import read_seed
 from geoxr.validation import folds as automatic
 
 _CLUSTERS = 10
@@ -36,14 +37,13 @@ class Holdout:
 
     folds: Any = "loo"
     clusters: int | None = None
-    seed: int | None = 0
+    seed: Any = 0
     test: Any = None
     leave_out: str = "site"
 
     def __post_init__(self) -> None:
         check_choice("leave_out", self.leave_out, ("site", "variable"))
-        if self.seed is not None:
-            check_count("seed", self.seed, 0)
+        object.__setattr__(self, "seed", read_seed(self.seed))
         if self.clusters is not None and not self._is("spatial"):
             raise InputError("clusters is the number of blocks of folds='spatial'. Pass both.")
         if self.test is not None and not self._is("loo"):

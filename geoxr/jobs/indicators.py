@@ -14,6 +14,7 @@ from geoxr.inputs.duplicates import POLICIES, treat_duplicates
 from geoxr.inputs.observations import Observations, read_observations
 from geoxr.inputs.targets import RasterTarget, RowTarget, Where
 from geoxr.jobs.classes import ClassReader, name_classes
+from geoxr.jobs.instants import time_column
 from geoxr.jobs.kriging import KrigingArguments, Plan
 from geoxr.kriging.indicators import (
     ClassProbabilities,
@@ -90,7 +91,7 @@ class IndicatorArguments:
             metric=how.metric,
             duplicates="keep",
             error_variance=how.error_variance,
-            time=how.time,
+            time=time_column(source, how.time, where, how.model),
             covariates=lambda table: reader(where.covariates(table)),
         )
         if len(data.samples) > 1 or data.samples[0].sites.offset.any():

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
 
+import numpy as np
+
 from geoxr.arrays import IndexArray
 from geoxr.errors import InputError, check_choice, check_number, listing
 from geoxr.inputs.observations import Observations, read_observations
 from geoxr.inputs.sources import Table
 from geoxr.inputs.targets import Where
 from geoxr.jobs.classes import ClassReader, name_classes
+from geoxr.jobs.instants import counts_at_once, time_column
 from geoxr.jobs.kriging import describe_data
 from geoxr.kriging.instants import EachInstant
 from geoxr.kriging.inverse_distance import InverseDistance, Nearest
@@ -59,7 +62,8 @@ class Interpolator(ABC):
         def prepare(table: Table) -> Table:
             return reader(where.covariates(table))
 
-        options = {"time": self.time, "metric": self.metric, "duplicates": self.duplicates}
+        time = time_column(source, self.time, where)
+        options = {"time": time, "metric": self.metric, "duplicates": self.duplicates}
         data = read_observations(source, formula, covariates=prepare, **options | self._reading())
         if reader.classes and self.duplicates == "mean":
             raise InputError("duplicates='mean' cannot average classes. Use 'keep' or 'error'.")
@@ -83,7 +87,7 @@ class Interpolator(ABC):
         return result
 
     def _reading(self) -> dict[str, Any]:
-        """Samples at one site trouble none of these methods, so each counts as it is."""
+        """Further options for reading. By default, samples at one site each count as they are."""
         return {"duplicates": "keep"} if self.duplicates == "auto" else {}
 
     def _refuse_trends(self, data: Observations) -> None:
@@ -168,12 +172,12 @@ class NeighborhoodArguments(Interpolator):
 
     @property
     def names(self) -> list[str]:
-        given = self.statistics if isinstance(self.statistics, list | tuple) else [self.statistics]
+        given = np.ravel(np.array(self.statistics, dtype=object))
         return list(dict.fromkeys(check_choice("statistics", each, STATISTICS) for each in given))
 
 
 def _rules(neighbors: Any, data: Observations) -> tuple[Neighbors, ...]:
-    return read_neighbors(neighbors, data.names, [len(each) for each in data.samples])
+    return read_neighbors(neighbors, data.names, counts_at_once(data))
 
 
 def _for_each(build: Build, names: Sequence[str], samples: Sequence[Samples], _: Any) -> Several:

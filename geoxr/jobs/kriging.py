@@ -15,8 +15,8 @@ from geoxr.inference.models import AnyModel, has_measurement_error
 from geoxr.inputs.duplicates import treat_duplicates
 from geoxr.inputs.merging import merged_columns
 from geoxr.inputs.observations import Observations, read_observations
-from geoxr.inputs.sources import find_time
 from geoxr.inputs.targets import RasterTarget, RowTarget, Where
+from geoxr.jobs.instants import counts_at_once, time_column
 from geoxr.kriging.instants import EachInstant, EachInstantKriged
 from geoxr.kriging.kronecker import kronecker_shape
 from geoxr.kriging.mapper import KrigingMapper
@@ -55,9 +55,7 @@ class KrigingArguments:
     duplicates: str = "auto"
 
     def read(self, source: Any, formula: Any, where: Where) -> Observations:
-        distinct, time = has_measurement_error(self.model), self.time
-        if time is None and (where.times is not None or is_timed(self.model)):
-            time = find_time(source, lone=True)
+        distinct = has_measurement_error(self.model)
         data = read_observations(
             source,
             formula,
@@ -66,7 +64,7 @@ class KrigingArguments:
             transform=self.transform,
             error_variance=self.error_variance,
             mean=self.mean,
-            time=time,
+            time=time_column(source, self.time, where, self.model),
             covariates=where.covariates,
             areas=True,
         )
@@ -103,7 +101,8 @@ class KrigingArguments:
             self._check_means_over_areas(report)
         elif self.back_transform == "permanence":
             raise InputError("back_transform='permanence' is for blocks and areas. Use 'unbiased'.")
-        self._neighbors(data)  # Refuse a wrong one before the fit takes its time.
+        # A wrong neighbourhood is refused before the fit takes its time.
+        read_neighbors(self.neighbors, data.names, [len(each) for each in data.samples])
         model = settle_model(
             self.model, self.fitted_to(data.samples), _between_instants(data, target)
         )
@@ -135,11 +134,8 @@ class KrigingArguments:
         if self.collocated is None:
             return ()
         names = np.ravel(np.array(self.collocated, dtype=object)).tolist()
-        if (
-            not names
-            or any(name not in data.names for name in names)
-            or set(names) == set(data.names)
-        ):
+        unknown = [name for name in names if name not in data.names]
+        if not names or unknown or set(names) == set(data.names):
             raise InputError(
                 f"collocated must name some, not all, of {listing(data.names)}; "
                 f"it is {self.collocated!r}."
@@ -154,20 +150,19 @@ class KrigingArguments:
             )
         return positions
 
-    def _neighbors(self, data: Observations, model: Any = None) -> tuple[Neighbors, ...]:
-        counts = [len(samples) for samples in data.samples]
-        if data.table.clock is not None and not is_timed(model):
-            times = (samples.sites.time for samples in data.samples)
-            counts = [
-                int(np.unique(np.asarray(each), return_counts=True)[1].max()) for each in times
-            ]
-        if model is None:
-            return read_neighbors(self.neighbors, data.names, [len(each) for each in data.samples])
+    def _neighbors(self, data: Observations, model: AnyModel) -> tuple[Neighbors, ...]:
+        in_space = not is_timed(model)
+        counts = counts_at_once(data) if in_space else [len(each) for each in data.samples]
         # A few neighbours say little about a covariate's coefficient, or lack its class.
         covariates = any(samples.sites.trend.shape[1] > 1 for samples in data.samples)
         bounded = Covariance(model, data.space.metric).bounded
-        in_space = not is_timed(model)
-        return read_neighbors(self.neighbors, data.names, counts, covariates and bounded, in_space)
+        return read_neighbors(
+            self.neighbors,
+            data.names,
+            counts,
+            global_trend=covariates and bounded,
+            layered=in_space,
+        )
 
     def _check_means_over_areas(self, report: Report) -> None:
         if self.include_error:
@@ -224,10 +219,8 @@ class Plan:
             return self.mapper(samples, labels)
         chosen = self.data.samples if samples is None else samples
         method = self.model, self.neighbors, self.options, self.report
-        build, layers = (
-            partial(_mapper, *method),
-            self.report.layers(isinstance(self.model, Coregionalization)),
-        )
+        build = partial(_mapper, *method)
+        layers = self.report.layers(joint=isinstance(self.model, Coregionalization))
         if len(chosen) > 1 or labels is not None:
             return EachInstant(chosen, build, layers, labels)
         return EachInstantKriged(chosen[0], build, partial(_mapper_of_many, *method), layers)

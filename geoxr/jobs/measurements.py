@@ -1,5 +1,6 @@
 """Rows of a table that are, or could become, measurements like the data."""
 
+import numbers
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
@@ -64,8 +65,8 @@ def response_in(table: Table, data: Observations, variable: int) -> FloatArray:
 
 def errors_in(table: Table, given: Any) -> FloatArray:
     """The ``error_variance`` of new measurements: the same number, or the column of that name."""
-    if given is None or (isinstance(given, int | float) and given not in table.readers):
-        return np.full(len(table), given or 0.0, dtype=float)
+    if given is None or (isinstance(given, numbers.Real) and given not in table.readers):
+        return np.full(len(table), float(given or 0))
     errors = table.column(given, "For the new sites, error_variance")
     if errors.dtype != float or (errors < 0).any():
         raise InputError(f"The new sites' {given!r} must hold numbers that are not negative.")

@@ -17,9 +17,9 @@ from geoxr.inputs.transforms import apply_transform, learn_transform
 from geoxr.jobs.interpolation import IdwArguments, NearestArguments, NeighborhoodArguments
 from geoxr.jobs.kriging import KrigingArguments, Plan
 from geoxr.jobs.surfaces import SurfaceArguments
-from geoxr.kriging.report import Report
+from geoxr.kriging.report import Report, read_levels
 from geoxr.kriging.vicinity import is_constant
-from geoxr.models import Coregionalization, Model
+from geoxr.models import Coregionalization
 from geoxr.models.parameters import missing
 from geoxr.samples import Samples
 from geoxr.transforms import Transform
@@ -87,12 +87,13 @@ def read_candidate(
             raise InputError(f"Validating {interpolator} has no use for {name!r}: {reason}.")
     if check_flag("refit", refit) and interpolator != "kriging":
         raise InputError(f"refit is for kriging's model, and {interpolator} has none.")
-    if fixed and not refit:
+    constraints = Constraints.read(() if fixed is None else fixed)
+    if constraints.fixed and not refit:
         raise InputError("fixed names what refit=True leaves as it is. Pass both, or neither.")
     how = _ARGUMENTS[interpolator](**options)
     if interpolator == "kriging":
         plan = how.plan(how.read(source, formula, Where()))
-        method = _refitted(how, plan, fixed) if refit else kriged(plan, plan.data.transforms)
+        method = _refitted(how, plan, constraints) if refit else kriged(plan, plan.data.transforms)
         return Candidate(plan.data, method, plan.report, plan.model, how.error_variance)
     if interpolator == "trend_surface":
         data = how.read(source, formula, Where())
@@ -109,9 +110,9 @@ def _interpolated(how: Any, source: Any, formula: Any) -> tuple[Observations, Me
     if classes:
         raise InputError(f"Only numbers are scored, but {listing(classes)} holds classes.")
     if isinstance(how, NeighborhoodArguments):
-        how.builder(data)
+        how.builder(data)  # Wrong statistics and quantiles get their own refusal first.
         spreads = {"std", "diversity", "count"} & set(how.names)
-        if spreads or len(how.names) + np.size(how.quantiles or []) > 1:
+        if spreads or len(how.names) + len(read_levels("quantiles", how.quantiles)) > 1:
             raise InputError("Validate one statistic that predicts a value, such as 'median'.")
     # A trend is fitted to the samples, so it must be fitted again without each fold.
     labelled = all(is_constant(each.sites) for each in data.samples)
@@ -125,16 +126,18 @@ def kriged(plan: Plan, transforms: Sequence[Transform | None]) -> Method:
     return AtEachInstant(method) if plan.each_instant else method
 
 
-def _refitted(how: KrigingArguments, plan: Plan, fixed: Any) -> Method:
+def _refitted(how: KrigingArguments, plan: Plan, constraints: Constraints) -> Method:
     if len(plan.data.samples) > 1 and not isinstance(plan.model, Coregionalization):
         raise InputError(
             "refit would fit one model to several variables. Validate them one at a time, or "
             "pass a Coregionalization."
         )
-    return Refitted(partial(_settle, how, plan, fixed))
+    return Refitted(partial(_settle, how, plan, constraints))
 
 
-def _settle(how: KrigingArguments, plan: Plan, fixed: Any, samples: Sequence[Samples]) -> Settled:
+def _settle(
+    how: KrigingArguments, plan: Plan, constraints: Constraints, samples: Sequence[Samples]
+) -> Settled:
     """Estimate from training samples all that was estimated from the data."""
     asked = per_variable("transform", how.transform, plan.data.names)
     transforms, rescaled = [], []
@@ -144,8 +147,8 @@ def _settle(how: KrigingArguments, plan: Plan, fixed: Any, samples: Sequence[Sam
         rescaled.append(apply_transform(transforms[-1], raw))
     spec = for_variables(how.model, plan.data.names)
     fitted_to = how.fitted_to([estimable(each) for each in rescaled])
-    if fixed or (isinstance(spec, Model | Coregionalization) and not missing(spec)):
-        model = fit_model(spec, fitted_to, Constraints.read(fixed))
+    if constraints.fixed or (isinstance(spec, AnyModel) and not missing(spec)):
+        model = fit_model(spec, fitted_to, constraints)
     else:
         model = settle_model(spec, fitted_to)
     return Settled(kriged(replace(plan, model=model), transforms), rescaled, model)

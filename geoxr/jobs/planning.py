@@ -8,8 +8,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoxr.arrays import IndexArray
+from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, Tally, check_count, check_number, check_positive
+from geoxr.inputs.observations import per_variable
 from geoxr.inputs.sources import Table, read_table
 from geoxr.inputs.space import Space
 from geoxr.inputs.supports import read_block
@@ -64,8 +65,7 @@ def sampling_error(
     0    100.0       100.0       0.16
     1    400.0       100.0       0.44
     """
-    model = read_models(model)[0]
-    check_complete(model)
+    model = _read_model(model)
     (rule,) = read_neighbors(neighbors, ["the grid"], [(2 * _WIDEST) ** 2])
     if unlimited(rule) or rule.trend == "global":
         raise InputError(
@@ -74,6 +74,8 @@ def sampling_error(
         )
     steps = [check_positive("spacings", each) for each in np.ravel(np.array(spacings, object))]
     sides = [check_number("block_sizes", each) for each in np.ravel(np.array(block_sizes, object))]
+    if min(sides, default=0) < 0:
+        raise InputError(f"block_sizes must be 0 or more, not {min(sides):g}.")
     tally = Tally()
     rows = [
         (step, side, _grid_error(model, rule, step, side, tally))
@@ -81,6 +83,17 @@ def sampling_error(
     ]
     tally.report()
     return pd.DataFrame(rows, columns=["spacing", "block_size", "std_error"])
+
+
+def _read_model(spec: Any) -> Model:
+    first, *others = read_models(spec)
+    check_complete(first)
+    if others or not isinstance(first, Model):
+        raise InputError(
+            f"sampling_error takes one spatial model, not {spec!r}. Without data there is nothing "
+            "to choose by, and the grid has no instants."
+        )
+    return first
 
 
 def _grid_error(model: Model, rule: Neighbors, step: float, side: float, tally: Tally) -> float:
@@ -115,12 +128,9 @@ def next_sites(
     plan = how.plan(data, candidates)
     table, rows, sites = _located(candidates, tally)
     targets = _located(target, tally if wanted.target is not offered.target else Tally())[2]
-    errors = errors_in(table, how.error_variance)[rows]
-    if count > len(rows) or not len(targets) or np.isnan(errors).any():
-        raise InputError(
-            f"n={count} needs that many candidates, each with any error_variance, and a target. "
-            f"Inside the border and with covariates, there are {len(rows):,} and {len(targets):,}."
-        )
+    (error_variance,) = per_variable("error_variance", how.error_variance, data.names)
+    errors = errors_in(table, error_variance)[rows]
+    _check_offer(count, errors, targets)
     size = len(sites) * len(targets) + 3 * len(data.samples[0]) * (len(sites) + len(targets))
     what = f"Weighing {len(sites):,} candidates against {len(targets):,} targets"
     check_fits(8 * size, what, "Use fewer of either, as on a coarser grid.", 1.5)
@@ -132,6 +142,19 @@ def next_sites(
     chosen = frame_of(table, rows[choice.rows], columns)
     chosen.attrs = plan.attrs
     return chosen
+
+
+def _check_offer(count: int, errors: FloatArray, targets: Sites) -> None:
+    """`errors` has the error variance of each candidate."""
+    if count > len(errors):
+        raise InputError(
+            f"n={count} needs that many candidates, but {len(errors):,} are inside the border and "
+            "have their covariates. Ask for fewer, or offer more."
+        )
+    if not len(targets):
+        raise InputError("No target is inside the border and has its covariates. Check both.")
+    if lacking := int(np.isnan(errors).sum()):
+        raise InputError(f"{lacking:,} candidates lack their error_variance. Fill or drop them.")
 
 
 def _located(target: RasterTarget | RowTarget, tally: Tally) -> tuple[Table, IndexArray, Sites]:

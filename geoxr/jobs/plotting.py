@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from geoxr.errors import InputError, check_choice, listing
+from geoxr.inputs.formulas import each_formula, is_several
 from geoxr.inputs.observations import read_observations
 from geoxr.inputs.sources import as_dataset, read_table
 from geoxr.parallel import Progress
@@ -37,6 +38,9 @@ def plot(
     look: Look,
     progress: Progress,
 ) -> Any:
+    columns = [source.name] if isinstance(source, xr.DataArray) else list(source)
+    if is_several(formula, columns):
+        formula = each_formula(formula, columns)
     if check_choice("kind", kind, ("auto", "map", "overview")) == "auto":
         mapped = is_raster(source) or is_result(source) or isinstance(formula, list)
         trend = isinstance(source, xr.DataArray) and formula is not None

@@ -15,6 +15,7 @@ from geoxr.models.validity import check_valid
 from geoxr.parallel import Progress, counting_bar
 from geoxr.samples import Samples
 from geoxr.simulation.cholesky import draw_fields
+from geoxr.simulation.noise import Seed, read_seed
 from geoxr.sites import Sites
 from geoxr.variogram.empirical import Recipe
 from geoxr.variogram.evidence import Evidence, fittable_rows
@@ -26,6 +27,7 @@ Variables = tuple[Samples, ...]
 
 _MOST_SIMULATED_SAMPLES = 10_000
 _HALF_TURN = 180
+_NOT_CONVERGED = "{count} of the bootstrap's fits did not converge. They are in the table."
 
 
 def replicates(
@@ -33,7 +35,7 @@ def replicates(
     recipe: Recipe,
     model: Model | Coregionalization | None,
     n: int,
-    seed: int | None,
+    seed: Seed,
     progress: Progress,
 ) -> Iterator[pd.DataFrame]:
     """The filled bins of `n` other sets of values, detrended and binned as the data were."""
@@ -50,11 +52,11 @@ def other_values(
     recipe: Recipe,
     model: Model | Coregionalization | None,
     n: int,
-    seed: int | None,
+    seed: Seed,
 ) -> Iterator[list[FloatArray]]:
     """`n` sets of values for each variable's samples: shuffled, or drawn from the model."""
     n = check_count("n", n)
-    random = np.random.default_rng(None if seed is None else check_count("seed", seed, least=0))
+    random = np.random.default_rng(read_seed(seed))
     if model is None:
         return (_shuffled(samples, recipe, random) for _ in range(n))
     return _simulated(samples, recipe, model, n, random)
@@ -75,9 +77,7 @@ def refits(
         fit = best_fit(evidence, [structures], constraints, weighted_loss(evidence, weights))[1]
         free = evidence.determinable(structures, constraints.free(structures, evidence.ranges))
         found.append({key: value for p in free for key, value in _values(p, fit.model)})
-        tally[
-            "{count} of the bootstrap's fits did not converge. They are in the table."
-        ] += not fit.converged
+        tally[_NOT_CONVERGED] += not fit.converged
     tally.report()
     return pd.DataFrame(found).rename_axis("replicate")
 

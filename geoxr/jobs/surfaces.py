@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from geoxr.errors import InputError, check_count, check_flag
-from geoxr.inputs.formulas import AXES
+from geoxr.errors import InputError, check_count, check_flag, listing
+from geoxr.inputs.formulas import AXES, each_formula, parse_formula
 from geoxr.inputs.observations import Observations, read_observations
 from geoxr.inputs.sources import Table
 from geoxr.inputs.targets import Where
-from geoxr.jobs.classes import each_formula
+from geoxr.jobs.instants import counts_at_once, time_column
 from geoxr.jobs.kriging import describe_data
 from geoxr.kriging.instants import EachInstant
 from geoxr.kriging.neighbors import Neighbors, describe, read_neighbors
@@ -40,32 +40,29 @@ class SurfaceArguments:
     duplicates: str = "auto"
 
     def read(self, source: Any, formula: Any, where: Where) -> Observations:
+        degree = 0 if self.degree is None else check_count("degree", self.degree, 0)
         axes = AXES if self.metric == "3d" else AXES[:2]
         columns = list(source.keys()) if hasattr(source, "keys") else []
-        formulas = [self._with_terms(each, columns, axes) for each in each_formula(formula)]
+        formulas = each_formula(formula, columns)
 
         def prepare(table: Table) -> Table:
-            """With a degree, x and y are the coordinates even if columns have those names."""
             table = where.covariates(table)
-            hidden = axes if self.degree else ()
-            readers = {name: read for name, read in table.readers.items() if name not in hidden}
-            return replace(table, readers=readers)
+            return _for_polynomial(table, formulas, axes) if degree else table
 
+        terms = " + ".join(polynomial_terms(degree, axes))
         return read_observations(
             source,
-            formulas,
+            [_with_terms(each, terms, columns) for each in formulas] if degree else formula,
             metric=self.metric,
             duplicates="keep" if self.duplicates == "auto" else self.duplicates,
             transform=self.transform,
-            time=self.time,
+            time=time_column(source, self.time, where),
             covariates=prepare,
         )
 
     def rules(self, data: Observations) -> tuple[Neighbors, ...]:
         """``"auto"`` is all samples, since one surface takes any number of them."""
-        return read_neighbors(
-            self.neighbors, data.names, [len(each) for each in data.samples], most=math.inf
-        )
+        return read_neighbors(self.neighbors, data.names, counts_at_once(data), most=math.inf)
 
     def report(self, data: Observations) -> Report:
         if check_flag("trend_only", self.trend_only) and any(data.transforms):
@@ -94,15 +91,6 @@ class SurfaceArguments:
         predictor = EachInstant(data.samples, build, report.layers(joint=False))
         return predict(predictor, target, attrs, chunks, progress)
 
-    def _with_terms(self, formula: Any, columns: Sequence[Any], axes: Sequence[str]) -> Any:
-        if self.degree is None or not check_count("degree", self.degree, 0):
-            return formula
-        terms = " + ".join(polynomial_terms(self.degree, axes))
-        text = str(formula)
-        if text in columns or "~" not in text:
-            return f"{text} ~ {terms}"
-        return f"{text.removesuffix('1')}{terms}" if text.endswith("~ 1") else f"{text} + {terms}"
-
 
 def polynomial_terms(degree: int, axes: Sequence[str]) -> list[str]:
     """The terms of a polynomial without its constant, as a formula spells them.
@@ -116,6 +104,31 @@ def polynomial_terms(degree: int, axes: Sequence[str]) -> list[str]:
             powers = (axis if n == 1 else f"{axis}^{n}" for axis, n in Counter(factors).items())
             terms.append(f"I({'*'.join(powers)})")
     return terms
+
+
+def _with_terms(formula: Any, terms: str, columns: Sequence[Any]) -> str:
+    """The formula's text with further terms in its trend."""
+    text = str(formula)
+    if formula in columns and text != text.strip():
+        return f"`{text}` ~ {terms}"
+    if formula in columns or "~" not in text:
+        return f"{text} ~ {terms}"
+    return f"{text.removesuffix('1')}{terms}" if text.endswith("~ 1") else f"{text} + {terms}"
+
+
+def _for_polynomial(table: Table, formulas: Sequence[Any], axes: Sequence[str]) -> Table:
+    """The table in which the axes mean the coordinates, and each response has a name of text."""
+    readers = {name: read for name, read in table.readers.items() if name not in axes}
+    for formula in formulas:
+        used = parse_formula(formula, table.readers, table.response).response.names.values()
+        if hidden := [name for name in used if name in axes and name in table.readers]:
+            raise InputError(
+                f"With a degree, {listing(hidden)} is a coordinate, so the column of that name "
+                "cannot be the response. Rename the column."
+            )
+        if formula in readers:
+            readers[str(formula)] = readers[formula]
+    return replace(table, readers=readers)
 
 
 def _mapper(

@@ -21,7 +21,8 @@ def joint_covariance(kriging: Kriging, query: Query, tally: Tally) -> FloatArray
     """C₀ − Λc − (Λc)ᵀ + ΛCΛᵀ as (t, variables, t, variables); this holds for any weights Λ."""
     count, variables = len(query), len(query.sites)
     weights = weights_at(kriging, query, tally).reshape(count * variables, -1)
-    used = np.flatnonzero(np.nan_to_num(weights).any(axis=0))
+    # One sample always stays, so that weights which are all 0 or NaN reach the result.
+    used = np.union1d(0, np.flatnonzero(np.nan_to_num(weights).any(axis=0)))
     weights = weights[:, used]
     wanted = kriging.wanted(query.sites)
     link = weights @ wanted.cross(kriging.known, used[None]).reshape(weights.shape).T

@@ -137,8 +137,10 @@ class Search:
         return apart
 
     def _reach(self, coordinates: FloatArray, excluded: IndexArray | None) -> FloatArray:
-        """How far each target looks; below zero where it has too few samples in the radius."""
+        """How far each target looks; below zero where it has too few samples within reach."""
         rule = self.neighbors
+        if rule.min_points > len(self):  # As at an instant with few readings.
+            return np.full(len(coordinates), -1.0)
         reach = np.full(len(coordinates), rule.radius or np.inf)
         if rule.force or (rule.min_points > 1 and (rule.radius or excluded is not None)):
             rows = self._nearest(coordinates, rule.min_points, reach + np.inf, excluded)

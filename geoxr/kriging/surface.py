@@ -123,7 +123,8 @@ class LocalSurface:
 
 
 def surface_of(samples: Samples, rule: Neighbors) -> Surface | LocalSurface:
-    return Surface(samples) if unlimited(rule) else LocalSurface(samples, rule)
+    takes_all = unlimited(rule) and rule.min_points <= len(samples)
+    return Surface(samples) if takes_all else LocalSurface(samples, rule)
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,6 +49,8 @@ class Vicinity:
         rows = np.tile(np.arange(len(self.search)), (len(sites), 1))
         if excluded is not None:
             rows[excluded[:, None] == self._labels] = -1
+        if least := self.search.neighbors.min_points:
+            rows[(rows >= 0).sum(axis=1) < least] = -1
         return Found(rows)
 
 

@@ -100,7 +100,9 @@ class _Plain:
     ) -> Forecast:
         predictor = self.predictors[variable]
         layers = predictor(Query((targets.sites,), excluded=excluded), tally)
-        return Forecast.normal(layers[predictor.layers[0].name], layers.get("variance"))
+        # A lone quantile comes as a layer with one row.
+        prediction = layers[predictor.layers[0].name].reshape(len(targets))
+        return Forecast.normal(prediction, layers.get("variance"))
 
 
 def hold_out(

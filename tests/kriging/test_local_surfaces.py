@@ -49,7 +49,11 @@ def test_leaving_one_out_is_predicting_it_from_the_rest():
 
 @pytest.mark.parametrize(
     ("neighbors", "message"),
-    [(2, "no residual"), (Neighbors(9, smooth=True), "smooth"), (Neighbors(9, buffer=3), "time")],
+    [
+        (2, "no residual"),
+        (Neighbors(9, smooth=True), "smooth"),
+        (Neighbors(9, buffer=3), "need a model"),
+    ],
 )
 def test_what_has_no_meaning_is_refused(neighbors, message):
     with pytest.raises(InputError, match=message):
