@@ -9,8 +9,9 @@ from geoxr.models.covariance import Covariance
 from geoxr.models.model import Model
 from geoxr.parallel import single_threaded_blas
 from geoxr.samples import Samples
-from geoxr.simulation.fields import Layout, Listed, Surfaces, UnservedError
+from geoxr.simulation.fields import Listed, Surfaces, UnservedError
 from geoxr.simulation.noise import Stream
+from geoxr.simulation.places import Layout
 from geoxr.simulation.terms import Term
 from geoxr.sites import Sites
 

@@ -14,8 +14,9 @@ from scipy import fft
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.kriging.problem import join_sites
 from geoxr.memory import check_fits
-from geoxr.simulation.fields import Layout, PointList, Surfaces, UnservedError
+from geoxr.simulation.fields import Surfaces, UnservedError
 from geoxr.simulation.noise import Stream
+from geoxr.simulation.places import Layout, PointList
 from geoxr.simulation.sequential import Continuation
 from geoxr.simulation.terms import Term
 from geoxr.sites import Sites

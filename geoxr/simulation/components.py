@@ -13,9 +13,10 @@ from geoxr.models import Gneiting, Separable
 from geoxr.models.evaluation import unit_semivariance
 from geoxr.models.model import Structure
 from geoxr.models.spacetime import SpaceTimeModel
-from geoxr.models.spacetime.kinds import of_field
+from geoxr.models.spacetime.kinds import of_field, product_weight
 from geoxr.models.spacetime.lags import DAYS
-from geoxr.simulation.fields import Layout, UnservedError
+from geoxr.simulation.fields import UnservedError
+from geoxr.simulation.places import Layout
 from geoxr.simulation.spectrum import TOLERANCE, Spectrum, spectrum_of
 from geoxr.sites import Sites
 
@@ -65,14 +66,17 @@ def components_of(model: Structure | SpaceTimeModel, layout: Layout) -> list[Com
     ]
     if not isinstance(model, Separable):
         components += [_resolved(_in_space(structure, layout)) for structure in space]
-        components += [_resolved(_in_time(structure, layout, unit, False)) for structure in time]
-    for a, b in itertools.product(space, time) if model._product() else ():
+        components += [
+            _resolved(_in_time(structure, layout, unit, curved=False)) for structure in time
+        ]
+    weight = product_weight(model)
+    for a, b in itertools.product(space, time) if weight else ():
         if not a.family == b.family == "nugget":
             first = _resolved(_in_space(a, layout))
             second = _resolved(_in_time(b, layout, unit, first.curved))
             stretch, spectrum = second.factors[0]
             factors = [*first.factors, Factor(stretch, spectrum.by_variance())]
-            sill = model._product() * first.sill * second.sill
+            sill = weight * first.sill * second.sill
             components.append(Component(sill, factors, first.curved))
     return components
 
@@ -90,7 +94,7 @@ def _in_space(structure: Structure, layout: Layout, time_scale: float = 0.0) -> 
         extent = float(np.hypot(extent, time_scale * np.ptp(layout.instants)))
     stretch = stretch[stretch.any(axis=1)]
     on_arcs = curved and metric.name == "great_circle"
-    radius = metric.semi_major * (1 - metric.flattening / 3) * on_arcs
+    radius = metric.semi_major * (1 - metric.flattening / 3) if on_arcs else 0.0
     if radius and time_scale:
         _check_chords_will_do(structure, layout.extent, radius)
         radius = 0.0
@@ -99,7 +103,7 @@ def _in_space(structure: Structure, layout: Layout, time_scale: float = 0.0) -> 
 
 
 def _check_chords_will_do(structure: Structure, extent: float, radius: float) -> None:
-    """A distance with time in it is no chord, so it cannot be turned into an arc."""
+    """A joint structure is simulated on chords, so refuse one that differs on arcs."""
     chords = np.linspace(0, min(extent, 2 * radius), 200)
     arcs = 2 * radius * np.arcsin(chords / (2 * radius))
     on_chords, on_arcs = (unit_semivariance(structure, h) for h in (chords, arcs))
@@ -115,6 +119,10 @@ def _in_time(structure: Structure, layout: Layout, unit: float, curved: bool) ->
 
 
 def _resolved(component: Component) -> Component:
-    """Noise differs at every place and instant, which that of space or of time alone must not."""
+    """With waves in place of its white noise.
+
+    That noise differs at every place and instant, whereas a structure of space alone must be the
+    same at all instants, and one of time alone at all places.
+    """
     stretch, spectrum = component.factors[0]
     return replace(component, factors=[Factor(stretch, spectrum.resolved())])

@@ -16,9 +16,10 @@ from geoxr.kriging.search import canonical_order
 from geoxr.models.covariance import Covariance
 from geoxr.samples import Samples
 from geoxr.simulation.ensemble import Sampler
-from geoxr.simulation.fields import Listed, PointList
+from geoxr.simulation.fields import Listed
 from geoxr.simulation.noise import Stream
 from geoxr.simulation.paths import NEIGHBORS, earlier_neighbors, path_weights, search_space
+from geoxr.simulation.places import PointList
 from geoxr.sites import Query, Sites
 
 
@@ -52,6 +53,7 @@ class Indicators:
     loadings: FloatArray | None = None
 
     def of_realization(self, generator: np.random.Generator) -> Self:
+        """With the coefficients that one realisation draws for itself, if they are uncertain."""
         if self.loadings is None:
             return self
         errors = self.loadings @ generator.standard_normal(self.loadings.shape[2])
@@ -66,7 +68,7 @@ class Indicators:
 
     @property
     def links(self) -> IndexArray:
-        """Rows of an indicator, one that it is kriged from, and the number of those weights."""
+        """Each row names an indicator, one that it is kriged from, and the set of weights."""
         links, number = [], itertools.count()
         for members, covariance in self.groups:
             if len(covariance.nugget) > 1:
@@ -116,7 +118,8 @@ class IndicatorSource:
         self, indicators: Indicators, targets: Sites, rule: Neighbors, stream: Stream
     ) -> None:
         order = canonical_order(indicators.samples[0])
-        first, covariances = indicators.samples[0].take(order), [c for _, c in indicators.groups]
+        first = indicators.samples[0].take(order)
+        covariances = [covariance for _, covariance in indicators.groups]
         self.indicators, self.points = indicators, PointList.of(targets, first.metric)
         self.sampled = first.sites
         self.values = np.column_stack([each.values[order] for each in indicators.samples])
@@ -137,8 +140,9 @@ class IndicatorSource:
 
     def _weights(self, covariance: Covariance, given: Samples, sites: Sites) -> FloatArray:
         """(places, sets, k), with a set for each ordered pair of the model's variables."""
-        (places, k), errors = self.neighbors.shape, covariance.error.diagonal()[:, None]
-        errors = np.pad(given.error_variance + errors, ((0, 0), (0, places)))
+        places, k = self.neighbors.shape
+        of_samples = given.error_variance + covariance.error.diagonal()[:, None]
+        errors = np.pad(of_samples, ((0, 0), (0, places)))
         weights = path_weights(covariance, sites, self.neighbors, errors, nugget=True)[0]
         return weights.reshape(places, len(errors) ** 2, k)
 
@@ -154,9 +158,10 @@ class IndicatorSource:
         known, count = self.indicators.of_realization(generator), len(self.path)
         bands, means = known.bands, known.means_at(self.along)
         residuals = np.pad(self.values - known.means_at(self.sampled), ((0, count), (0, 0)))
-        model = self.neighbors, self.weights, known.links, means, bands is not None
+        system = self.neighbors, self.weights, known.links, means
+        ordered, uniforms = bands is not None, generator.random(count)
         chances, drawn = np.empty(residuals.shape[1]), np.empty(count, np.intp)
-        walk_classes(*model, generator.random(count), residuals, chances, drawn)
+        walk_classes(*system, ordered, uniforms, residuals, chances, drawn)
         if bands is None:
             return drawn
         values = generator.random(count)

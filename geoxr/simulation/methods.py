@@ -11,8 +11,9 @@ from geoxr.errors import InputError
 from geoxr.models.covariance import Covariance
 from geoxr.simulation.cholesky import CholeskyField
 from geoxr.simulation.circulant import CirculantField
-from geoxr.simulation.fields import Field, Layout, Surfaces, UnservedError
+from geoxr.simulation.fields import Field, Surfaces, UnservedError
 from geoxr.simulation.noise import Stream
+from geoxr.simulation.places import Layout
 from geoxr.simulation.sequential import SequentialField
 from geoxr.simulation.spectral import SpectralField
 from geoxr.simulation.terms import Simulated, Term, terms_of

@@ -14,6 +14,7 @@ from geoxr.sites import Sites
 NEIGHBORS = 32
 _MOST_NEIGHBORS = 1000
 _PLACES_AT_ONCE = 1024
+_SEARCHES_AT_ONCE = 8192
 
 
 def check_few(neighbors: int) -> int:
@@ -54,28 +55,39 @@ def earlier_neighbors(
     The path is cut into stretches that double. A point's candidates are the k nearest before its
     stretch, and those before it among the k nearest in its stretch.
     """
-    from scipy.spatial import KDTree
-
     found = np.full((len(positions) - given, k), -1, dtype=np.intp)
     start = given
     while start < len(positions):
         stop = min(max(2 * start, start + k), len(positions))
-        trees = [(a, KDTree(positions[a:b])) for a, b in ((0, start), (start, stop)) if b > a]
-
-        def fill(first: int, stop: int = stop, trees: list = trees) -> None:  # type: ignore[type-arg]
-            own = np.arange(first, min(first + 8 * _PLACES_AT_ONCE, stop))
-            ranks = np.arange(1, k + 1)
-            near = [(a, *tree.query(positions[own], ranks, 0, 2, radius)) for a, tree in trees]
-            rows = np.hstack([a + rows for a, _, rows in near])
-            apart = np.hstack([apart for _, apart, _ in near])
-            apart[rows >= own[:, None]] = np.inf
-            best = np.argsort(apart, axis=1, kind="stable")[:, :k]
-            rows = np.take_along_axis(np.where(np.isinf(apart), -1, rows), best, axis=1)
-            found[own - given] = np.sort(rows.view(np.uintp), axis=1).view(np.intp)
-
-        map_threads(fill, range(start, stop, 8 * _PLACES_AT_ONCE))
+        _search_stretch(positions[:stop], radius, found[start - given : stop - given])
         start = stop
     return found
+
+
+def _search_stretch(positions: FloatArray, radius: float, found: IndexArray) -> None:
+    """Fill in the neighbours of the last points, for which `found` has a row each."""
+    from scipy.spatial import KDTree
+
+    start, k = len(positions) - len(found), found.shape[1]
+    trees = {0: KDTree(positions[:start])} if start else {}
+    trees[start] = KDTree(positions[start:])
+    ranks = np.arange(1, k + 1)
+
+    def search(first: int) -> None:
+        own = np.arange(first, min(first + _SEARCHES_AT_ONCE, len(positions)))
+        answers = {
+            offset: tree.query(positions[own], ranks, distance_upper_bound=radius)
+            for offset, tree in trees.items()
+        }
+        distances = np.hstack([distances for distances, _ in answers.values()])
+        rows = np.hstack([offset + rows for offset, (_, rows) in answers.items()])
+        distances[rows >= own[:, None]] = np.inf
+        rows[np.isinf(distances)] = len(positions)  # Marks "none", and sorts last.
+        nearest = np.argsort(distances, axis=1, kind="stable")[:, :k]
+        rows = np.sort(np.take_along_axis(rows, nearest, axis=1), axis=1)
+        found[own - start] = np.where(rows < len(positions), rows, -1)
+
+    map_threads(search, range(start, len(positions), _SEARCHES_AT_ONCE))
 
 
 def path_weights(
@@ -87,15 +99,17 @@ def path_weights(
     `errors` is (v, all sites). The mean is known, unless the model is unbounded; a point without
     neighbours is then 0.
     """
-    (variables, count), given = errors.shape, len(sites) - len(neighbors)
-    trend = np.eye(variables)[:, : 0 if covariance.bounded else None]
+    variables, count = errors.shape
+    given = count - len(neighbors)
+    trend = np.empty((variables, 0)) if covariance.bounded else np.eye(variables)
     variable, numbers = np.divmod(np.arange(errors.size), count)
     placed = covariance.place(sites.take(numbers), nugget)
     values = np.zeros((errors.size, 1))
     known = Known(covariance, placed, variable, trend[variable], values, errors.ravel(), numbers)
     systems = _GivenNeighbors(known, ())
     weights = np.zeros((len(neighbors), variables, variables * neighbors.shape[1]))
-    variances, step = np.zeros(weights.shape[:2]), max(_PLACES_AT_ONCE // variables**2, 8)
+    variances = np.zeros(weights.shape[:2])
+    step = max(_PLACES_AT_ONCE // variables**2, 8)
 
     def solve(start: int) -> None:
         part = slice(start, start + step)

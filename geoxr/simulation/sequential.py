@@ -6,9 +6,10 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.kernels.paths import walk
-from geoxr.simulation.fields import Layout, Listed, Surfaces
+from geoxr.simulation.fields import Listed, Surfaces
 from geoxr.simulation.noise import Stream
 from geoxr.simulation.paths import check_path_fits, earlier_neighbors, path_weights, search_space
+from geoxr.simulation.places import Layout
 from geoxr.simulation.terms import Term
 from geoxr.sites import Sites
 

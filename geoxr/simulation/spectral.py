@@ -14,8 +14,9 @@ from geoxr.arrays import FloatArray, IndexArray
 from geoxr.kernels.waves import wave_sums, wave_table
 from geoxr.parallel import single_threaded_blas
 from geoxr.simulation.components import Component, components_of
-from geoxr.simulation.fields import Layout, Surfaces
+from geoxr.simulation.fields import Surfaces
 from geoxr.simulation.noise import Stream, keys_of, place_keys, white_noise
+from geoxr.simulation.places import Layout
 from geoxr.simulation.terms import Term
 from geoxr.sites import Sites
 
@@ -35,9 +36,8 @@ class SpectralField:
     def __init__(self, term: Term, layout: Layout) -> None:
         self.metric, self.bounded = layout.metric, term.covariance.bounded
         self.components = components_of(term.model, layout)
-        self.anchor = Sites.at(
-            layout.outline[:1], time=layout.instants and np.array(layout.instants[:1])
-        )
+        instant = None if layout.instants is None else np.array(layout.instants[:1])
+        self.anchor = Sites.at(layout.outline[:1], time=instant)
 
     def draw(self, streams: Sequence[Stream]) -> Surfaces:
         waves = [
@@ -98,6 +98,7 @@ class _Grid:
 
     @classmethod
     def of(cls, positions: FloatArray) -> "_Grid | None":
+        """None if the points are so scattered that summing at each is quicker."""
         columns, column = np.unique(positions[0], return_inverse=True)
         _, first, line = np.unique(keys_of(*positions[1:]), return_index=True, return_inverse=True)
         cost = len(columns) * len(first) / _PRODUCT_GAIN + 3 * (len(columns) + len(first))
@@ -109,12 +110,13 @@ class _Grid:
         return cls(distances[None], lines, distance[column], np.sign(positions[0] - mirror), line)
 
     def sums(self, waves: _Waves) -> FloatArray:
-        even, odd = products = np.empty((2, self.lines.shape[1], self.distances.shape[1]))
+        products = np.empty((2, self.lines.shape[1], self.distances.shape[1]))
         along_x = waves.frequencies[:1], np.zeros(WAVES), np.ones(WAVES)
         for across, distances in _pieces(self.distances):
             right = wave_table(distances, *along_x)
             for down, lines in _pieces(self.lines):
                 products[:, down, across] = wave_table(lines, *waves).swapaxes(1, 2) @ right
+        even, odd = products
         cells = self.line * even.shape[1] + self.distance
         return even.take(cells) - self.side * odd.take(cells)
 

@@ -99,6 +99,7 @@ def spectrum_of(
 def _fit(
     structure: Structure, dimension: int, shortest: float, longest: float, radius: float
 ) -> Spectrum:
+    """The shells and white noise that best match the semivariance between two lags."""
     from scipy.optimize import nnls
 
     for bands in _RESOLUTIONS:
@@ -110,11 +111,12 @@ def _fit(
         # A semivariance may return to 0, and near the origin rounding takes over.
         sizes = np.maximum(np.maximum.accumulate(wanted), 1e-9 * wanted.max())
         design, goal = shells / sizes[:, None], wanted / sizes
-        if structure.bounded:
+        if structure.bounded:  # One more row, heavily weighted, makes the variances add up to 1.
             design, goal = np.vstack([design, np.full(len(edges), 100.0)]), np.append(goal, 100)
         lengths = np.linalg.norm(design, axis=0)
         variances = nnls(design / lengths, goal, maxiter=100 * len(edges))[0] / lengths
         if np.abs(design @ variances - goal).max() < TOLERANCE:
+            # A shell matters as much as its greatest share at any lag, a little less at short ones.
             shares = design[: len(lags)] * variances * (sizes[:, None] / sizes[-1]) ** 0.125
             # The longest waves show at no lag, but carry their part of the sill all the same.
             importance = np.maximum(shares.max(axis=0), variances * structure.bounded / 4)

@@ -19,7 +19,7 @@ from geoxr.kriging.problem import join_sites
 from geoxr.outputs.predictions import places_of
 from geoxr.outputs.tiles import Cells
 from geoxr.samples import Samples
-from geoxr.simulation.fields import Layout
+from geoxr.simulation.places import Layout
 from geoxr.sites import Sites
 
 
@@ -28,27 +28,35 @@ def layout_of(samples: Sequence[Samples], target: RasterTarget | RowTarget, time
     locator, places = target.locator, places_of(target)
     known = join_sites([each.sites for each in samples]).points() if samples else None
     axes: tuple[FloatArray, ...] | None = None
+    times: FloatArray | None
     if isinstance(places, Cells):
-        axes = places.axes[places.timed and not timed :][::-1]
-        count, times = math.prod(map(len, axes)), places.axes[0]
-        plain = same_crs(locator.crs, locator.space.crs) and not locator.space.metric.geographic
-        if not plain or target.extended or len(axes) != locator.space.metric.dimension + timed:
-            axes = None
+        spanned = places.axes[1:] if places.timed and not timed else places.axes
+        count, times = math.prod(map(len, spanned)), places.axes[0]
+        axes = spanned[::-1] if _is_lattice(target, len(spanned) - timed) else None
     else:
-        count, times = len(places.coordinates), places.times  # type: ignore[assignment]
+        count, times = len(places.coordinates), places.times
         count *= 1 if places.shapes is None else locator.points_per_area
     count *= 1 if locator.block is None else len(locator.block.weights)
     instants = None
     if timed:
-        times = np.concatenate([times, [] if known is None else known.time])  # type: ignore[arg-type]
+        of_samples = None if known is None else known.time
+        times = np.concatenate([each for each in (times, of_samples) if each is not None])
         instants = float(np.nanmin(times)), float(np.nanmax(times))
     elif known is not None:
         known = replace(known, time=None)
-    size, everywhere = count + len(known or ()), partial(target_points, target, timed)
+    size = count + len(known or ())
+    everywhere = partial(_target_points, target, timed)
     return Layout(locator.space.metric, known, _outline(target), instants, size, everywhere, axes)
 
 
-def target_points(target: RasterTarget | RowTarget, timed: bool) -> Sites:
+def _is_lattice(target: RasterTarget | RowTarget, spatial_axes: int) -> bool:
+    """Whether a raster's cells are points whose axes are those in which distances are measured."""
+    space = target.locator.space
+    planar = same_crs(target.locator.crs, space.crs) and not space.metric.geographic
+    return planar and not target.extended and spatial_axes == space.metric.dimension
+
+
+def _target_points(target: RasterTarget | RowTarget, timed: bool) -> Sites:
     """The points of all targets inside the border, whether or not they have their covariates."""
     places = places_of(target)
     if isinstance(places, Cells):

@@ -173,6 +173,11 @@ class SimpleSumMetric(SpaceTimeModel):
         return SumMetric._formula(lags, p) + p.nugget * lags.origin
 
 
+def product_weight(model: SpaceTimeModel) -> float:
+    """What multiplies the product of the spatial and the temporal covariance; 0 if none does."""
+    return model._product()
+
+
 def of_field(part: Model) -> list[Structure]:
     """The structures of a part, less the readings' error."""
     return [each for each in part.structures if each.family != "measurement_error"]
