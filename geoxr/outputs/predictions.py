@@ -45,6 +45,8 @@ def predict(
         )
     frame = _frame(predictor, target, progress)
     frame.attrs = attrs
+    if target.table.times is not None:  # The target keeps only its time and its geometry.
+        frame.attrs["time_column"] = str(target.frame.columns[0])
     return frame
 
 

@@ -16,7 +16,7 @@ from geoxr.plots.canvas import GUIDE, WIDE_PANEL, dots, is_axes, label, one_or_a
 from geoxr.plots.maps import Frame, colour_bar, coloured_points
 from geoxr.plots.overview import shown_values
 from geoxr.plots.picking import CHOSEN, Picker
-from geoxr.plots.variograms import Models, model_curve
+from geoxr.plots.variograms import Models, by_direction, model_curve
 from geoxr.samples import Samples
 from geoxr.variogram.bins import EDGE_MARGIN
 from geoxr.variogram.cloud import Cloud, End
@@ -30,11 +30,15 @@ _BESIDE_A_MAP = (5.4, 4.4)
 
 @dataclass(frozen=True, eq=False)
 class CloudPlots:
-    """The two `ends` are one and the same object, unless the cloud is of two variables."""
+    """The two `ends` are one and the same object, unless the cloud is of two variables.
+
+    `angles` holds the ``direction`` and ``dip`` of each of the cloud's bins, where they apply.
+    """
 
     cloud: Cloud
     ends: tuple[End, End]
     pseudo: bool
+    angles: dict[str, FloatArray]
 
     def dots(self, models: Models, chosen: IndexArray | None, ax: Any) -> Axes | np.ndarray:
         """The cloud; with `chosen` pairs also their map, unless there is only one `ax`."""
@@ -44,12 +48,7 @@ class CloudPlots:
         dots(axes[0], distance, semivariance)
         if chosen is not None:
             axes[0].scatter(distance[chosen], semivariance[chosen], 22, CHOSEN)
-        form = "pseudo" if self.pseudo else "semivariance"
-        like = pd.DataFrame({"first": [0], "second": len(self._variables) - 1, "form": form})
-        for number, (name, model) in enumerate(models.items(), 1):
-            curve = model_curve(model, like, self._variables, distance.max())
-            axes[0].plot(*curve, color=f"C{number}", linewidth=2, label=label(name))
-            axes[0].legend(frameon=False, loc="upper left")
+        self._curves(axes[0], models)
         axes[0].margins(y=0.12)
         self._label(axes[0], "semivariance")
         if chosen is not None and mapped:
@@ -76,7 +75,7 @@ class CloudPlots:
         (panel,) = panels(ax, 1, size=WIDE_PANEL)
         heights = (2 * self.cloud.semivariance) ** 0.25 if root else self.cloud.semivariance
         bins = {ends: pairs for ends, pairs in self._binned(edges).items() if len(pairs)}
-        panel.boxplot(
+        drawn = panel.boxplot(
             [heights[pairs] for pairs in bins.values()],
             positions=[(low + high) / 2 for low, high in bins],
             widths=[0.7 * (high - low) for low, high in bins],
@@ -90,13 +89,18 @@ class CloudPlots:
             meanprops={"marker": "o", "markersize": 4, "mfc": "C1", "mec": "C1"},
             flierprops={"marker": ".", "markersize": 3, "mec": "0.5", "rasterized": True},
         )
+        marks = [drawn["means"][0], drawn["medians"][0]]
+        panel.legend(marks, ["mean", "median"], frameon=False, loc="upper left", ncols=2)
+        panel.margins(y=0.12)
         self._label(panel, "√|difference|" if root else "semivariance")
         return panel
 
     def lagged(self, edges: Sequence[float], mirror: bool, ax: Any) -> Axes | np.ndarray:
         """With `mirror`, a pair without an order is drawn both ways round, and counts so in r."""
         if len(edges) - 1 > _MOST_PANELS:
-            raise InputError(f"lags gives {len(edges) - 1} panels, and the most is {_MOST_PANELS}.")
+            raise InputError(
+                f"lags gives {len(edges) - 1} panels, and the most is {_MOST_PANELS}. Use fewer."
+            )
         bins = self._binned(edges)
         axes = panels(ax, len(bins), 2 if len(bins) == 4 else 3, size=(3.4, 3.4))
         (u, first), (v, second) = self._shown
@@ -131,8 +135,25 @@ class CloudPlots:
         upper = np.maximum(upper, edges[0] == 0)
         bins = {e: np.flatnonzero(upper == i) for i, e in enumerate(itertools.pairwise(edges), 1)}
         if not any(map(len, bins.values())):
-            raise InputError(f"No pairs lie between the lags {edges[0]:g} and {edges[-1]:g}.")
+            raise InputError(
+                f"No pairs lie between the lags {edges[0]:g} and {edges[-1]:g}. Widen them."
+            )
         return bins
+
+    def _curves(self, ax: Axes, models: Models) -> None:
+        """An anisotropic model has a curve for each of the cloud's directions."""
+        form = "pseudo" if self.pseudo else "semivariance"
+        rows = pd.DataFrame(self.angles) if self.angles else pd.DataFrame(index=[0])
+        rows = rows.assign(first=0, second=len(self._variables) - 1, form=form)
+        colours = (f"C{number}" for number in itertools.count(1))
+        for name, model in models.items():
+            turned = any(each.anisotropy for each in model.structures)
+            for direction, like in (by_direction(rows) if turned else {"": rows}).items():
+                curve = model_curve(model, like, self._variables, self.cloud.distance.max())
+                text = label(f"{name}, {direction}" if direction else name)
+                ax.plot(*curve, color=next(colours), linewidth=2, label=text)
+        if models:
+            ax.legend(frameon=False, loc="upper left")
 
     def _label(self, ax: Axes, height: str) -> None:
         names = " × ".join(dict.fromkeys(name for _, name in self._shown))

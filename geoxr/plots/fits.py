@@ -49,7 +49,10 @@ def diagnostics(panels: Panels, ax: Any) -> np.ndarray:
 
 def profile(heights: xr.DataArray, limits: bool, ax: Any) -> Axes:
     if min(heights.shape) < 2:
-        raise InputError("A profile's plot needs two values or more of each parameter.")
+        raise InputError(
+            f"A profile's plot needs two values or more of each parameter, but the counts are "
+            f"{dict(heights.sizes)}. Give more, or call profile for the numbers."
+        )
     panel = canvas.panels(ax, 1, size=(6, 4.5)).item()
     heights = heights.sortby(list(heights.dims)).where(np.isfinite)
     top, coords = heights.attrs["maximum"], [heights[dim] for dim in heights.dims]
@@ -58,7 +61,7 @@ def profile(heights: xr.DataArray, limits: bool, ax: Any) -> Axes:
     estimates = [each.attrs["estimate"] for each in coords]
     if heights.ndim == 1:
         panel.plot(coords[0], heights, marker=".")
-        panel.plot(estimates[0], top, "o", color="C3")
+        panel.plot(estimates[0], top, "o", color="C3", label="estimate")
         for cut, name in names.items():
             panel.axhline(cut, **GUIDE)
             panel.text(
@@ -74,10 +77,11 @@ def profile(heights: xr.DataArray, limits: bool, ax: Any) -> Axes:
                 *coords, heights.T, levels=cuts, colors="k", linewidths=0.8, linestyles="-"
             )
             panel.clabel(lines, fmt=names, fontsize="small")
-        panel.plot(*estimates, "o", color="C3")
+        panel.plot(*estimates, "o", color="C3", label="estimate")
         panel.set(ylabel=heights.dims[1])
         canvas.fit_scale(panel, "y", coords[1].values)
     panel.set(xlabel=heights.dims[0])
+    panel.legend(loc="best")
     canvas.fit_scale(panel, "x", coords[0].values)
     return panel
 

@@ -130,18 +130,24 @@ def _every(names: list[Hashable]) -> list[Layer]:
 
 def _of_frame(frame: pd.DataFrame, layers: list[Layer]) -> list[Sheet]:
     """A result at several instants repeats its places, so each instant gets its own panels."""
-    dates = list(frame.select_dtypes(["datetime", "datetimetz"]).columns)
     parts = [("", frame)]
-    if len(dates) == 1 and is_result(frame):
-        instants = frame.groupby(dates[0])
-        _check_few(len(layers) * instants.ngroups, {dates[0]: frame[dates[0]].min()})
-        parts = [(_spell(instant), rows) for instant, rows in instants]
+    if (time := _time_column(frame)) is not None:
+        instants = frame.groupby(time)
+        _check_few(len(layers) * instants.ngroups, {time: frame[time].min()})
+        parts = [(_spell_at(time, instant), rows) for instant, rows in instants]
     tables = [(where, read_table(rows)) for where, rows in parts]
     return [
         Sheet(layer, where, None, table.column(layer.name).to_numpy(), table)
         for where, table in tables
         for layer in layers
     ]
+
+
+def _time_column(frame: pd.DataFrame) -> Any:
+    """The one that a result names, or else its only one of dates; None if there is none."""
+    named = [name for name in frame.columns if str(name) == frame.attrs.get("time_column")]
+    found = named or list(frame.select_dtypes(["datetime", "datetimetz"]).columns)
+    return found[0] if len(found) == 1 and is_result(frame) else None
 
 
 def _of_arrays(dataset: xr.Dataset, layers: list[Layer]) -> list[Sheet]:
@@ -200,10 +206,15 @@ def _check_few(count: int, first: Mapping[Hashable, Any]) -> None:
 def _where(layer: xr.DataArray) -> str:
     chosen = {name: c.values[()] for name, c in layer.coords.items() if not c.ndim}
     return ", ".join(
-        f"{name} {_spell(value)}" if _is_number(value) else _spell(value)
+        _spell_at(name, value)
         for name, value in chosen.items()
         if name != "spatial_ref" and "crs_wkt" not in layer[name].attrs
     )
+
+
+def _spell_at(name: Hashable, value: Any) -> str:
+    """A date speaks for itself, but a number needs its name."""
+    return f"{name} {_spell(value)}" if _is_number(value) else _spell(value)
 
 
 def _is_number(value: Any) -> bool:

@@ -13,7 +13,6 @@ import pandas as pd
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.models import Coregionalization, Model
-from geoxr.models.parameters import is_nugget
 from geoxr.plots.canvas import (
     GUIDE,
     PANEL,
@@ -60,7 +59,7 @@ def variogram_panels(picture: Picture, ax: Any) -> Axes | np.ndarray:
     """A single `ax` takes all directions together."""
     if len(picture.samples) > 1:
         return _matrix(picture, ax)
-    directions = _directions(picture.rows)
+    directions = by_direction(picture.rows)
     parts = [picture.rows] if is_axes(ax) else list(directions.values())
     size = WIDE_PANEL if len(parts) == 1 else PANEL
     axes = panels(ax, len(parts), 2 if len(parts) == 4 else 3, size)
@@ -84,17 +83,6 @@ def model_curve(
     sills = np.array([np.array(s.psill, ndmin=2) for s in model.structures])
     expected = np.einsum("rsij,sij->r", evidence.design(model.structures), sills)
     return h, expected + evidence.known_error
-
-
-def model_names(models: list[Model | Coregionalization]) -> Models:
-    """Each model under the names of its families, numbered if those do not tell them apart."""
-    names = [
-        " + ".join(s.family for s in model.structures if not is_nugget(s)) or "nugget"
-        for model in models
-    ]
-    if len(set(names)) < len(names):
-        names = [f"{number}: {name}" for number, name in enumerate(names, 1)]
-    return dict(zip(names, models, strict=True))
 
 
 def pair_name(samples: tuple[Samples, ...], rows: pd.DataFrame) -> str:
@@ -128,7 +116,8 @@ def _matrix(picture: Picture, ax: Any) -> np.ndarray:
     return axes
 
 
-def _directions(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def by_direction(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The rows of each direction and dip under their label, which is empty if there are none."""
     angles = [name for name in ("direction", "dip") if name in rows]
     if not angles:
         return {"": rows}
@@ -140,7 +129,7 @@ def _directions(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def _panel(ax: Axes, picture: Picture, rows: pd.DataFrame) -> None:
-    directions = _directions(rows)
+    directions = by_direction(rows)
     alone, reach = len(directions) == 1, 1.05 * picture.rows["distance"].max() or 1
     for number, (direction, part) in enumerate(directions.items()):
         colour, last = f"C{number}", number == len(directions) - 1

@@ -30,6 +30,8 @@ class CrossValidation(Scores):
     def __init__(self, trial: Trial, as_fit: Callable[[Fitted], Any] | None = None) -> None:
         super().__init__(trial.outcomes)
         self.table = trial.frame()
+        if (clock := trial.table.clock) is not None:
+            self.table.attrs["time_column"] = str(clock.name)
         self.model = trial.candidate.model
         self._trial, self._as_fit = trial, as_fit
         self.models = {

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoxr.errors import InputError, check_choice
+from geoxr.errors import InputError, check_choice, listing
 from geoxr.inputs.observations import Observations
 from geoxr.jobs.declustering import cell_weights, positions, read_sizes
+from geoxr.kriging.vicinity import is_constant
 from geoxr.plots.declustering import mean_by_size
 from geoxr.results.tabular import Tabular
 
@@ -38,8 +39,11 @@ class Declustering(Tabular):
     ) -> None:
         check_choice("choose", choose, ("auto", "min", "max"))
         samples, *others = data.samples
-        if others or samples.sites.trend.shape[1] > 1 or samples.sites.offset.any():
-            raise InputError("decluster takes one column or response, without a trend.")
+        if others or not is_constant(samples.sites):
+            raise InputError(
+                f"decluster takes one column or response, without a trend, not "
+                f"{listing(data.formulas)}. Pass {samples.name!r} alone."
+            )
         self._samples, values = samples, samples.values
         places = positions(samples, vertical_ratio)
         self._sizes = read_sizes(cell_size, samples, places)

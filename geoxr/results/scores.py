@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from geoxr.arrays import FloatArray
-from geoxr.errors import InputError, Tally, listing
-from geoxr.jobs.validation import NO_SPREAD
+from geoxr.errors import InputError, check_choice
+from geoxr.jobs.scoring import read_outcome
 from geoxr.plots import validation as plots
-from geoxr.validation.forecasts import Forecast
 from geoxr.validation.scoring import Outcome
 
 if TYPE_CHECKING:
@@ -83,8 +82,7 @@ class Scores:
             Axes for each kind.
         """
         name = next(iter(self._outcomes)) if variable is None else variable
-        if name not in self._outcomes:
-            raise InputError(f"variable must be one of {listing(self._outcomes)}, not {name!r}.")
+        check_choice("variable", name, self._outcomes)
         return plots.diagnostics(self._outcomes[name], name, self._places(name), kind, ax)
 
     def __repr__(self) -> str:
@@ -110,7 +108,10 @@ class Scores:
 
     def _with_variance(self, what: str) -> Mapping[str, Outcome]:
         if not all(each.forecast.has_variance for each in self._outcomes.values()):
-            raise InputError(f"{what} needs a variance, and these predictions have none.")
+            raise InputError(
+                f"{what} needs a variance, and these predictions have none. Use kriging, or "
+                "give geoxr.scores a variance."
+            )
         return self._outcomes
 
 
@@ -120,7 +121,7 @@ def scores(observed: Any, prediction: Any, variance: Any = None, *, folds: Any =
     Parameters
     ----------
     observed, prediction
-        Arrays of one shape, paired by position. Pairs with a gap are left out.
+        Arrays of one shape, paired by position. Pairs with a gap, NaN or masked, are left out.
     variance
         That of each prediction's error, which is taken to be normal; or one for all.
     folds
@@ -132,42 +133,4 @@ def scores(observed: Any, prediction: Any, variance: Any = None, *, folds: Any =
     >>> found.scores[["mae", "msse"]].round(2).to_dict()
     {'mae': 0.5, 'msse': 1.67}
     """
-    given = {"observed": observed, "prediction": prediction, "variance": variance, "folds": folds}
-    indexes = [each.index for each in given.values() if isinstance(each, pd.Series)]
-    if not all(index.equals(indexes[0]) for index in indexes):
-        raise InputError("The Series differ in their index. Align them, or pass their values.")
-    shape = np.shape(observed)
-    for name, values in given.items():
-        optional = name in ("variance", "folds") and values is None
-        if (
-            np.shape(values) != shape
-            and not optional
-            and (name, np.ndim(values)) != ("variance", 0)
-        ):
-            raise InputError(f"{name} has the shape {np.shape(values)}, but observed has {shape}.")
-    truth, mean = _numbers("observed", observed, shape), _numbers("prediction", prediction, shape)
-    spread = np.full(len(truth), np.nan)
-    complete = np.isfinite(truth + mean)
-    if variance is not None:
-        spread = _numbers("variance", variance, shape)
-        if negative := int((spread < 0).sum()):
-            raise InputError(f"variance is negative in {negative:,} places. Check its source.")
-        complete &= np.isfinite(spread)
-    if not complete.any():
-        raise InputError(f"None of the {len(truth):,} pairs is complete, so nothing is scored.")
-    gaps = "{count} pairs have a missing value, and are left out of the scores."
-    Tally({gaps: int((~complete).sum()), NO_SPREAD: int((spread[complete] == 0).sum())}).report()
-    labels = np.arange(len(truth)) if folds is None else pd.factorize(np.ravel(folds))[0]
-    if unlabelled := int((labels[complete] < 0).sum()):
-        raise InputError(f"{unlabelled:,} pairs have no label in folds. Give one, or drop them.")
-    forecast = Forecast.normal(np.where(complete, mean, np.nan), spread)
-    return Scores({"value": Outcome(truth, forecast, labels)})
-
-
-def _numbers(name: str, values: Any, shape: tuple[int, ...]) -> FloatArray:
-    try:
-        numbers = pd.Series(np.broadcast_to(values, shape).ravel()).astype("Float64")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold numbers: {error}") from error
-    floats = numbers.to_numpy(dtype=float, na_value=np.nan)
-    return np.where(np.isfinite(floats), floats, np.nan)
+    return Scores({"value": read_outcome(observed, prediction, variance, folds)})

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from geoxr.models import Coregionalization, Model
-from geoxr.models.parameters import missing
-from geoxr.plots.variograms import Models, model_names
+from geoxr.models.parameters import is_nugget, missing
+from geoxr.plots.variograms import Models
 from geoxr.samples import Samples
 from geoxr.variogram.parameters import Constraints
 from geoxr.variogram.selection import read_models
@@ -25,7 +25,28 @@ def complete_model(spec: Any, samples: tuple[Samples, ...], fit: Fitter) -> AnyM
 
 def named_models(spec: Any, samples: tuple[Samples, ...], fit: Fitter) -> Models:
     """None, one model, a list of them, or a dict by their names in the legend."""
-    if isinstance(spec, Mapping) and "structures" not in spec:
-        return {str(name): complete_model(each, samples, fit) for name, each in spec.items()}
-    specs = [] if spec is None else spec if isinstance(spec, list | tuple) else [spec]
-    return model_names([complete_model(each, samples, fit) for each in specs])
+    specs, labels = listed_models(spec)
+    models = [complete_model(each, samples, fit) for each in specs]
+    return dict(zip(labels or distinct(list(map(_families, models))), models, strict=True))
+
+
+def listed_models(spec: Any) -> tuple[list[Any], list[str]]:
+    """Each model that `spec` asks for, that of a fit too; and their labels, if it is a dict."""
+    stored = isinstance(spec, Mapping) and ("format" in spec or "structures" in spec)
+    labels = []
+    if isinstance(spec, Mapping) and not stored:
+        spec, labels = list(spec.values()), list(map(str, spec))
+    elif not isinstance(spec, list | tuple):
+        spec = [] if spec is None else [spec]
+    return [getattr(each, "model", each) for each in spec], labels
+
+
+def distinct(names: list[str]) -> list[str]:
+    """The names, numbered if any two are the same."""
+    if len(set(names)) == len(names):
+        return names
+    return [f"{number}: {name}" for number, name in enumerate(names, 1)]
+
+
+def _families(model: AnyModel) -> str:
+    return " + ".join(s.family for s in model.structures if not is_nugget(s)) or "nugget"

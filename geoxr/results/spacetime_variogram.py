@@ -1,6 +1,5 @@
 """The variogram over distance and time lag."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NoReturn, cast
 
@@ -12,6 +11,7 @@ from geoxr.models import Metric, SpaceTimeModel
 from geoxr.models.choices import candidates, is_automatic
 from geoxr.models.parameters import missing
 from geoxr.plots.spacetime import STYLES, spacetime_panels
+from geoxr.results.shown_models import distinct, listed_models
 from geoxr.results.variogram import EmpiricalVariogram
 from geoxr.variogram.bins import TimedBins
 from geoxr.variogram.parameters import Constraints
@@ -176,11 +176,7 @@ class SpaceTimeVariogram(EmpiricalVariogram):
         ['pm10', 'metric']
         """
         check_choice("style", style, STYLES)
-        labelled = isinstance(model, Mapping) and "format" not in model
-        specs = list(
-            model.values() if labelled else model if isinstance(model, list | tuple) else [model]
-        )
-        specs = [getattr(each, "model", each) for each in specs if each is not None]
+        specs, labels = listed_models(model)
         automatic = any(map(is_automatic, specs))
         if specs and not automatic and not timed_models(specs, self._samples) and style == "lines":
             return self.pooled().plot(model, envelope=envelope, counts=counts, ax=ax)
@@ -191,7 +187,7 @@ class SpaceTimeVariogram(EmpiricalVariogram):
             )
         self._check_one_variable("A plot over time lags")
         models = [self._completed(each) for each in specs]
-        names = list(map(str, model)) if labelled else [each.kind for each in models]
+        names = labels or distinct([each.kind for each in models])
         shown = list(zip(names, models, strict=True))
         return spacetime_panels(self._rows(), self._samples[0], self._bins, shown, style, ax)
 

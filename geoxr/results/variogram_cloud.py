@@ -39,7 +39,8 @@ class VariogramCloud(Tabular):
         self._samples, self._recipe = samples, recipe
         self._ends = cloud_ends(samples, recipe)
         self._cloud = list_cloud(self._ends, recipe)
-        self._plots = CloudPlots(self._cloud, self._ends, recipe.cross == "pseudo")
+        pseudo = recipe.cross == "pseudo"
+        self._plots = CloudPlots(self._cloud, self._ends, pseudo, recipe.bins.labels())
 
     @property
     def table(self) -> pd.DataFrame:
@@ -181,6 +182,8 @@ class VariogramCloud(Tabular):
         return edges
 
     def _chosen(self, pairs: Any) -> IndexArray:
+        if isinstance(pairs, pd.Series):  # It may be a mask of the table in another order.
+            pairs = pairs.sort_index()
         if isinstance(pairs, pd.DataFrame) and {"left", "right"} <= set(pairs):
             own = pd.MultiIndex.from_frame(self.table[["left", "right"]])
             found = own.get_indexer(pd.MultiIndex.from_frame(pairs[["left", "right"]]))

@@ -12,7 +12,10 @@ from geoxr.validation.forecasts import Forecast
 from geoxr.validation.methods import Forecaster, Method, hold_out
 from geoxr.variogram.instants import by_instant
 
-_ALONE = "{count} samples have no prediction: no other fold has readings at their instant."
+_ALONE = (
+    "{count} samples have no prediction: no other fold has readings at their instant. "
+    "Of several variables, each needs some there."
+)
 _NONE = np.empty(0, dtype=np.intp)
 
 

@@ -15,6 +15,7 @@ from geoxr.variogram.cloud import Cloud
 from geoxr.variogram.least_squares import Problem
 from geoxr.variogram.losses import Generalized
 from geoxr.variogram.parameters import Constraints
+from geoxr.variogram.partners import places
 from geoxr.variogram.report import VariogramFit
 from geoxr.variogram.selection import fit_variogram
 
@@ -85,15 +86,14 @@ def _settle(
 def _difference_covariances(
     cloud: Cloud, samples: Samples, fit: VariogramFit, groups: IndexArray | None
 ) -> FloatArray:
-    """The covariances of the pairs' differences under the fitted model."""
+    """The covariances of the pairs' differences. Groups and instants are independent fields."""
     used, ends = np.unique([cloud.left, cloud.right], return_inverse=True)
     left, right = ends.reshape(2, -1)
     covariance = Covariance(fit.model, samples.metric).among(samples.take(used))
     covariance = covariance[left] - covariance[right]
     covariance = covariance[:, left] - covariance[:, right]
-    if groups is not None:
-        numbers = groups[samples.rows[cloud.left]]
-        covariance *= numbers[:, None] == numbers
+    fields = places(samples, groups).groups[cloud.left]
+    covariance *= fields[:, None] == fields
     return covariance
 
 

@@ -44,9 +44,14 @@ def smooth_curve(
     distance = np.linspace(start, stop, check_count("points", points, least=2))
     narrow = replace(bins, edges=tuple(np.linspace(start, stop, _NARROW_BINS + 1)))
     table = replace(recipe, bins=narrow, min_pairs=1).estimate(samples).filled
+    apart = table[table["distance"] > 0]
+    if apart.empty:
+        raise InputError(
+            "The variogram has only pairs at distance 0, which make no curve. Raise max_distance."
+        )
     keys = ["first", "second", *bins.labels()]
     curves = []
-    for labels, rows in table[table["distance"] > 0].groupby(keys, sort=False):
+    for labels, rows in apart.groupby(keys, sort=False):
         gaps = np.abs(np.subtract.outer(distance, rows["distance"].to_numpy())) / width
         near = gaps.min(axis=1) <= reach
         weights = weight(gaps[near]) * rows["pairs"].to_numpy()

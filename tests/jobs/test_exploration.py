@@ -132,6 +132,7 @@ def test_declustering_follows_a_change_of_units():
         (lambda: geoxr.datasets.meuse_grid().geostat.jitter(1), "GeoDataFrame"),
         (lambda: POINTS.geostat.decluster("zinc", -1), "cell_size"),
         (lambda: POINTS.geostat.decluster("zinc ~ dist"), "trend"),
+        (lambda: POINTS.geostat.decluster("zinc ~ dist - 1"), "trend"),
         (lambda: POINTS.geostat.decluster("zinc", vertical_ratio=0.1), "3d"),
         (lambda: POINTS.iloc[[0, 0]].geostat.decluster("zinc"), "one site"),
     ],

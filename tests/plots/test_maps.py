@@ -178,3 +178,14 @@ def test_names_are_never_mathematics():
 def test_bad_input(options, message):
     with pytest.raises(InputError, match=message):
         cube(1).geostat.plot(**options)
+
+
+@pytest.mark.parametrize("instants", [(1990, 1991), ("2020-01-01", "2020-01-02")])
+def test_instants_that_are_no_timestamps_get_maps_of_their_own(instants):
+    rows = pd.concat([POINTS.head(9).assign(when=each) for each in instants], ignore_index=True)
+    options = {"model": MODEL, "time": "when"}
+    predicted = rows.geostat.krige("log(zinc)", rows, **options)
+    for result in (predicted, rows.geostat.cross_validate("log(zinc)", **options).table):
+        axes = result.geostat.plot("prediction")
+        assert [len(ax.collections[0].get_array()) for ax in axes] == [9, 9]
+        assert titles(axes)[1].endswith(str(instants[1]))

@@ -71,3 +71,10 @@ def test_envelope_and_counts_go_with_a_spatial_model():
     assert len(ax.texts) == len(limits)
     with pytest.raises(geoxr.InputError, match="spatial model"):
         variogram.plot(envelope=True)
+
+
+def test_models_of_one_kind_are_told_apart(variogram):
+    other = Metric(MODEL.joint, time_scale=1e5)
+    assert [ax.get_title() for ax in variogram().plot([MODEL, other])] == ["1: metric", "2: metric"]
+    with pytest.raises(geoxr.InputError, match="not None"):
+        variogram().plot({"mine": None})

@@ -118,3 +118,23 @@ def test_lagged_scatter_spreads_by_the_semivariance():
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("directions", [[30], [30, 120]])
+def test_a_directional_cloud_has_the_curve_of_each_direction(directions):
+    pairs = POINTS.geostat.variogram_cloud("log(zinc)", 600, directions=directions, tolerance=20)
+    for line, azimuth in zip(pairs.plot(TURNED).lines, directions, strict=True):
+        h, curve = line.get_data()
+        np.testing.assert_allclose(curve, TURNED.semivariance(h, azimuth=azimuth))
+    assert len(pairs.plot(MODEL).lines) == 1
+
+
+def test_a_mask_of_a_sorted_table_marks_its_own_pairs():
+    table = cloud().table.sort_values("semivariance")
+    marked = cloud().plot(pairs=table["semivariance"] > 1)[0].collections[1].get_offsets()
+    assert sorted(marked[:, 1]) == table.query("semivariance > 1")["semivariance"].tolist()
+
+
+def test_a_stored_space_time_model_is_not_taken_for_labels():
+    with pytest.raises(InputError, match="space and time"):
+        variogram().plot(geoxr.models.Metric(MODEL, time_scale=1).to_dict())

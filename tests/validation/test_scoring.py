@@ -2,6 +2,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
 import geoxr
@@ -9,6 +10,7 @@ from geoxr import GeoxrWarning, InputError
 from geoxr.models import Nugget, Spherical
 
 MODEL = Nugget(0.05) + Spherical(0.59, 900)
+RASTER = xr.DataArray([[1.0, 2.0], [3.0, 4.0]], {"y": [0.3, 0.1], "x": [0.1, 0.3]})
 
 
 @pytest.fixture(scope="module")
@@ -60,6 +62,10 @@ def test_gaps_are_counted_and_left_out():
         ((["a"], [1]), "numbers"),
         (([np.nan], [1]), "complete"),
         ((pd.Series([1, 2]), pd.Series([1, 2], [1, 0])), "index"),
+        ((pd.DataFrame([1, 2]), pd.DataFrame([1, 2])[::-1]), "index"),
+        ((RASTER, RASTER.sortby("y")), "differ along 'y'"),
+        ((RASTER, RASTER.T), "order of their dimensions"),
+        (([[1, 2], [1]], [1, 2]), "observed must be an array"),
     ],
 )
 def test_refusals(arguments, message):
@@ -82,3 +88,22 @@ def test_plots_take_and_return_axes(lognormal):
 
 def test_the_printout_has_scores_and_their_errors(lognormal):
     assert "155 predictions" in repr(lognormal) and "std_error" in lognormal._repr_html_()
+
+
+@pytest.mark.parametrize("masked", ["observed", "prediction", "variance"])
+def test_masked_cells_are_gaps(masked):
+    given = {"observed": [1, 2, 3], "prediction": [2, 3, 4], "variance": [1, 1, 1]}
+    given[masked] = np.ma.masked_equal([*given[masked][:2], -9999], -9999)
+    with pytest.warns(GeoxrWarning, match="1 pairs"):
+        assert geoxr.scores(**given).scores["rmse"] == 1
+
+
+def test_rounded_coordinates_still_pair():
+    stored = RASTER.assign_coords(x=RASTER["x"].astype("float32"))
+    assert geoxr.scores(RASTER, stored + 1).scores["me"] == -1
+
+
+@pytest.mark.parametrize("options", [{"variable": ["zinc"]}, {"kind": []}])
+def test_a_plot_names_its_bad_argument(lognormal, options):
+    with pytest.raises(InputError, match=f"{next(iter(options))} must be one of"):
+        lognormal.plot(**options)

@@ -168,3 +168,23 @@ def test_the_smooth_curve_is_that_of_ksmooth_in_r_with_a_bandwidth_of_200(kernel
     curve = variogram.smooth(width, kernel=kernel, points=5)
     # Narrow bins stand in for the pairs, so one on the very edge of a box may fall to either side.
     np.testing.assert_allclose(curve["semivariance"][1:4], expected, 5e-3)
+
+
+def test_the_instants_of_a_cloud_are_fitted_as_independent_fields():
+    sites, random = scatter(14)[0], np.random.default_rng(0)
+    root = np.linalg.cholesky(np.exp(-cdist(sites, sites) / 30) + 0.1 * np.eye(14))
+    values = (random.normal(size=(8, 14)) @ root.T).ravel()
+    points = frame(np.tile(sites, (8, 1)), v=values, t=np.repeat(np.arange(8), 14))
+    timed, grouped = (
+        points.geostat.variogram_cloud("v", 60, time="t", groups=groups).fit_report("exponential")
+        for groups in (None, "t")
+    )
+    assert timed.converged
+    assert timed.objective == pytest.approx(grouped.objective)
+    assert timed.std_errors == pytest.approx(grouped.std_errors)
+
+
+def test_replicates_alone_make_no_smooth_curve():
+    points = frame([(0, 0), (0, 0), (9, 0)], v=[1, 2, 4])
+    with pytest.raises(InputError, match="only pairs at distance 0"):
+        points.geostat.variogram("v", max_distance=1, duplicates="keep").smooth()
