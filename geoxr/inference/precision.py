@@ -56,18 +56,18 @@ class SparsePrecision:
 
     def times_covariance(self, noise: AnyModel, values: FloatArray) -> FloatArray:
         """Under a model that links only samples at one place, which are nearest neighbours."""
-        i = np.repeat(np.arange(len(values)), len(self.stack.samples))
-        ends = self.whitener.indices.reshape(len(values), -1)
-        j = ends[:, [-1, *range(len(self.stack.samples) - 1)]].ravel()
-        entries = Pairs(self.stack, i, j).covariance(noise).reshape(len(values), -1)
-        entries[:, 0] /= 2
-        entries[:, 1:][(i == j).reshape(entries.shape)[:, 1:]] = 0
-        half = sparse.coo_array((entries.ravel(), (i, j)), shape=self.whitener.shape)
-        return half @ values + half.T @ values
+        each = np.arange(len(values))
+        product = Pairs(self.stack, each, each).covariance(noise) * values
+        if len(self.stack.samples) == 1:  # Only different variables can share their noise.
+            return product
+        for other in self.whitener.indices.reshape(len(each), -1).T.astype(np.intp):
+            shared = Pairs(self.stack, each, other).covariance(noise) * (other != each)
+            product += shared * values[other] + np.bincount(other, shared * values, len(each))
+        return product
 
 
 def _whitener(stack: Stack, model: AnyModel) -> sparse.csr_array:
-    """Each row holds the nearest neighbours first and the sample itself last."""
+    """Each row has the same number of entries; where neighbours lack, the sample fills in."""
     ordering, width = Ordering(stack), NEIGHBORS + 1
     sets = ordering.sets(ordering.nearby, NEIGHBORS)
     entries, columns = np.empty(sets.shape), np.empty(sets.shape, dtype=np.int32)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
 
@@ -144,6 +145,20 @@ def test_the_residuals_of_many_samples_are_nearly_the_exact_ones(formula, monkey
     found, wanted = residuals(stack, model), residuals(stack, model, exact=True)
     for name, values in vars(wanted).items():
         assert np.std(getattr(found, name) - values) < 0.08 * np.std(values)
+
+
+def test_repeated_specimens_keep_their_own_errors(monkeypatch):
+    points = field(TRUTH, 12)  # So few that every sample has all earlier ones as neighbours.
+    points = pd.concat([points, points[:3].assign(value=[1.0, 0, -1], b=[0.0, 2, 1])])
+    sills = np.array([[1, 0.5], [0.5, 1]])
+    model = Coregionalization(["value", "b"], [MeasurementError(sills / 5), Exponential(sills, 15)])
+    how = {"method": "reml", "fixed": ["nugget", "psill", "range"]}
+    found, wanted = (
+        points.geostat.fit(["value", "b"], model, approximation=each, **how)
+        for each in ("vecchia", "exact")
+    )
+    monkeypatch.setattr("geoxr.inference.residuals.is_large", lambda stack: True)
+    np.testing.assert_allclose(found.residuals, wanted.residuals, atol=1e-9)
 
 
 def test_past_a_few_thousand_samples_the_fit_says_that_it_approximates():
