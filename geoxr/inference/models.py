@@ -54,6 +54,5 @@ def has_measurement_error(spec: Any) -> bool:
 @contextmanager
 def quietly() -> Iterator[None]:
     """For work whose warnings have been given already, or are about a mere starting point."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GeoxrWarning)
+    with warnings.catch_warnings(action="ignore", category=GeoxrWarning):
         yield

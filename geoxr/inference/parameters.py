@@ -43,7 +43,7 @@ def free_parameters(stack: Stack, template: Trial, constraints: Constraints) -> 
         free = constraints.free(template.model.structures, ranges)
     hidden = () if stack.metric.dimension == 3 else _THIRD_DIMENSION
     return [p for p in free if p.name not in hidden] + [
-        _of_transform(name, variable, stack, constraints)
+        _boxcox_parameter(name, variable, stack, constraints)
         for variable, transform in enumerate(template.transforms)
         for name in TRANSFORM_NAMES
         if isinstance(transform, BoxCox) and getattr(transform, name) is None
@@ -65,7 +65,7 @@ def check_names(
         )
     apart = (*fitted, RELATIVE_NUGGET.name)
     limits = {name: ends for name, ends in constraints.limits.items() if name not in apart}
-    anywhere = Spans((1.0, 2.0), (1.0, 2.0), 1.0, 2)
+    anywhere = Spans((1.0, 2.0), (1.0, 2.0), 1.0, 2)  # The names do not depend on these.
     every = [
         numbers_of(each, anywhere) if is_timed(each) else parameters_of(each, anywhere.space)
         for each in models
@@ -118,7 +118,7 @@ def value_in(trial: Trial, parameter: Parameter) -> Any:
 
 
 def with_parameters(trial: Trial, values: Mapping[Parameter, Any]) -> Trial:
-    for ratio in filter(is_relative, values):  # It rests on the other sills, so it comes last.
+    if ratio := next(filter(is_relative, values), None):  # It rests on the others, so comes last.
         rest = with_parameters(trial, {p: value for p, value in values.items() if p != ratio})
         return replace(rest, model=with_relative_nugget(rest.model, values[ratio]))
     own = {p: value for p, value in values.items() if not of_transform(p)}
@@ -158,7 +158,9 @@ def short_name(parameter: Parameter, stack: Stack, trial: Trial) -> str:
     return plain(parameter) if names.count(plain(parameter)) == 1 else parameter.label
 
 
-def _of_transform(name: str, variable: int, stack: Stack, constraints: Constraints) -> Parameter:
+def _boxcox_parameter(
+    name: str, variable: int, stack: Stack, constraints: Constraints
+) -> Parameter:
     values = stack.measured[variable]
     low, high, least = -_LARGEST_POWER, _LARGEST_POWER, -np.inf
     if name == "shift":

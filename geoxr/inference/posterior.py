@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import special
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError
@@ -21,6 +22,7 @@ from geoxr.memory import check_fits
 from geoxr.models import Model
 from geoxr.models.covariance import Covariance
 from geoxr.models.model import Structure
+from geoxr.models.parameters import is_nugget
 from geoxr.parallel import map_threads
 from geoxr.samples import Samples
 
@@ -37,8 +39,7 @@ class Shape:
 
     @property
     def noise(self) -> Structure | None:
-        kinds = ("nugget", "measurement_error")
-        return next((each for each in self.model.structures if each.family in kinds), None)
+        return next(filter(is_nugget, self.model.structures), None)
 
     def at(self, range: float, nugget: float, psill: float) -> Model:
         own = replace(self.spatial, psill=float(psill), range=float(range))
@@ -51,10 +52,12 @@ class Shape:
 
 
 class Spectrum(NamedTuple):
-    """At one range: U, and then for each of k nuggets and in the coordinates of U,
+    """What one range contributes. Its arrays are for each of k nuggets, in the coordinates of U.
 
     Attributes
     ----------
+    vectors
+        (n, n): U.
     inverse
         (k, n): R⁻¹, which is diagonal.
     dual
@@ -141,9 +144,7 @@ class Posterior:
             squares = np.maximum(belief.freedom * scale - drops, 1e-12 * scale)
             psill = squares / (freedom - 2)
             density = (freedom * np.log(squares) - belief.freedom * np.log(scale)) / 2
-        log_weights = log_weights - density - logdets / 2
-        weights = np.exp(log_weights - log_weights.max(axis=0))
-        weights = np.repeat(weights / weights.sum(axis=0), size, axis=1)
+        weights = special.softmax(log_weights - density - logdets / 2, axis=0).repeat(size, axis=1)
         means = (self.samples.values[rows] - errors).reshape(weights.shape)
         variances = (psill[..., None] * spreads).reshape(weights.shape)
         return Mixture(weights.T, means.T, variances.T, freedom)

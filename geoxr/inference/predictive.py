@@ -138,9 +138,8 @@ class Predictive:
         weights = weights * psill
         rest = (rest * np.sqrt(weights)[:, None]).reshape(count, outputs, -1)
         within = prior * weights.sum() + asked.noise * (weights @ nuggets)
-        within += rest @ rest.swapaxes(1, 2) - rotated * (weights @ inverse) @ rotated.swapaxes(
-            1, 2
-        )
+        kriged = rotated * (weights @ inverse) @ rotated.swapaxes(1, 2)
+        within += rest @ rest.swapaxes(1, 2) - kriged
         return means.reshape(count, outputs, -1), first, within
 
 

@@ -148,7 +148,8 @@ def _numbers(maximum: Maximum, p: Parameter) -> Iterator[_Number]:
     slopes = np.stack(changes, axis=-1)
     if not value.ndim:
         yield _Number(name, p, value.item(), p.valid.low >= 0, slopes)
-    for a, b in zip(*np.nonzero(np.triu(value)), strict=True) if value.ndim else ():
+        return
+    for a, b in zip(*np.nonzero(np.triu(value)), strict=True):
         label = f"{name}[{stack.names[a]}, {stack.names[b]}]"
         yield _Number(label, p, value[a, b], a == b, slopes[a, b])
 

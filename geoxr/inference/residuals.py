@@ -55,6 +55,7 @@ def precision_root(factor: Factor) -> FloatArray:
 
 
 def noise_of(stack: Stack, model: AnyModel) -> AnyModel:
+    """The part of the model that `residuals` counts as error."""
     families = [structure.family for structure in structures_of(model)]
     measured = "measurement_error" in families or stack.error_variance.any()
     if is_timed(model):
@@ -75,7 +76,7 @@ def _of_many(precision: SparsePrecision, noise: AnyModel) -> list[FloatArray]:
     whole = np.bincount(whitener.indices, whitener.data**2)
     diagonal = whole - np.sum((whitener.T @ precision.basis) ** 2, axis=1)
     free = diagonal > 1e-12 * whole
-    scaled = _scaled(dual, diagonal, free), _scaled(rest, precision.rest_variance(), free)
+    scaled = standardize(dual, diagonal, free), standardize(rest, precision.rest_variance(), free)
     return [rest - errors, errors, *scaled]
 
 
@@ -95,8 +96,14 @@ def _of_replicate(
     precision = np.sum(root**2, axis=0)
     # A sample that has a coefficient to itself is fitted exactly.
     free = precision > 1e-16 * np.sum(factor.whitener**2, axis=0)
-    return [rest - errors, errors, _scaled(dual, precision, free), _scaled(rest, variance, free)]
+    return [
+        rest - errors,
+        errors,
+        standardize(dual, precision, free),
+        standardize(rest, variance, free),
+    ]
 
 
-def _scaled(values: FloatArray, variance: FloatArray, free: BoolArray) -> FloatArray:
+def standardize(values: FloatArray, variance: FloatArray, free: BoolArray) -> FloatArray:
+    """Over their standard deviations; 0 for a sample that is not `free`, but fitted exactly."""
     return np.divide(values, np.sqrt(np.abs(variance)), out=np.zeros(len(values)), where=free)

@@ -17,7 +17,7 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.inference.psi import Moments, Psi
-from geoxr.inference.residuals import Residuals
+from geoxr.inference.residuals import Residuals, standardize
 from geoxr.kriging.factor import Factor
 from geoxr.models import Model
 from geoxr.models.covariance import Covariance
@@ -154,7 +154,10 @@ class Linearised:
         return self.factor.coefficient_covariance + self.excess * estimator @ estimator.T
 
     def residuals(self, own_errors: FloatArray) -> Residuals:
-        """`own_errors` are variances on Γ's diagonal that are no part of the field."""
+        """`own_errors` are variances on Γ's diagonal that are no part of the field.
+
+        The moments a, b, c and s are E ψ², E ψ′, E εψ and E ε².
+        """
         field, setting, (a, b, c, s) = self.field, self.field.setting, self.moments
         trend, estimator, error = setting.trend, self.factor.estimator, setting.error
         of_errors = error * (s - 2 * c / b + a / b**2) + (error / b) ** 2 * (
@@ -166,10 +169,7 @@ class Linearised:
         rest = setting.values - trend @ self.coefficients
         # A sample that has a coefficient to itself is fitted exactly.
         free = self.precision.diagonal() > 1e-12 * np.sum(self.factor.whitener**2, axis=0)
-        scaled = [
-            np.divide(each, np.sqrt(np.abs(size)), out=np.zeros(len(rest)), where=free)
-            for each, size in ((field.errors, of_errors), (rest, of_rest))
-        ]
+        scaled = standardize(field.errors, of_errors, free), standardize(rest, of_rest, free)
         errors = field.errors + own_errors * field.dual
         return Residuals(rest - errors, errors, *scaled)
 

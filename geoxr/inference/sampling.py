@@ -62,9 +62,10 @@ class Sampling:
     @classmethod
     def robust(cls, setting: Setting, own_errors: FloatArray, moments: Moments) -> Self:
         """`own_errors` are variances on Γ's diagonal that are no part of the field."""
-        a, b, c, s = moments
+        square, slope, product, variance = moments
+        factors = 1 / slope, square / slope**2, variance, product / slope
         assumed, carried, errors, shared = (
-            np.diag(own_errors + setting.error * factor) for factor in (1 / b, a / b**2, s, c / b)
+            np.diag(own_errors + setting.error * factor) for factor in factors
         )
         field = setting.matrix - np.diag(own_errors)
         return cls(field, assumed, carried, errors, shared, setting.trend, setting.intrinsic)

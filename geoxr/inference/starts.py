@@ -115,9 +115,13 @@ def _typical(unknowns: Unknowns, parameter: Parameter, reach: float, azimuth: fl
             for p in unknowns.parameters
         )
         return reach * (span if part == "time" else extent) / 4**later
-    typical = {"azimuth": azimuth, "ratio": 0.5, "psill": 0.2, "interaction": 0.5}
-    typical |= {"time_range": reach * span, "time_scale": extent / span}
-    typical |= {
+    typical = {
+        "azimuth": azimuth,
+        "ratio": 0.5,
+        "psill": 0.2,
+        "interaction": 0.5,
+        "time_range": reach * span,
+        "time_scale": extent / span,
         "exponent": 1.0,
         "time_exponent": 1.0,
         "k": 1 / stack.variances(stack.transforms)[0],

@@ -127,7 +127,7 @@ class Unknowns:
 
     def holding(self, values: Mapping[Parameter, Any]) -> "Unknowns":
         """The unknowns that are left when some parameters are set."""
-        for ratio in filter(is_relative, values):
+        if ratio := next(filter(is_relative, values), None):
             rest = self.holding({p: value for p, value in values.items() if p != ratio})
             return _Tied(rest, values[ratio])
         labels = (p.label for p in values if not of_transform(p))

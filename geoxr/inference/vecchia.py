@@ -65,8 +65,8 @@ class VecchiaLikelihood:
     def at(self, trial: Trial, best_scale: bool = False) -> "_Evaluation | None":
         if (found := self.surprises(trial.model, self.columns(trial.transforms))) is None:
             return None
-        variances = found[1][0]
-        whitened = found[0][0] / np.sqrt(variances)[:, None]
+        (surprises,), (variances,) = found
+        whitened = surprises / np.sqrt(variances)[:, None]
         fits = [_Regression(each) for each in np.split(whitened, self._ends)]
         count = len(whitened) - self.restricted * sum(each.basis.shape[1] for each in fits)
         squares = sum(each.residuals @ each.residuals for each in fits)
@@ -157,7 +157,8 @@ class _Evaluation:
                 jacobian[k] /= step.width
         found = likelihood.surprises(self.trial.model, np.hstack(columns), steps)
         assert found is not None, "The same trial was sound a moment ago."
-        surprises, variances = found[0] / np.sqrt(found[1][0])[:, None], found[1]
+        surprises, variances = found
+        surprises = surprises / np.sqrt(variances[0])[:, None]
         rescored = np.zeros(variances[1:].shape)
         rescored[reshaping] = surprises[0, :, width:].T
         # The steps are taken from the trial at its best scale.

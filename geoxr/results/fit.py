@@ -51,10 +51,12 @@ class Fit(Statistics, OfOneMethod):
 
     @property
     def method(self) -> str:
+        """The method that was used, which is never ``"auto"``."""
         return self._fitted.request.method
 
     @property
     def formula(self) -> str | list[str]:
+        """The formula, or a list of them for several variables."""
         formulas = self._fitted.data.formulas
         return list(formulas) if len(formulas) > 1 else formulas[0]
 

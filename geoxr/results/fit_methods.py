@@ -21,6 +21,8 @@ Kind = TypeVar("Kind", Robust, Bayes)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OfOneMethod(Diagnostics):
+    """The members of `Fit` that raise an error unless it was made by their method."""
+
     @property
     def robustness_weights(self) -> pd.Series:
         """Of a robust fit: ψ(z) / z for each sample's scaled residual z, from 1 down to 0.

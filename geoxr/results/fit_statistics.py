@@ -23,6 +23,8 @@ TermNames = str | Sequence[str]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Statistics:
+    """The members of `Fit` that are about its estimates and its trend's terms."""
+
     _fitted: Fitted
 
     @property

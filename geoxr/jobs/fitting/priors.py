@@ -12,6 +12,7 @@ from geoxr.errors import InputError, listing
 from geoxr.inference.belief import Belief
 from geoxr.inference.posterior import Shape
 from geoxr.inference.prior import Prior, belief_of
+from geoxr.inference.relative_nugget import relative_nugget
 from geoxr.inference.stack import Stack
 from geoxr.inputs.trends import Trend
 from geoxr.variogram.parameters import Constraints
@@ -22,28 +23,33 @@ _NUGGET_SHARES = ((np.arange(12) + 0.5) / 12) ** 2
 _NODES = ("range", "relative_nugget")
 
 
-def settle_prior(given: Any, shape: Shape, constraints: Constraints, stack: Stack) -> Prior:
+def settle_prior(
+    given: Prior | None, shape: Shape, constraints: Constraints, stack: Stack
+) -> Prior:
     """Without a prior, the model's values count only if they are fixed."""
     structures = shape.model.structures
-    free = {p.label: p for p in constraints.free(structures, (1.0, 2.0))}
+    free = {p.label for p in constraints.free(structures, (1.0, 2.0))}
     position, noise = structures.index(shape.spatial), shape.noise
+    range_held = f"{position}.range" not in free
+    nugget_held = noise is not None and f"{1 - position}.psill" not in free
     prior = Prior() if given is None else given
+
     if f"{position}.psill" not in free:
         _check_not_given(prior, "psill", "fixed")
         prior = replace(prior, psill="fixed")
     if prior.psill == "fixed" and not shape.spatial.psill:
         raise InputError("A fixed psill is the model's. Give one above 0, as in Exponential(2).")
 
-    if held := f"{position}.range" not in free:
+    if range_held:
         _check_not_given(prior, "range", "fixed")
     if (limits := _range_limits(constraints, position)) is not None:
         _check_not_given(prior, "range", "limits")
     if prior.range is None:
-        own = shape.spatial.range and (held or given is not None) and limits is None
+        own = shape.spatial.range and (range_held or given is not None) and limits is None
         ranges = [shape.spatial.range] if own else _default_ranges(shape, stack, limits)
         prior = replace(prior, range=ranges)
 
-    if held := noise is not None and f"{1 - position}.psill" not in free:
+    if nugget_held:
         _check_not_given(prior, "relative_nugget", "fixed")
         if noise and noise.psill and prior.psill != "fixed":
             raise InputError(
@@ -51,7 +57,7 @@ def settle_prior(given: Any, shape: Shape, constraints: Constraints, stack: Stac
                 "their ratio with Prior(relative_nugget=...), or fix the psill too."
             )
     if prior.relative_nugget is None:
-        prior = replace(prior, relative_nugget=_nuggets(shape, held or given is not None))
+        prior = replace(prior, relative_nugget=_nuggets(shape, nugget_held or given is not None))
     if noise is None and any(prior.relative_nugget):
         raise InputError("The prior has a relative_nugget, but the model no Nugget. Add one.")
     return prior
@@ -95,8 +101,12 @@ def read_prior(given: Any, shape: Shape, trend: Trend) -> Prior | None:
     """A `Prior`, or the one that an earlier posterior amounts to."""
     if given is None or isinstance(given, Prior):
         return given
-    needed = {*_NODES, "term", "probability", "psill_df", "psill_scale", "coefficient_covariance"}
-    if not isinstance(given, xr.Dataset) or not needed | {"coefficients"} <= set(given.variables):
+    by_node = (*_NODES, "probability", "psill_scale", "coefficients", "coefficient_covariance")
+    if not (
+        isinstance(given, xr.Dataset)
+        and {*by_node, "term", "psill_df"} <= set(given.variables)
+        and set(_NODES) <= set(given.dims)
+    ):
         raise InputError(
             "prior must be a geoxr.Prior or the whole posterior of another fit, "
             f"not this {type(given).__name__}."
@@ -107,14 +117,7 @@ def read_prior(given: Any, shape: Shape, trend: Trend) -> Prior | None:
             f"{listing(trend.column_names)}. Use the same formula, and data with the same classes."
         )
     arrays: dict[str, Any] = {
-        name: given[name].transpose(*_NODES, ..., missing_dims="ignore").values
-        for name in (
-            *_NODES,
-            "probability",
-            "psill_scale",
-            "coefficients",
-            "coefficient_covariance",
-        )
+        name: given[name].transpose(*_NODES, ..., missing_dims="ignore").values for name in by_node
     }
     freedom, scale = float(given["psill_df"]), arrays.pop("psill_scale")
     prior = Prior(weights=arrays.pop("probability"), **arrays)
@@ -161,7 +164,7 @@ def _nuggets(shape: Shape, as_given: bool) -> Any:
     if noise is None or (as_given and noise.psill == 0):
         return [0.0]
     if as_given and noise.psill and psill:
-        return [noise.psill / psill]  # type: ignore[operator]
+        return [relative_nugget(shape.model)]
     if as_given and noise.psill:
         raise InputError(
             "The model's nugget counts only relative to a psill, and it has none. Give one, or "

@@ -207,12 +207,12 @@ def _with_error(model: Model, request: Request) -> Model:
         parts = (MeasurementError(s.psill) if s.family == "nugget" else s for s in model.structures)
         model = Model(tuple(parts))
     free = {p.label for p in request.constraints.free(model.structures, (1.0, 2.0))}
-    errors = [
+    usable = [
         each.psill or f"{position}.psill" in free
         for position, each in enumerate(model.structures)
         if each.family == "measurement_error"
     ]
-    if len(errors) != 1 or not errors[0]:
+    if len(usable) != 1 or not usable[0]:
         raise InputError(
             "A robust fit takes outliers for large measurement errors, so the model needs one "
             "MeasurementError or Nugget that is not held at 0, as in Nugget() + Exponential()."
@@ -222,7 +222,9 @@ def _with_error(model: Model, request: Request) -> Model:
 
 def _warn_of_doubts(root: Root) -> None:
     """A ratio of 1 is an ordinary result."""
-    held = [label for label in root.held if not label.endswith(".ratio") or _flat(root, label)]
+    held = [
+        label for label in root.held if not label.endswith(".ratio") or _is_elongated(root, label)
+    ]
     if not root.converged:
         warn(
             "No root of the robust equations was found: the search did not converge. Use a "
@@ -242,6 +244,6 @@ def _warn_of_doubts(root: Root) -> None:
         )
 
 
-def _flat(root: Root, label: str) -> bool:
+def _is_elongated(root: Root, label: str) -> bool:
     anisotropy = root.model.structures[int(label.split(".")[0])].anisotropy
     return anisotropy is not None and anisotropy.ratio != 1

@@ -44,11 +44,12 @@ class Settings:
         error_family: Any = "gaussian",
         start: Any = None,
     ) -> Self:
-        is_dict = isinstance(error_family, Mapping)
-        families = dict.fromkeys(_USES, "gaussian" if is_dict else error_family)
-        for use in error_family if is_dict else ():
-            families[check_choice("Each key of error_family", use, _USES)] = error_family[use]
-        for family in families.values():
+        if isinstance(error_family, Mapping):
+            families = dict.fromkeys(_USES, "gaussian") | dict(error_family)
+        else:
+            families = dict.fromkeys(_USES, error_family)
+        for use, family in families.items():
+            check_choice("Each key of error_family", use, _USES)
             check_choice("error_family", family, FAMILIES)
         settings = cls(Psi(psi, tuning), families, start)
         if start is not None and not settings.psi.redescends:
