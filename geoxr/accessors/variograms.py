@@ -41,10 +41,10 @@ class VariogramVerbs(Accessor):
         max_distance: float | None = None,
         estimator: str = "matheron",
         directions: Angles | None = None,
-        tolerance: float | None = None,
+        tolerance: Angles | None = None,
         bandwidth: float | None = None,
         dip: Angles | None = None,
-        dip_tolerance: float | None = None,
+        dip_tolerance: Angles | None = None,
         time: Hashable | None = None,
         time_lags: Any = None,
         time_tolerance: Any = None,
@@ -77,6 +77,7 @@ class VariogramVerbs(Accessor):
             Degrees clockwise from north, each with bins of its own.
         tolerance
             Degrees to each side of a direction; by default 90 over the number of directions.
+            This and `dip_tolerance` may also list an angle for each direction.
         bandwidth
             How far a lag may stray from the line of its direction.
         dip, dip_tolerance
@@ -197,10 +198,10 @@ class VariogramVerbs(Accessor):
         max_distance: float | None = None,
         *,
         directions: Angles | None = None,
-        tolerance: float | None = None,
+        tolerance: Angles | None = None,
         bandwidth: float | None = None,
         dip: Angles | None = None,
-        dip_tolerance: float | None = None,
+        dip_tolerance: Angles | None = None,
         time: Hashable | None = None,
         cross: str = "classical",
         groups: Hashable | None = None,

@@ -76,10 +76,10 @@ def read_edges(
 def read_sectors(
     metric: Metric,
     directions: Angles | None = None,
-    tolerance: float | None = None,
+    tolerance: Angles | None = None,
     bandwidth: float | None = None,
     dip: Angles | None = None,
-    dip_tolerance: float | None = None,
+    dip_tolerance: Angles | None = None,
 ) -> tuple[Sector, ...]:
     """One sector for each direction, or dip; none for an omnidirectional variogram."""
     if dip is None and dip_tolerance is not None:
@@ -98,12 +98,14 @@ def read_sectors(
 
     axes = _axes(directions, dip)
     bearings = {azimuth % 180 for azimuth, slope in axes if azimuth is not None and slope != 90}
-    tolerance = _half_angle("tolerance", tolerance, 90 / max(len(bearings), 1))
-    slack = _half_angle(
-        "dip_tolerance", dip_tolerance, 90 if dip is None else _DEFAULT_DIP_TOLERANCE
-    )
+    widths = _half_angles("tolerance", tolerance, 90 / max(len(bearings), 1), len(axes))
+    default = 90 if dip is None else _DEFAULT_DIP_TOLERANCE
+    heights = _half_angles("dip_tolerance", dip_tolerance, default, len(axes))
     band = math.inf if bandwidth is None else check_positive("bandwidth", bandwidth)
-    return tuple(Sector(azimuth, tolerance, slope, slack, band) for azimuth, slope in axes)
+    return tuple(
+        Sector(azimuth, width, slope, height, band)
+        for (azimuth, slope), width, height in zip(axes, widths, heights, strict=True)
+    )
 
 
 def read_cells(
@@ -156,12 +158,17 @@ def _axes(directions: Angles | None, dip: Angles | None) -> list[tuple[float | N
     return axes
 
 
-def _half_angle(name: str, degrees: float | None, default: float) -> float:
-    if degrees is None:
-        return float(default)
-    if check_positive(name, degrees) > 90:
+def _half_angles(name: str, degrees: Angles | None, default: float, count: int) -> list[float]:
+    """One for each of `count` sectors."""
+    given = np.array(default if degrees is None else degrees, dtype=object)
+    if given.shape not in ((), (count,)):
+        raise InputError(
+            f"{name} must be one angle, or one for each of the {count} directions, not {degrees!r}."
+        )
+    angles = [check_positive(name, each) for each in np.broadcast_to(given, count)]
+    if max(angles) > 90:
         raise InputError(f"{name} is taken to each side, so it is at most 90, not {degrees!r}.")
-    return float(degrees)
+    return angles
 
 
 def _finite_numbers(name: str, given: object) -> FloatArray:

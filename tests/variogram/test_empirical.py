@@ -61,6 +61,16 @@ def test_directions_with_tolerance_and_bandwidth(seed, azimuth, tolerance, bandw
         assert_table(table[table["direction"] == direction], binned(pairs[inside], EDGES))
 
 
+def test_each_direction_may_have_its_own_tolerances():
+    sites, values = scatter(90, dimension=3)
+    variogram = frame(sites, v=values).geostat.variogram
+    cones = {"directions": [10, 80], "tolerance": [15, 50], "dip_tolerance": [60, 20]}
+    table = variogram("v", lags=EDGES, metric="3d", **cones).table
+    for cone in pd.DataFrame(cones).to_dict("records"):
+        own = table[table["direction"] == cone["directions"]].reset_index(drop=True)
+        pd.testing.assert_frame_equal(own, variogram("v", lags=EDGES, metric="3d", **cone).table)
+
+
 @given(seeds, st.floats(0, 360), st.floats(-55, 55))
 def test_a_dipping_direction_rises_towards_its_azimuth(seed, azimuth, dip):
     sites, values = scatter(90, seed, dimension=3)
@@ -270,6 +280,7 @@ def test_smooth_curves_keep_their_labels():
         ({"tolerance": 10}, "give directions"),
         ({"bandwidth": 10}, "give directions"),
         ({"directions": [0], "tolerance": 120}, "at most 90"),
+        ({"directions": [0, 90], "tolerance": [10, 20, 30]}, "one for each of the 2"),
         ({"directions": [0, np.nan]}, "directions must hold finite"),
         ({"directions": [10, 10]}, "twice"),
         ({"dip": 30}, "metric='3d'"),
