@@ -107,7 +107,7 @@ class Metric:
         return np.column_stack([turned_to(coordinates[:, 0], self.centre[0]), coordinates[:, 1]])
 
 
-def turned_to(longitudes: FloatArray, centre: float) -> FloatArray:
+def turned_to(longitudes: FloatArray, centre: float | FloatArray) -> FloatArray:
     """The same meridians, moved by whole turns to within 180° of `centre`.
 
     >>> turned_to(np.array([179.0, -179.0]), 180)

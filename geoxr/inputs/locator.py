@@ -109,7 +109,7 @@ class Locator:
         With `gaps_expected`, a missing covariate is a raster's way to leave a cell out.
         """
         coordinates = coordinates[:, : 2 + self.needs_heights]
-        rows = self._wanted(coordinates, columns, tally, gaps_expected)
+        rows = self.wanted_rows(coordinates, columns, tally, gaps_expected)
         rows, native = self._placed(rows, coordinates, times, tally)
 
         time = None if times is None else times[rows]
@@ -138,7 +138,7 @@ class Locator:
         )
         return replace(sites, trend=design, offset=offset)
 
-    def _wanted(
+    def wanted_rows(
         self, coordinates: FloatArray, columns: Columns, tally: Tally, gaps_expected: bool
     ) -> IndexArray:
         """The rows that are inside the border and have their covariates."""

@@ -16,6 +16,7 @@ from geoxr.inputs.duplicates import site_numbers
 from geoxr.inputs.sources import Table, read_table
 from geoxr.inputs.space import Space, read_space
 from geoxr.memory import check_fits
+from geoxr.metric import turned_to
 from geoxr.models.shapes import Interval
 from geoxr.samples import Samples
 from geoxr.simulation.noise import Seed, read_seed
@@ -67,7 +68,7 @@ def jitter(
         moved = np.column_stack(
             space.metric.geod.fwd(start[:, 0], start[:, 1], azimuth, length)[:2]
         )
-        moved[:, 0] -= 360 * np.round((moved[:, 0] - start[:, 0]) / 360)
+        moved[:, 0] = turned_to(moved[:, 0], start[:, 0])
         x, y = reproject(moved, degrees, space.crs).T
     else:
         x, y = x + length * np.sin(np.radians(azimuth)), y + length * np.cos(np.radians(azimuth))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_positive
-from geoxr.jobs.description import distinct_sites, nearest_distances
+from geoxr.jobs.spacing import distinct_sites, nearest_distances
 from geoxr.samples import Samples
 
 _SIZES = 24

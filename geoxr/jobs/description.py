@@ -1,13 +1,11 @@
 """The figures that sum up a variable and its sites."""
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import spatial
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import GeoxrWarning, InputError
@@ -16,14 +14,12 @@ from geoxr.inputs.formulas import is_several
 from geoxr.inputs.observations import Observations, read_observations
 from geoxr.inputs.sources import read_table
 from geoxr.inputs.transforms import apply_transform, learn_transform
-from geoxr.kernels.distances import distances
-from geoxr.metric import Metric
+from geoxr.jobs.spacing import diameter, distinct_sites, nearest_distances
 from geoxr.samples import Samples
 
 _TOLERABLE_SKEW = 0.5
 _FEWEST_DISTINCT_VALUES = 8
 _SAMPLES_FOR_A_TRANSFORM = 20_000
-_MOST_COMPARISONS = 50_000_000
 
 
 def describe(source: Any, formula: Any, metric: str, time: Any) -> pd.Series | pd.DataFrame:
@@ -41,20 +37,6 @@ def describe(source: Any, formula: Any, metric: str, time: Any) -> pd.Series | p
         columns[samples.name] = pd.Series(figures | {"transform": _suggestion(samples)}, dtype="O")
     table = pd.DataFrame(columns)
     return table if is_several(formula, data.table.readers) else table.iloc[:, 0]
-
-
-def nearest_distances(coordinates: FloatArray, metric: Metric) -> FloatArray:
-    """From each of two or more distinct sites to its nearest neighbour."""
-    tree = spatial.KDTree(metric.cartesian(coordinates), balanced_tree=False, compact_nodes=False)
-    order = tree.indices  # Neighbours in this order share their paths through the tree.
-    nearest = tree.query(tree.data[order], k=[2])[1][:, 0]
-    points = metric.points(coordinates)
-    return distances(points, points, order, nearest, metric.ellipsoid)
-
-
-def distinct_sites(samples: Samples) -> FloatArray:
-    timeless = replace(samples, sites=replace(samples.sites, time=None))
-    return samples.sites.coordinates[site_numbers(timeless) == np.arange(len(samples))]
 
 
 def _numeric_columns(source: Any, time: Any) -> list[Any]:
@@ -81,36 +63,9 @@ def _layout(samples: Samples, data: Observations) -> dict[str, Any]:
     spacing = [np.nan] * 4
     if len(sites) > 1:
         nearest = np.quantile(nearest_distances(sites, metric), [0, 0.5, 1])
-        spacing = [*nearest.tolist(), _diameter(sites, metric)]
+        spacing = [*nearest.tolist(), diameter(sites, metric)]
     names = "nearest_min", "nearest_median", "nearest_max", "distance_max"
     return figures | dict(zip(names, spacing, strict=True)) | {"distance_unit": metric.unit}
-
-
-def _diameter(coordinates: FloatArray, metric: Metric) -> float:
-    """The longest distance. A pair longer than the best has an end outside that one's sphere.
-
-    Only where very many sites ring the area, or cover the globe, is the search cut short.
-    """
-    places = metric.cartesian(coordinates)
-
-    def farthest(origin: FloatArray, among: FloatArray) -> tuple[int, float]:
-        lengths = spatial.distance.cdist([origin], among)[0]
-        return int(lengths.argmax()), lengths.max()
-
-    first = farthest(places[0], places)[0]
-    second, best = farthest(places[first], places)
-    radii = np.linalg.norm(places - (places[first] + places[second]) / 2, axis=1)
-    kept = np.flatnonzero(radii + radii.max() >= best)
-    kept = kept[np.argsort(-radii[kept])]
-    rim = places[kept]
-    for start in kept[: 1 + _MOST_COMPARISONS // max(len(kept), 1)]:
-        if 2 * radii[start] <= best:
-            break
-        end, length = farthest(places[start], rim)
-        if length > best:
-            first, second, best = start, kept[end], length
-    ends = metric.points(coordinates[[first, second]])
-    return float(distances(ends, ends, np.array([0]), np.array([1]), metric.ellipsoid)[0])
 
 
 def _distribution(values: FloatArray) -> dict[str, float]:

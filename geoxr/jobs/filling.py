@@ -33,12 +33,12 @@ _GAP = ("geoxr", "gap")
 class _GapLocator(Locator):
     """Passes over the cells in which every variable is known."""
 
-    def _wanted(
+    def wanted_rows(
         self, coordinates: FloatArray, columns: Columns, tally: Tally, gaps_expected: bool
     ) -> IndexArray:
         gaps = np.flatnonzero(columns[_GAP].to_numpy())
         own = {name: column.iloc[gaps] for name, column in columns.items()}
-        return gaps[super()._wanted(coordinates[gaps], own, tally, gaps_expected)]
+        return gaps[super().wanted_rows(coordinates[gaps], own, tally, gaps_expected)]
 
 
 def fill(

@@ -127,7 +127,8 @@ class IndicatorArguments:
         policy = check_choice("duplicates", self.how.duplicates, POLICIES)
         if policy in ("auto", "keep") and all(map(has_measurement_error, self._models(labels))):
             return indicators
-        treated = [treat_duplicates(each, policy.replace("keep", "auto")) for each in indicators]
+        averaging = "auto" if policy == "keep" else policy
+        treated = [treat_duplicates(each, averaging) for each in indicators]
         count = treated[0][1] if treated else 0
         if count and policy == "keep":
             raise InputError(

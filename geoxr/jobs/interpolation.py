@@ -19,10 +19,10 @@ from geoxr.jobs.kriging import describe_data
 from geoxr.kriging.instants import EachInstant
 from geoxr.kriging.inverse_distance import InverseDistance, Nearest
 from geoxr.kriging.neighbors import Neighbors, describe, read_neighbors
-from geoxr.kriging.predictor import Predictor
+from geoxr.kriging.predictor import Predictor, Several
 from geoxr.kriging.report import read_levels
 from geoxr.kriging.statistics import OF_CLASSES, STATISTICS, NeighborhoodStatistics
-from geoxr.kriging.vicinity import Several, is_constant
+from geoxr.kriging.vicinity import is_constant
 from geoxr.outputs.predictions import predict
 from geoxr.parallel import Progress
 from geoxr.samples import Samples

@@ -141,7 +141,10 @@ class KrigingArguments:
                 f"it is {self.collocated!r}."
             )
         if self.trend_only or self.include_error:
-            raise InputError("collocated cannot go with trend_only or include_error.")
+            raise InputError(
+                "collocated updates a prediction of the field, so it cannot go with trend_only or "
+                "include_error. Leave out one of them."
+            )
         positions = tuple(data.names.index(name) for name in names)
         if any(np.ptp(data.samples[i].error_variance) for i in positions):
             raise InputError(
@@ -167,7 +170,8 @@ class KrigingArguments:
     def _check_means_over_areas(self, report: Report) -> None:
         if self.include_error:
             raise InputError(
-                "include_error is for a new measurement at a point, not a block or area."
+                "include_error is for a new measurement at a point, not a block or area. "
+                "Leave it out, or predict at points."
             )
         if report.pointwise and (report.quantiles or any(report.thresholds)):
             raise InputError(

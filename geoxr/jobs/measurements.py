@@ -1,7 +1,7 @@
 """Rows of a table that are, or could become, measurements like the data."""
 
 import numbers
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
@@ -86,14 +86,3 @@ def frame_of(table: Table, rows: IndexArray, columns: dict[str, Any]) -> gpd.Geo
         geometry=geometry if table.shapes is None else table.shapes[rows],
         crs=table.crs,
     )
-
-
-def joined(first: Any, second: Any) -> Any:
-    """Two `Samples` of one variable as one, array by array."""
-    if isinstance(first, np.ndarray):
-        return np.concatenate([first, second])
-    if not is_dataclass(first) or first is second:
-        return first
-    names = [field.name for field in fields(first)]
-    parts = {name: joined(getattr(first, name), getattr(second, name)) for name in names}
-    return replace(first, **parts)  # type: ignore[type-var]

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any
 
 import geopandas as gpd
@@ -16,7 +16,7 @@ from geoxr.inputs.observations import Observations
 from geoxr.inputs.sources import Table
 from geoxr.inputs.transforms import apply_transform
 from geoxr.jobs.folds import Folds, Holdout
-from geoxr.jobs.measurements import frame_of, joined, read_test_set, response_in
+from geoxr.jobs.measurements import frame_of, read_test_set, response_in
 from geoxr.jobs.methods import Candidate
 from geoxr.models import Coregionalization
 from geoxr.parallel import Progress, check_progress
@@ -101,7 +101,9 @@ def validate(
 def _on_folds(
     candidate: Candidate, folds: Folds, leave_out: str, tally: Tally, progress: Progress
 ) -> Trial:
-    data, step = candidate.data, len(folds.labels) * (leave_out == "variable")
+    data = candidate.data
+    # To leave out one variable at a time, each gets folds of its own.
+    step = len(folds.labels) if leave_out == "variable" else 0
     labels = [codes + variable * step for variable, codes in enumerate(folds.codes)]
     forecasts = hold_out(candidate.method, data.samples, labels, tally, progress)
     outcomes = {
@@ -139,8 +141,19 @@ def _with_others(data: Observations, tests: Sequence[Samples], variable: int) ->
     for i, test in enumerate(tests):
         if i != variable:
             more = apply_transform(data.transforms[i], test)
-            samples[i] = joined(samples[i], replace(more, rows=more.rows + len(data.table)))
+            samples[i] = _joined(samples[i], replace(more, rows=more.rows + len(data.table)))
     return samples
+
+
+def _joined(first: Any, second: Any) -> Any:
+    """Two `Samples` of one variable as one, array by array."""
+    if isinstance(first, np.ndarray):
+        return np.concatenate([first, second])
+    if not is_dataclass(first) or first is second:
+        return first
+    names = [field.name for field in fields(first)]
+    parts = {name: _joined(getattr(first, name), getattr(second, name)) for name in names}
+    return replace(first, **parts)  # type: ignore[type-var]
 
 
 def _observed(data: Observations, variable: int) -> FloatArray:

@@ -34,6 +34,7 @@ def prediction_covariance(plan: Plan, target: RasterTarget | RowTarget) -> Float
 def _prepare(
     plan: Plan, target: RasterTarget | RowTarget, square: bool
 ) -> tuple[Kriging, int, IndexArray, Query, Tally]:
+    """The predictor, the number of targets, those that can be predicted, and their sites."""
     if not isinstance(target, RowTarget):
         raise InputError(
             "The target must be points or polygons here, in a GeoDataFrame or GeoSeries."
@@ -46,12 +47,12 @@ def _prepare(
     if len(plan.data.samples) > 1 and not mapper.joint:
         raise InputError("Several formulas need a Coregionalization here. Pass one at a time.")
     kriging = mapper.groups[0][1]
-    rows = len(table) * len(plan.data.samples)
-    size = 8 * rows * max(len(kriging.known), rows if square else 0)
+    outputs = len(table) * len(plan.data.samples)
+    size = 8 * outputs * max(len(kriging.known), outputs if square else 0)
     check_fits(size, f"The matrix for {len(table):,} targets", "Pass fewer at a time.", 5)
-    located = target.locator.locate(
+    rows, query = target.locator.locate(
         table.coordinates, target.columns, tally, table.shapes, times=table.times
     )
-    if not len(located[0]):
+    if not len(rows):
         raise InputError(f"None of the {len(table):,} targets has a location and its covariates.")
-    return kriging, len(table), *located, tally
+    return kriging, len(table), rows, query, tally

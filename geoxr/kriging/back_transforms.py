@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from geoxr.arrays import FloatArray
-from geoxr.kriging.estimator import Estimate
+from geoxr.kriging.estimate import Estimate
 from geoxr.transforms import BoxCox, Transform
 
 METHODS = ("auto", "predictive", "delta", "unbiased", "permanence")

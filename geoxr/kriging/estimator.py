@@ -1,12 +1,13 @@
 """Kriging on the model's own scale: samples and a model in, means and covariances out."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import Tally
+from geoxr.kriging.estimate import Estimate
 from geoxr.kriging.kronecker import KroneckerSystem, kronecker_shape
 from geoxr.kriging.neighbors import Neighbors, unlimited, widened
 from geoxr.kriging.options import Options, check_meaning
@@ -25,38 +26,6 @@ from geoxr.sites import Query, Rows, Sites
 # Covariances in a batch of targets: few enough for the cache, or enough for matrix products.
 _LOCAL_BATCH = 150_000
 _SHARED_BATCH = 1 << 19
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """Kriged values of r quantities at t targets: each variable at each part of the target.
-
-    Attributes
-    ----------
-    mean, covariance
-        The predictions (t, r), and the covariances of their errors (t, r, r).
-    prior
-        (t, r, r): the covariances of the quantities themselves.
-    hidden
-        (t, r): the variance of a point that averages out in the target.
-    shares
-        (t, parts): each part's weight in the target's mean.
-    trend, lagrange
-        If asked for: the estimated trend (t, r), and the covariance (t, r, r) of each quantity's
-        error with the error of each one's trend.
-    """
-
-    mean: FloatArray
-    covariance: FloatArray
-    prior: FloatArray
-    hidden: FloatArray
-    shares: FloatArray
-    trend: FloatArray | None = None
-    lagrange: FloatArray | None = None
-
-    @property
-    def variance(self) -> FloatArray:
-        return np.maximum(np.einsum("taa->ta", self.covariance), 0)
 
 
 class Kriging:
@@ -88,14 +57,8 @@ class Kriging:
         self._columns = options.columns or _own_columns(samples)
         self._scaling = Scaling.of(options.variance_function, samples)
 
-        searches = []
-        if labels is not None or not all(map(_takes_all, neighbors, samples)):
-            for i, (each, rule) in enumerate(zip(samples, neighbors, strict=True)):
-                stretch = self._main_anisotropy() if rule.anisotropic else None
-                its_labels, scale = labels[i] if labels else None, self.covariance.time_scale
-                scale = rule.time_scale or scale
-                candidates = widened(rule, timed=bool(scale))
-                searches.append(Search(each, candidates, stretch, its_labels, scale))
+        moving = labels is not None or not all(map(_takes_all, neighbors, samples))
+        searches = self._searches(samples, neighbors, labels) if moving else []
         # The systems number the samples in an order that the rows' own order does not affect.
         orders = [search.order for search in searches] or [canonical_order(s) for s in samples]
         starts = np.cumsum([0, *map(len, samples)])
@@ -106,6 +69,7 @@ class Kriging:
         self.known = self._stack(ordered, [each.take(orders[0]) for each in more_responses])
 
         self.system: System
+        # Where a search finds mere candidates, this many of them are kept.
         rules = zip(neighbors, searches, strict=False)
         kept = [None if rule == search.neighbors else rule.max_points for rule, search in rules]
         if not searches and (shape := kronecker_shape(samples, model, options)):
@@ -145,11 +109,12 @@ class Kriging:
         wanted = self.wanted(query.sites[:variables], with_trend, pointwise)
         solution = self.system.solve(wanted, tally, query.excluded)
         if self._scaling is not None:
-            self._scaling.discard_undefined(solution, wanted, tally)
+            lost = self._scaling.undefined(wanted, tally)
+            solution.prediction[lost] = solution.covariance[lost] = np.nan
         offsets = np.array([sites.offset for sites in query.sites]).T
         if query.collocated is not None:
             self.take_in(solution, (query.collocated - offsets)[:, :, None])
-        first = self._label(solution, wanted, offsets[:, :variables])
+        first = self._as_estimate(solution, wanted, offsets[:, :variables])
         if self.options.unheeded_error:
             first = self._with_unheeded_error(first, wanted)
         if solution.prediction.shape[2] == 1:
@@ -162,6 +127,14 @@ class Kriging:
         return [
             replace(first, mean=m[:, :size], trend=m[:, size:].repeat(size, axis=1)) for m in means
         ]
+
+    def weights(self, sites: Sequence[Sites], tally: Tally) -> FloatArray:
+        """(t, variables, n), with the samples in `order`; NaN wherever `estimate` is."""
+        wanted = self.wanted(sites)
+        weights = self.system.weights(wanted, tally)
+        if self._scaling is not None:
+            weights[self._scaling.undefined(wanted, tally)] = np.nan
+        return weights
 
     def wanted(
         self, sites: Sequence[Sites], with_trend: bool = False, pointwise: bool = False
@@ -191,6 +164,21 @@ class Kriging:
         pairs = zip(sites, self._columns, strict=True)
         trends = [each.point_terms()[..., :-1] @ columns for each, columns in pairs]
         return replace(wanted, trend=np.concatenate(trends, axis=1))
+
+    def _searches(
+        self,
+        samples: Sequence[Samples],
+        neighbors: Sequence[Neighbors],
+        labels: Sequence[IndexArray] | None,
+    ) -> list[Search]:
+        searches = []
+        for i, (each, rule) in enumerate(zip(samples, neighbors, strict=True)):
+            stretch = self._main_anisotropy() if rule.anisotropic else None
+            time_scale = rule.time_scale or self.covariance.time_scale
+            candidates = widened(rule, timed=bool(time_scale))
+            its_labels = labels[i] if labels else None
+            searches.append(Search(each, candidates, stretch, its_labels, time_scale))
+        return searches
 
     def _stack(self, samples: Sequence[Samples], more_responses: Sequence[Samples]) -> Known:
         variable = np.repeat(np.arange(len(samples)), [len(each) for each in samples])
@@ -229,7 +217,7 @@ class Kriging:
             solution.prediction[at] += gain[:, :, None] * surprise[:, None]
             solution.covariance[at] -= gain[:, :, None] * link[at, None]
 
-    def _label(self, solution: Solution, wanted: Wanted, offsets: FloatArray) -> Estimate:
+    def _as_estimate(self, solution: Solution, wanted: Wanted, offsets: FloatArray) -> Estimate:
         parts, support = wanted.parts or 1, wanted.centres.support
         size = wanted.variables * parts
         variable = np.arange(size) // parts
@@ -255,9 +243,10 @@ class Kriging:
         )
 
     def _with_unheeded_error(self, estimate: Estimate, wanted: Wanted) -> Estimate:
-        """It adds to the predictor's own variance, but not to its covariance with the truth.
+        """Add the samples' error that the weights did not allow for.
 
-        The back-transforms take the difference of those two from the Lagrange term.
+        It adds to the predictor's own variance, but not to its covariance with the truth. The
+        back-transforms take the difference of those two from the Lagrange term.
         """
         weights = self.system.weights(wanted, Tally())[:, : estimate.mean.shape[1]]
         more = self.options.unheeded_error * (weights @ weights.swapaxes(1, 2))

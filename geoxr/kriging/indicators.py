@@ -79,9 +79,11 @@ class ThresholdProbabilities:
 
     @property
     def layers(self) -> tuple[Layer, ...]:
-        levels = [Layer("quantiles", "quantile", self.quantiles, "quantile")]
+        levels = (
+            [Layer("quantiles", "quantile", self.quantiles, "quantile")] if self.quantiles else []
+        )
         exceedance = Layer("exceedance", "threshold", self.thresholds, "exceedance")
-        return Layer("prediction"), Layer("variance"), *levels * bool(self.quantiles), exceedance
+        return Layer("prediction"), Layer("variance"), *levels, exceedance
 
     def __call__(self, query: Query, tally: Tally) -> dict[str, FloatArray]:
         exceedance = falling(self.indicators(query, tally))
@@ -126,6 +128,7 @@ def falling(chances: FloatArray) -> FloatArray:
 
 
 def with_mean(sites: Sites, means: FloatArray | None, indicator: int) -> Sites:
+    """The sites with an indicator's known mean in place of their trend, if there is one."""
     if means is None:
         return sites
     return replace(sites, trend=sites.trend[:, :0], offset=np.full(len(sites), means[indicator]))

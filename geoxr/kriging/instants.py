@@ -55,18 +55,18 @@ class EachInstant:
         return results
 
     def _at(self, instant: float) -> tuple[list[Samples], Labels] | None:
+        """The samples and labels of one instant, or None if some variable has none."""
         spans = []
         for each in self._samples:
             assert each.sites.time is not None
-            spans.append(
-                slice(*(each.sites.time.searchsorted(instant, side) for side in ("left", "right")))
-            )
+            times = each.sites.time
+            spans.append(slice(times.searchsorted(instant), times.searchsorted(instant, "right")))
         if any(span.start == span.stop for span in spans):
             return None
         samples = [each.take(span) for each, span in zip(self._samples, spans, strict=True)]
-        return samples, self._labels and [
-            each[span] for each, span in zip(self._labels, spans, strict=True)
-        ]
+        if self._labels is None:
+            return samples, None
+        return samples, [each[span] for each, span in zip(self._labels, spans, strict=True)]
 
 
 class EachInstantKriged(EachInstant):

@@ -8,9 +8,8 @@ from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import Tally
 from geoxr.kriging.neighbors import Neighbors
 from geoxr.kriging.predictor import Layer
-from geoxr.kriging.search import Found
+from geoxr.kriging.search import NO_NEIGHBORS, Found
 from geoxr.kriging.surface import Surface
-from geoxr.kriging.systems import NO_NEIGHBORS
 from geoxr.kriging.vicinity import Vicinity, is_constant
 from geoxr.samples import Samples
 from geoxr.sites import Query, Sites

@@ -13,7 +13,7 @@ def weights_at(kriging: Kriging, query: Query, tally: Tally) -> FloatArray:
     """(t, variables, n), with the samples in `kriging.order`."""
     weights = np.empty((len(query), len(query.sites), len(kriging.known)))
     for rows, batch in kriging.batches(query):
-        weights[rows] = kriging.system.weights(kriging.wanted(batch.sites), tally)
+        weights[rows] = kriging.weights(batch.sites, tally)
     return weights
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, Tally
-from geoxr.kriging.estimator import Estimate, Kriging
+from geoxr.kriging.estimate import Estimate
+from geoxr.kriging.estimator import Kriging
 from geoxr.kriging.neighbors import Neighbors
 from geoxr.kriging.options import Options
 from geoxr.kriging.relief import has_relief, relief_of, with_relief
@@ -20,8 +21,10 @@ from geoxr.sites import Query
 
 
 class KrigingMapper:
-    """Under a `Coregionalization` the variables are cokriged. Under a model of one variable
-    each is kriged by itself, and those with the same sites and trend share one solve.
+    """The layers of a `Report`, kriged at any targets.
+
+    Under a `Coregionalization` the variables are cokriged. Under a model of one variable each is
+    kriged by itself, and those with the same sites and trend share one solve.
     """
 
     def __init__(
@@ -113,20 +116,16 @@ def _alike(
     samples: Sequence[Samples], neighbors: Sequence[Neighbors], options: Options, timed: bool
 ) -> list[list[int]]:
     """The variables in groups that have the same kriging weights."""
+    if len(samples) == 1 or options.variance_function:
+        return [[i] for i in range(len(samples))]
     groups: dict[object, list[int]] = {}
     for i, each in enumerate(samples):
-        arrays: tuple[FloatArray, ...] = (
-            each.sites.coordinates,
-            each.sites.trend,
-            each.error_variance,
-        )
-        arrays += (each.sites.time,) if timed and each.sites.time is not None else ()
-        arrays += (each.sites.support.points,) if each.sites.support else ()
-        alone = len(samples) == 1 or options.variance_function
-        key = (
-            i
-            if alone
-            else (neighbors[i], *(np.ascontiguousarray(array).tobytes() for array in arrays))
-        )
+        sites = each.sites
+        arrays = [sites.coordinates, sites.trend, each.error_variance]
+        if timed and sites.time is not None:
+            arrays.append(sites.time)
+        if sites.support is not None:
+            arrays.append(sites.support.points)
+        key = neighbors[i], *(array.tobytes() for array in arrays)
         groups.setdefault(key, []).append(i)
     return list(groups.values())

@@ -129,12 +129,13 @@ def _factorised(matrix: FloatArray, design: FloatArray) -> Factor:
 
 
 def _not_negative(variance: FloatArray, prior: FloatArray) -> FloatArray:
-    if negative := int((variance < -1e-6 * np.abs(prior)).sum()):
+    negative = variance < -1e-6 * np.abs(prior)
+    if count := int(negative.sum()):
         warn(
-            f"{negative:,} variances were negative and are NaN: the three matrices are not parts "
+            f"{count:,} variances were negative and are NaN: the three matrices are not parts "
             "of one valid covariance matrix."
         )
-    return np.where(variance < -1e-6 * np.abs(prior), np.nan, np.maximum(variance, 0))
+    return np.where(negative, np.nan, np.maximum(variance, 0))
 
 
 def _symmetric(name: str, matrix: FloatArray) -> FloatArray:

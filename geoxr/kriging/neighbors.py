@@ -107,7 +107,8 @@ class Neighbors:
             raise InputError("force=True reaches beyond radius to find min_points: give both.")
         if self.max_points is not None and self.min_points > self.max_points:
             raise InputError(
-                f"min_points={self.min_points} is more than max_points={self.max_points}."
+                f"min_points={self.min_points} is more than max_points={self.max_points}, so no "
+                "target could meet it. Lower the one, or raise the other."
             )
         if self.smooth and (self.per_sector or self.min_points > 1 or self.force):
             raise InputError(
@@ -181,7 +182,8 @@ def read_neighbors(
 ) -> tuple[Neighbors, ...]:
     """The neighbourhood of each variable.
 
-    ``"auto"`` is all of up to `most` samples, and beyond that what the flags say.
+    ``"auto"`` is all of up to `most` samples. Beyond that it is the nearest, `layered` if asked,
+    and with a `global_trend` if asked, unless another variable's neighbourhood settles that.
     """
     specs = [spec] * len(names)
     if isinstance(spec, Mapping):
@@ -205,7 +207,9 @@ def read_neighbors(
     chosen = tuple(each or automatic for each in given)
     for each, name, count in zip(chosen, names, counts, strict=True):
         if each.min_points > count:
-            raise InputError(f"min_points={each.min_points}, but {name!r} has {count} samples.")
+            raise InputError(
+                f"min_points={each.min_points}, but {name!r} has {count} samples. Ask for fewer."
+            )
     if all(each.max_points == 0 for each in chosen):
         raise InputError("neighbors must be at least 1 for some variable, not 0.")
     return chosen

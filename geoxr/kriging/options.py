@@ -7,7 +7,7 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_choice, check_flag
-from geoxr.kriging.neighbors import Neighbors, check_in_space
+from geoxr.kriging.neighbors import Neighbors, check_in_space, unlimited
 from geoxr.kriging.scaling import VARIANCE_FUNCTIONS
 from geoxr.kriging.search import MOST_NEIGHBORS
 from geoxr.models.covariance import Covariance
@@ -52,19 +52,21 @@ def check_meaning(
     neighbors: Sequence[Neighbors],
     options: Options,
 ) -> None:
+    """Refuse options and neighbourhoods that this model or these trends cannot go with."""
     if not covariance.bounded:
         _check_unbounded(samples, covariance, neighbors, options)
+    limited = not all(map(unlimited, neighbors))
+    all_local = all(rule.trend == "local" for rule in neighbors)
     for each, rule in zip(samples, neighbors, strict=True):
         if covariance.time_scale is None:
             check_in_space(rule)
-        needs_own = each.sites.trend.shape[1] and rule.trend == "local" and not options.columns
-        if rule.max_points == 0 and needs_own and all(n.trend == "local" for n in neighbors):
+        needs_own = each.sites.trend.shape[1] and not options.columns
+        if rule.max_points == 0 and needs_own and all_local:
             raise InputError(
                 f"With no neighbours, the mean of {each.name!r} cannot be estimated locally. "
                 "Give it in mean=, or use Neighbors(..., trend='global')."
             )
         count = min(rule.max_points or len(each), len(each))
-        limited = any(n.max_points is not None or n.radius or n.per_sector for n in neighbors)
         if limited and count > MOST_NEIGHBORS and not (rule.radius or rule.per_sector):
             raise InputError(
                 f"A moving neighbourhood holds at most {MOST_NEIGHBORS:,} samples, not {count:,}. "

@@ -1,6 +1,7 @@
 """What every method of prediction offers to the code that fills rasters and frames."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -28,7 +29,7 @@ class Layer(NamedTuple):
 
 
 class Predictor(Protocol):
-    """It is immutable, picklable and safe to call from several threads."""
+    """Turns targets into layers. It is immutable, picklable and safe in several threads."""
 
     @property
     def layers(self) -> tuple[Layer, ...]: ...
@@ -45,6 +46,40 @@ class CubePredictor(Protocol):
         """Each layer's values, with the instants and the places along the last two axes."""
 
 
+@dataclass(frozen=True, eq=False)
+class Several:
+    """A predictor for each variable, as one whose layers begin with the variables' names."""
+
+    names: Sequence[str]
+    predictors: Sequence[Predictor]
+
+    @property
+    def layers(self) -> tuple[Layer, ...]:
+        return tuple(
+            layer._replace(name=prefix + layer.name, prefix=layer.prefix and prefix + layer.prefix)
+            for prefix, predictor in zip(self.prefixes, self.predictors, strict=True)
+            for layer in predictor.layers
+        )
+
+    @property
+    def prefixes(self) -> tuple[str, ...]:
+        return prefixes_of(self.names)
+
+    def __call__(self, query: Query, tally: Tally) -> dict[str, FloatArray]:
+        results = {}
+        for prefix, predictor, sites in zip(
+            self.prefixes, self.predictors, query.sites, strict=True
+        ):
+            for name, values in predictor(Query((sites,), excluded=query.excluded), tally).items():
+                results[prefix + name] = values
+        return results
+
+
+def prefixes_of(names: Sequence[str]) -> tuple[str, ...]:
+    """What goes before the name of each variable's layers: nothing for a lone variable."""
+    return ("",) if len(names) == 1 else tuple(f"{name}_" for name in names)
+
+
 def batches(
     query: Query, metric: Metric, size: int, time_scale: float | None = None
 ) -> Iterator[tuple[IndexArray, Query]]:
@@ -54,7 +89,8 @@ def batches(
     if time_scale and sites.time is not None:
         places = np.column_stack([places, time_scale * sites.time])
     order = spatial_order(places, 8)
-    size = 1 << max(size, 1).bit_length() - 1
+    # In that order, each aligned run of a power of two is compact.
+    size = 1 << (max(size, 1).bit_length() - 1)
     for start in range(0, len(order), size):
         rows = order[start : start + size]
         yield rows, query.take(rows)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from geoxr.arrays import FloatArray
-from geoxr.kriging.estimator import Estimate
+from geoxr.kriging.estimate import Estimate
 from geoxr.sites import Query
 
 

@@ -12,8 +12,8 @@ from scipy import special
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, Tally, check_choice, check_number, listing, warn
 from geoxr.kriging.back_transforms import METHODS, has_no_mean, is_log, moments, needs_trend
-from geoxr.kriging.estimator import Estimate
-from geoxr.kriging.predictor import Layer
+from geoxr.kriging.estimate import Estimate
+from geoxr.kriging.predictor import Layer, prefixes_of
 from geoxr.transforms import NormalScore, Transform
 
 _BEYOND = "{count} targets are NaN: their kriged value has no finite back-transform."
@@ -64,7 +64,7 @@ class Report:
         if unknown := [name for name in limits if name not in names]:
             raise InputError(f"thresholds names {listing(unknown)}, not among {listing(names)}.")
         return cls(
-            ("",) if len(names) == 1 else tuple(f"{name}_" for name in names),
+            prefixes_of(names),
             tuple(transforms),
             back_transform,
             levels,
@@ -133,10 +133,8 @@ class Report:
             yield f"{a}{b}covariance", covariance[:, i, j]
         for name, weights in self.contrasts.items():
             yield f"{name}_prediction", (mean * weights).sum(axis=1)
-            yield (
-                f"{name}_variance",
-                np.maximum(np.einsum("a,tab,b->t", weights, covariance, weights), 0),
-            )
+            variance = np.einsum("a,tab,b->t", weights, covariance, weights)
+            yield f"{name}_variance", np.maximum(variance, 0)
 
     def _in_units(
         self, estimate: Estimate, variables: Sequence[int], tally: Tally

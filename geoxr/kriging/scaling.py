@@ -10,9 +10,9 @@ from typing import Self
 
 import numpy as np
 
-from geoxr.arrays import FloatArray
+from geoxr.arrays import BoolArray, FloatArray
 from geoxr.errors import InputError, Tally
-from geoxr.kriging.problem import Solution, Wanted
+from geoxr.kriging.problem import Wanted
 from geoxr.samples import Samples
 from geoxr.sites import Sites
 
@@ -21,6 +21,8 @@ VARIANCE_FUNCTIONS = {"poisson": "above 0", "binomial": "between 0 and 1"}
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
+    """One of `VARIANCE_FUNCTIONS`, and the coefficients of each variable's trend."""
+
     name: str
     coefficients: tuple[FloatArray, ...]
 
@@ -54,14 +56,15 @@ class Scaling:
             error_variance=samples.error_variance / factor**2,
         )
 
-    def discard_undefined(self, solution: Solution, wanted: Wanted, tally: Tally) -> None:
+    def undefined(self, wanted: Wanted, tally: Tally) -> BoolArray:
+        """Which targets have a mean that allows no variance, and so must be NaN."""
         assert wanted.scale is not None
         lost = (wanted.scale == 0).any(axis=1)
-        solution.prediction[lost] = solution.covariance[lost] = np.nan
         message = (
             f"{{count}} targets are NaN: the trend there is not {VARIANCE_FUNCTIONS[self.name]}."
         )
         tally[message] += int(lost.sum())
+        return lost
 
     def _factor(self, sites: Sites, variable: int) -> FloatArray:
         mean = sites.offset + (sites.trend * self.coefficients[variable]).sum(axis=1)

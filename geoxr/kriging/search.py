@@ -17,6 +17,10 @@ from geoxr.sites import Sites
 
 # A local system of this size takes about a gigabyte.
 MOST_NEIGHBORS = 5000
+NO_NEIGHBORS = (
+    "{count} targets are NaN: they have too few samples within the radius. "
+    "Widen it, or use min_points with force=True."
+)
 
 _FIRST_GUESS = 32
 # Each layer has this many times fewer samples than the one before: as few as leave the last with
@@ -83,8 +87,9 @@ class Search:
         rule = self.neighbors
         if self._layers:
             return sum(AUTO_LAYERS)
-        limits = [len(self), rule.max_points, rule.per_sector and 4 * rule.per_sector]
-        limits.append(4 * _FIRST_GUESS if rule.radius else None)
+        in_sectors = 4 * rule.per_sector if rule.per_sector else None
+        in_radius = 4 * _FIRST_GUESS if rule.radius else None
+        limits = len(self), rule.max_points, in_sectors, in_radius
         return min(limit for limit in limits if limit is not None)
 
     def coordinates(self, sites: Sites) -> FloatArray:
@@ -143,7 +148,8 @@ class Search:
             return np.full(len(coordinates), -1.0)
         reach = np.full(len(coordinates), rule.radius or np.inf)
         if rule.force or (rule.min_points > 1 and (rule.radius or excluded is not None)):
-            rows = self._nearest(coordinates, rule.min_points, reach + np.inf, excluded)
+            anywhere = np.full(len(coordinates), np.inf)
+            rows = self._nearest(coordinates, rule.min_points, anywhere, excluded)
             needed = self.distances(coordinates, rows).max(axis=1)
             reach = np.maximum(reach, needed) if rule.force else reach
             reach[(needed > reach) | np.isinf(needed)] = -1
@@ -242,6 +248,7 @@ class Search:
         return np.ascontiguousarray(np.hstack([places, coordinates[:, dimension:]]))
 
     def _measurable(self, coordinates: FloatArray) -> FloatArray:
+        """Points as the kernel of distances takes them."""
         places = coordinates[:, : self.metric.dimension]
         if self.stretch is None:
             return self.metric.points(places)
@@ -278,11 +285,13 @@ def _united(parts: list[IndexArray]) -> IndexArray:
 
 def _rising(rows: IndexArray) -> IndexArray:
     """Each row sorted, with the −1s last and no column of nothing else."""
+    # Without a sign, −1 is the greatest number.
     rows = np.sort(rows.view(np.uintp), axis=1).view(np.intp)
     return np.ascontiguousarray(rows[:, : max((rows >= 0).any(axis=0).sum(), 1)])
 
 
 def _longest_chords(arcs: FloatArray, metric: Metric) -> FloatArray:
+    """How far to search in straight lines, to find all that lies within these geodesics."""
     diameter = 2 * _FLATTEST * metric.semi_major
     # The slack covers the error of the geodesic's formula and of positions far from the origin.
     chords = diameter * np.sin(np.minimum(arcs / diameter, np.pi / 2)) * (1 + 1e-4) + 1e-6

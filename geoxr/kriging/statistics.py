@@ -9,7 +9,7 @@ from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.errors import InputError, Tally
 from geoxr.kriging.neighbors import Neighbors
 from geoxr.kriging.predictor import Layer
-from geoxr.kriging.systems import NO_NEIGHBORS
+from geoxr.kriging.search import NO_NEIGHBORS
 from geoxr.kriging.vicinity import Vicinity
 from geoxr.samples import Samples
 from geoxr.sites import Query
@@ -85,11 +85,8 @@ class NeighborhoodStatistics:
                 "Neighbourhood statistics count every sample alike, so smooth has no meaning. "
                 "For a mean that fades, use idw with power=0."
             )
-        self._vicinity, self._names, self._levels = (
-            Vicinity(samples, rule, labels),
-            names,
-            quantiles,
-        )
+        self._vicinity = Vicinity(samples, rule, labels)
+        self._names, self._levels = names, quantiles
         self._values = np.append(samples.values[self._vicinity.search.order], np.nan)
         levels = [Layer("quantiles", "quantile", quantiles, "quantile")] if quantiles else []
         self.layers = (*map(Layer, names), *levels)

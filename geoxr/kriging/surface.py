@@ -7,9 +7,8 @@ import numpy as np
 
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.errors import InputError, Tally
-from geoxr.kriging.estimator import Estimate
+from geoxr.kriging.estimate import Estimate, point_estimate
 from geoxr.kriging.neighbors import Neighbors, unlimited
-from geoxr.kriging.points import point_estimate
 from geoxr.kriging.predictor import Layer
 from geoxr.kriging.report import Report
 from geoxr.kriging.vicinity import Vicinity
@@ -97,10 +96,11 @@ class LocalSurface:
         trend_only: bool = False,
         excluded: IndexArray | None = None,
     ) -> Estimate:
-        found = np.empty((3, len(sites)))
+        fits = np.empty((3, len(sites)))
         for rows, own, near in self._vicinity.batches(Query((sites,), excluded=excluded)):
-            found[:, rows] = self._fitted(near.rows, own.trend, tally)
-        return _estimate(found[0] + sites.offset, found[1], found[2], trend_only)
+            fits[:, rows] = self._fitted(near.rows, own.trend, tally)
+        mean, variance, leverage = fits
+        return _estimate(mean + sites.offset, variance, leverage, trend_only)
 
     def _fitted(self, rows: IndexArray, targets: FloatArray, tally: Tally) -> FloatArray:
         """The surface, the residual variance and the leverage, for each row of neighbours."""

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import linalg
@@ -16,16 +16,12 @@ from geoxr.kernels.solve import RANK_TOLERANCE, solve_systems, weighted_sums
 from geoxr.kriging.conditioning import RIDGES, WORST_CONDITION, regularised
 from geoxr.kriging.factor import Factor
 from geoxr.kriging.problem import Known, Solution, Wanted
-from geoxr.kriging.search import Found, Search
+from geoxr.kriging.search import NO_NEIGHBORS, Found, Search
 from geoxr.memory import check_fits
 from geoxr.models.covariance import PAIRS_AT_ONCE
 from geoxr.parallel import map_threads, single_threaded_blas
 from geoxr.sites import Sites
 
-NO_NEIGHBORS = (
-    "{count} targets are NaN: they have too few samples within the radius. "
-    "Widen it, or use min_points with force=True."
-)
 NO_TREND = (
     "{count} targets are NaN: their neighbours cannot estimate the trend. "
     "They may lack a class: use more of them, or Neighbors(..., trend='global')."
@@ -88,9 +84,12 @@ class SharedSystem:
         cross = wanted.cross(self.known, rows)
         count, outputs = cross.shape[:2]
         with single_threaded_blas():
-            flat = self.factor.project(_flat(cross), _flat(wanted.trend))
-            prediction = flat[0] @ self._whitened + flat[1] @ (self.factor.basis.T @ self._whitened)
-            whitened, rest = (part.reshape(count, outputs, part.shape[1]) for part in flat)
+            whitened, rest = self.factor.project(_flat(cross), _flat(wanted.trend))
+            prediction = whitened @ self._whitened + rest @ (self.factor.basis.T @ self._whitened)
+            whitened, rest = (
+                whitened.reshape(cross.shape),
+                rest.reshape(count, outputs, rest.shape[1]),
+            )
             covariance = wanted.prior - gram(whitened) + gram(rest)
         solution = Solution(prediction.reshape(count, outputs, -1), covariance)
         solution.honour_data(self.known, wanted, rows, cross)
@@ -101,6 +100,22 @@ class SharedSystem:
         """(t, r, n)."""
         cross = wanted.cross(self.known, np.arange(len(self.known))[None])
         return self.factor.weights(_flat(cross), _flat(wanted.trend)).reshape(cross.shape)
+
+
+class _Systems(NamedTuple):
+    """What differs from one target's system to the next, as `solve_systems` takes it."""
+
+    rows: IndexArray
+    noise: FloatArray
+    cross: FloatArray
+    trend: FloatArray
+    prior: FloatArray
+
+    def take(self, targets: IndexArray | slice) -> "_Systems":
+        noise = self.noise[targets] if len(self.noise) else self.noise
+        return _Systems(
+            self.rows[targets], noise, self.cross[targets], self.trend[targets], self.prior[targets]
+        )
 
 
 class LocalSystems:
@@ -133,22 +148,19 @@ class LocalSystems:
     def _solve(
         self, wanted: Wanted, tally: Tally, excluded: IndexArray | None
     ) -> tuple[IndexArray, FloatArray, Solution, FloatArray]:
+        """The neighbours, their weights, the solution, and their covariances with the targets."""
         rows, noise = self._neighbors(wanted, excluded)
         cross = wanted.cross(self.known, np.maximum(rows, 0))
-        arrays = rows, noise, cross, wanted.trend, wanted.prior
-        weights, covariance, shortfall, condition = self._attempt(*arrays, RIDGES[0])
+        systems = _Systems(rows, noise, cross, wanted.trend, wanted.prior)
+        weights, covariance, shortfall, condition = self._attempt(systems, RIDGES[0])
         ill = np.flatnonzero(~(condition < WORST_CONDITION))
         for ridge in RIDGES[1:]:
-            if len(ill):
-                its_noise = noise[ill] if len(noise) else noise
-                wanting = cross[ill], wanted.trend[ill], wanted.prior[ill]
-                again = self._attempt(rows[ill], its_noise, *wanting, ridge)
-                weights[ill], covariance[ill] = again[:2]
-                mended = again[3] < WORST_CONDITION
-                tally[regularised("The systems of {count} targets were", ridge)] += int(
-                    mended.sum()
-                )
-                ill = ill[~mended]
+            if not len(ill):
+                break
+            weights[ill], covariance[ill], _, condition = self._attempt(systems.take(ill), ridge)
+            mended = condition < WORST_CONDITION
+            tally[regularised("The systems of {count} targets were", ridge)] += int(mended.sum())
+            ill = ill[~mended]
 
         solution = Solution(weighted_sums(weights, rows, self.known.responses), covariance)
         lost = np.zeros(shortfall.shape, dtype=bool)
@@ -199,32 +211,23 @@ class LocalSystems:
             costs = np.where(costs == 0, search.distances(targets.coordinates, rows), costs)
         return search.best(rows, np.where(rows < 0, np.inf, costs), kept)
 
-    def _attempt(
-        self,
-        rows: IndexArray,
-        noise: FloatArray,
-        cross: FloatArray,
-        trend: FloatArray,
-        prior: FloatArray,
-        ridge: float,
-    ) -> tuple[FloatArray, ...]:
-        parts, start, step = [], 0, max(2 * PAIRS_AT_ONCE // rows.shape[1] ** 2, WIDTH)
-        while start < len(rows):
-            part = slice(start, start + step)
-            left, right, bases, places = share_pairs(rows[part], len(self.known))
-            pool = self.known.between(left, right)
-            # The more pairs the targets share, the more of them fit in the cache at once.
-            start += step
-            step = (
-                min(step * PAIRS_AT_ONCE // max(len(pool), 1), 16 * step) // WIDTH * WIDTH or WIDTH
-            )
-            system = pool, bases, places, rows[part], noise[part], self.known.trend
-            intrinsic = not self.known.covariance.bounded
+    def _attempt(self, systems: _Systems, ridge: float) -> tuple[FloatArray, ...]:
+        """The results of `solve_systems`, from runs of targets whose pairs fit in the cache."""
+        count, width = systems.rows.shape
+        known, intrinsic = self.known, not self.known.covariance.bounded
+        parts, start, step = [], 0, max(2 * PAIRS_AT_ONCE // width**2, WIDTH)
+        while start < count:
+            rows, noise, cross, trend, prior = systems.take(slice(start, start + step))
+            left, right, bases, places = share_pairs(rows, len(known))
+            pool = known.between(left, right)
+            at_samples = pool, bases, places, rows, noise, known.trend
             parts.append(
-                solve_systems(
-                    *system, cross[part], trend[part], prior[part], intrinsic=intrinsic, ridge=ridge
-                )
+                solve_systems(*at_samples, cross, trend, prior, intrinsic=intrinsic, ridge=ridge)
             )
+            start += step
+            # The more pairs the targets share, the more of them fit at once.
+            fitting = min(step * PAIRS_AT_ONCE // max(len(pool), 1), 16 * step)
+            step = max(fitting // WIDTH, 1) * WIDTH
         return parts[0] if len(parts) == 1 else tuple(map(np.concatenate, zip(*parts, strict=True)))
 
 

@@ -1,15 +1,14 @@
 """The samples around each target, for methods that need no model."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from geoxr.arrays import FloatArray, IndexArray
-from geoxr.errors import InputError, Tally
+from geoxr.arrays import IndexArray
+from geoxr.errors import InputError
 from geoxr.kriging.neighbors import Neighbors, check_in_space, unlimited
-from geoxr.kriging.predictor import Layer, Predictor, batches
+from geoxr.kriging.predictor import batches
 from geoxr.kriging.search import Found, Search
 from geoxr.samples import Samples
 from geoxr.sites import Query, Sites
@@ -52,35 +51,6 @@ class Vicinity:
         if least := self.search.neighbors.min_points:
             rows[(rows >= 0).sum(axis=1) < least] = -1
         return Found(rows)
-
-
-@dataclass(frozen=True, eq=False)
-class Several:
-    """A predictor for each variable, as one whose layers begin with the variables' names."""
-
-    names: Sequence[str]
-    predictors: Sequence[Predictor]
-
-    @property
-    def layers(self) -> tuple[Layer, ...]:
-        return tuple(
-            layer._replace(name=prefix + layer.name, prefix=layer.prefix and prefix + layer.prefix)
-            for prefix, predictor in zip(self.prefixes, self.predictors, strict=True)
-            for layer in predictor.layers
-        )
-
-    @property
-    def prefixes(self) -> list[str]:
-        return [""] if len(self.names) == 1 else [f"{name}_" for name in self.names]
-
-    def __call__(self, query: Query, tally: Tally) -> dict[str, FloatArray]:
-        results = {}
-        for prefix, predictor, sites in zip(
-            self.prefixes, self.predictors, query.sites, strict=True
-        ):
-            for name, values in predictor(Query((sites,), excluded=query.excluded), tally).items():
-                results[prefix + name] = values
-        return results
 
 
 def is_constant(sites: Sites) -> bool:

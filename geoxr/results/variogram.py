@@ -16,6 +16,7 @@ from geoxr.plots.variograms import Picture, variogram_panels, with_envelope
 from geoxr.results.binned_variogram import BinnedVariogram
 from geoxr.results.eyefit import EyeFit
 from geoxr.results.shown_models import complete_model, named_models
+from geoxr.simulation.noise import Seed
 from geoxr.variogram.bins import LagBins
 from geoxr.variogram.parameters import Constraints, Limits
 from geoxr.variogram.smoothing import smooth_curve
@@ -104,7 +105,7 @@ class EmpiricalVariogram(BinnedVariogram):
         self,
         model: Any = None,
         n: int = 99,
-        seed: int | None = 0,
+        seed: Seed = 0,
         *,
         level: float = 1.0,
         progress: Progress = "auto",
@@ -140,7 +141,7 @@ class EmpiricalVariogram(BinnedVariogram):
         lower, upper = np.quantile([rows["semivariance"] for rows in others], [tail, 1 - tail], 0)
         return self.table.assign(lower=lower, upper=upper)
 
-    def resample(self, model: Any = None, n: int = 99, seed: int | None = 0) -> pd.DataFrame:
+    def resample(self, model: Any = None, n: int = 99, seed: Seed = 0) -> pd.DataFrame:
         """The very values whose variograms `envelope` spans, given the same arguments.
 
         Returns
@@ -169,7 +170,7 @@ class EmpiricalVariogram(BinnedVariogram):
         self,
         model: Any,
         n: int = 99,
-        seed: int | None = 0,
+        seed: Seed = 0,
         *,
         weights: str = "pairs/distance2",
         fixed: Collection[str] = (),

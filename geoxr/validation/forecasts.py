@@ -9,7 +9,7 @@ from scipy import special
 
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.errors import Tally
-from geoxr.kriging.estimator import Estimate
+from geoxr.kriging.estimate import Estimate
 from geoxr.kriging.report import Report
 from geoxr.transforms import NormalScore, Transform
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import Tally
-from geoxr.kriging.estimator import Estimate, Kriging
+from geoxr.kriging.estimate import Estimate, point_estimate
+from geoxr.kriging.estimator import Kriging
 from geoxr.kriging.neighbors import Neighbors
 from geoxr.kriging.options import Options
-from geoxr.kriging.points import point_estimate
 from geoxr.kriging.systems import GlobalTrend, LocalSystems, SharedSystem
 from geoxr.models.coregionalization import Coregionalization
 from geoxr.models.model import Model

@@ -13,9 +13,8 @@ import numpy as np
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.errors import Tally
 from geoxr.kernels.solve import REACH_TOLERANCE
-from geoxr.kriging.estimator import Estimate
+from geoxr.kriging.estimate import Estimate, point_estimate
 from geoxr.kriging.factor import Factor
-from geoxr.kriging.points import point_estimate
 from geoxr.kriging.problem import Known, Solution, Wanted
 from geoxr.kriging.systems import LocalSystems, factorise, trend_rows
 

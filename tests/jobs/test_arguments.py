@@ -154,6 +154,16 @@ def test_errors_covary_as_the_field_does_where_no_sample_has_weight():
     assert np.isnan(lonely).all()
 
 
+@pytest.mark.parametrize("verb", ["kriging_weights", "prediction_covariance"])
+def test_weights_are_nan_where_the_variance_function_leaves_no_prediction(verb):
+    points, targets = POINTS.assign(w=POINTS["value"].round()), TARGETS.assign(w=[5, 5, 5, -50])
+    with pytest.warns(GeoxrWarning, match="1 targets are NaN: the trend there is not above 0"):
+        found = getattr(points.geostat, verb)(
+            "value ~ w", targets, model=MODEL, variance_function="poisson"
+        )
+    assert np.isnan(found[3]).all() and np.isfinite(found[:3, :3]).all()
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [

@@ -13,11 +13,10 @@ from geoxr.inference.posterior import Posterior
 from geoxr.inference.predictive import BayesianKriging, Predictive
 from geoxr.jobs.fitting.one_field import parts_of
 from geoxr.jobs.kriging import Plan
-from geoxr.kriging.estimator import Estimate
+from geoxr.kriging.estimate import Estimate, point_estimate
 from geoxr.kriging.mapper import KrigingMapper
 from geoxr.kriging.neighbors import Automatic, Neighbors, unlimited
 from geoxr.kriging.options import Options
-from geoxr.kriging.points import point_estimate
 from geoxr.kriging.predictor import Predictor
 from geoxr.samples import Samples
 from geoxr.sites import Query
