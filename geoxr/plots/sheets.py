@@ -129,12 +129,12 @@ def _every(names: list[Hashable]) -> list[Layer]:
 
 
 def _of_frame(frame: pd.DataFrame, layers: list[Layer]) -> list[Sheet]:
-    """A result at several instants repeats its places, so each instant gets its own panels."""
+    """A result repeats its places for each variable and instant, so each gets its own panels."""
     parts = [("", frame)]
-    if (time := _time_column(frame)) is not None:
-        instants = frame.groupby(time)
-        _check_few(len(layers) * instants.ngroups, {time: frame[time].min()})
-        parts = [(_spell_at(time, instant), rows) for instant, rows in instants]
+    if keys := _repeating_columns(frame):
+        groups = frame.groupby(keys)
+        _check_few(len(layers) * groups.ngroups, {key: frame[key].min() for key in keys})
+        parts = [(", ".join(map(_spell_at, keys, labels)), rows) for labels, rows in groups]
     tables = [(where, read_table(rows)) for where, rows in parts]
     return [
         Sheet(layer, where, None, table.column(layer.name).to_numpy(), table)
@@ -143,11 +143,14 @@ def _of_frame(frame: pd.DataFrame, layers: list[Layer]) -> list[Sheet]:
     ]
 
 
-def _time_column(frame: pd.DataFrame) -> Any:
-    """The one that a result names, or else its only one of dates; None if there is none."""
+def _repeating_columns(frame: pd.DataFrame) -> list[Any]:
+    """A cross-validation's ``variable``; and the time that a result names, or its only dates."""
+    if not is_result(frame):
+        return []
     named = [name for name in frame.columns if str(name) == frame.attrs.get("time_column")]
-    found = named or list(frame.select_dtypes(["datetime", "datetimetz"]).columns)
-    return found[0] if len(found) == 1 and is_result(frame) else None
+    times = named or list(frame.select_dtypes(["datetime", "datetimetz"]).columns)
+    variables = ["variable"] if "variable" in frame else []
+    return variables + times if len(times) == 1 else variables
 
 
 def _of_arrays(dataset: xr.Dataset, layers: list[Layer]) -> list[Sheet]:

@@ -189,3 +189,11 @@ def test_instants_that_are_no_timestamps_get_maps_of_their_own(instants):
         axes = result.geostat.plot("prediction")
         assert [len(ax.collections[0].get_array()) for ax in axes] == [9, 9]
         assert titles(axes)[1].endswith(str(instants[1]))
+
+
+def test_each_validated_variable_gets_its_own_map():
+    table = POINTS.geostat.cross_validate(["log(lead)", "log(zinc)"], model=MODEL).table
+    axes = table.geostat.plot("residual")
+    assert titles(axes) == ["residual\nlog(lead)", "residual\nlog(zinc)"]
+    zinc = table.query("variable == 'log(zinc)'")
+    np.testing.assert_array_equal(axes[1].collections[0].get_array(), zinc["residual"])
