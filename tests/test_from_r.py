@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -64,3 +65,23 @@ def test_the_calls_of_a_row_run(package, row, folder, monkeypatch):
             eval(expression, names(package))
         finally:
             plt.close("all")
+
+
+def result_of(package, function):
+    """That of the last call in the row of an R function."""
+    (calls,) = (row[1] for row in rows(SECTIONS[package]) if row[0] == function)
+    return eval(re.findall(r"`([^`]+)`", calls)[-1], names(package))
+
+
+def test_georobs_moments_add_up_to_the_covariance_of_the_errors():
+    page = names("georob")
+    cross = page["cov_pred_target"]
+    errors = page["var_target"] - cross - cross.T + page["var_pred"]
+    np.testing.assert_allclose(errors, page["robust"].prediction_covariance(page["sites"]), 1e-6)
+
+
+def test_the_back_transformed_errors_have_the_unbiased_variances():
+    page = names("georob")
+    kriged = page["logged"].krige(page["sites"], back_transform="unbiased")
+    covariance = result_of("georob", "`lgnpp(extended.output)`")
+    np.testing.assert_allclose(np.diag(covariance), kriged["variance"], 1e-5)
