@@ -44,6 +44,9 @@ class Kriged(Method):
             return None  # The covariances themselves depend on the values.
         krigings = [self._kriging(samples, group) for group in self._groups]
         if all(isinstance(kriging.system, SharedSystem) for kriging in krigings):
+            fewest = [len(each) - np.bincount(each).max() for each in folds]
+            if any(rule.min_points > n for rule, n in zip(self.neighbors, fewest, strict=True)):
+                return None  # The inverse knows of no fold that leaves too few samples.
             return self._from_inverses(krigings, samples, folds, tally)
         if not many_and_small(folds) or any(rule.max_points == 0 for rule in self.neighbors):
             return None

@@ -39,7 +39,7 @@ class Surfaces(Method):
             return None
         estimates = (
             Surface(each).leave_one_out(tally)
-            if unlimited(rule)
+            if unlimited(rule) and rule.min_points < len(each)
             else LocalSurface(each, rule, labels).estimate(each.sites, tally, excluded=labels)
             for each, rule, labels in zip(samples, self.rules, folds, strict=True)
         )

@@ -1,5 +1,7 @@
 """An argument means the same in every verb that takes it."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,6 +98,18 @@ def test_min_points_holds_at_each_instant_without_a_radius(verb, most):
     with pytest.warns(GeoxrWarning, match="2 targets are NaN"):
         result = getattr(data.geostat, verb)("value", targets, **options)
     assert result["prediction"].isna().tolist() == [False, False, True, True]
+
+
+@pytest.mark.parametrize("interpolator", ["kriging", "idw", "trend_surface"])
+def test_min_points_holds_for_the_samples_that_a_fold_leaves(interpolator):
+    options = {"model": MODEL} if interpolator == "kriging" else {}
+    validate = partial(POINTS.geostat.cross_validate, "value", interpolator=interpolator, **options)
+    large = np.arange(40) >= 10
+    with pytest.warns(GeoxrWarning, match="30 targets are NaN"):
+        table = validate(folds=large, neighbors=Neighbors(min_points=20)).table
+    assert table["prediction"].isna().tolist() == large.tolist()
+    with pytest.warns(GeoxrWarning), pytest.raises(InputError, match="None of the 40"):
+        validate(neighbors=Neighbors(min_points=40))
 
 
 def test_automatic_neighbors_go_by_the_samples_of_one_instant():
