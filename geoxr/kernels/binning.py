@@ -132,6 +132,7 @@ def _add_vectors(
     bins: SmallIndexArray,
     sums: FloatArray,
 ) -> None:
+    """`add_terms` for the pairs that fill whole vectors."""
     for slot in range(len(bins) // WIDTH):
         a = gather(u, load_indices(left, slot * WIDTH), _NO_OFFSETS)
         b = gather(v, load_indices(right, slot * WIDTH), _NO_OFFSETS)

@@ -92,7 +92,7 @@ def _chords(
     squared: bool,
     out: FloatArray,
 ) -> None:
-    """Whole vectors and the rest of a row do the same arithmetic."""
+    """Straight-line distances, rounded alike in whole vectors and in the rest of a row."""
     width = out.shape[1]
     for row in range(len(out)):
         i, j, line = left[min(row, len(left) - 1)], right[min(row, len(right) - 1)], out[row]

@@ -24,7 +24,7 @@ def nearest_in_runs(
     targets: FloatArray,
     reach: FloatArray,
     room: int,
-    floats: FloatArray,
+    candidates: FloatArray,
     boxes: FloatArray,
     members: IndexArray,
     stack: IndexArray,
@@ -36,9 +36,12 @@ def nearest_in_runs(
     cheaper to hope that they are not much further off than the last target's, and to fall back on
     that bound at the first target that has too few. Runs halve while they have more candidates
     than `room`, and double while they have few.
+
+    `reach` and all distances are squared. `candidates` has a row for each axis, and a last one
+    for their distances; `members` has their numbers in the tree.
     """
     k = found.shape[1] - 1
-    low, high, centre, distances = boxes[0], boxes[1], boxes[2], floats[len(points)]
+    low, high, centre, distances = boxes[0], boxes[1], boxes[2], candidates[len(points)]
     first, length, guess, hopeful = 0, _LONGEST_RUN // 4, 0.0, False
     while first < len(targets):
         stop = min(first - first % length + length, len(targets))
@@ -53,14 +56,17 @@ def nearest_in_runs(
             limit = min(furthest, (math.sqrt(guess) + spread) ** 2 * (1 + 1e-12))
         if length == 1:
             _sort_into(found[first], members, count)
+            # A lone target counts no candidates. Every 16th claims few, so runs are tried again.
             first, count = stop, room // 4 if first % 16 == 15 else room
         else:
-            count = _collect(points, lows, highs, low, high, limit, room, floats, members, stack)
+            count = _collect(
+                points, lows, highs, low, high, limit, room, candidates, members, stack
+            )
             if count > room:
                 length, hopeful = length // 2, False
                 continue
             while first < stop:
-                _measure(floats, count, targets[first], distances)
+                _measure(candidates, count, targets[first], distances)
                 within = _count_within(distances, count, min(limit, reach[first]))
                 if hopeful and within < k and limit < reach[first]:
                     break
@@ -97,6 +103,7 @@ def _enclose(
 
 @step
 def _sort_into(row: IndexArray, members: IndexArray, count: int) -> None:
+    """Write the first `count` members in rising order, by counting the smaller ones."""
     for i in range(count):
         smaller = 0
         for j in range(count):
@@ -139,7 +146,7 @@ def _collect(
                 value = points[axis, np.uintp(start + i)]
                 apart = max(value - most, least - value, 0.0)
                 gaps[i] += apart * apart
-        near = _bits_within(gaps, 0, size, limit) & (1 << size) - 1
+        near = _bits_within(gaps, 0, size, limit) & ((1 << size) - 1)
         while near:
             members[np.uintp(count)] = sample = np.uintp(start + lowest_bit(near))
             for axis in range(len(low)):
@@ -213,7 +220,7 @@ def _choose(
                 pick < 0 or distances[i] < least or ranks[members[i]] < ranks[members[pick]]
             ):
                 pick, least = i, distances[i]
-        distances[pick] = low
+        distances[pick] = low  # This puts it inside the cut.
     kept = np.uintp(0)
     for start in range(0, count, 64):
         chosen = _bits_within(distances, start, min(count - start, 64), low)

@@ -20,10 +20,11 @@ def nearest(tree: Tree, targets: FloatArray, k: int, reach: FloatArray) -> Index
     """The k nearest samples within each target's `reach`; fast for targets in spatial order."""
     found = np.full((len(targets), k + 1), -1, dtype=np.intp)
     room = 6 * k + 4 * LEAF
-    floats = np.empty((len(tree.points) + 1, room + LEAF + WIDTH))
+    candidates = np.empty((len(tree.points) + 1, room + LEAF + WIDTH))
     boxes = np.empty((3, len(tree.points)))
     members, stack = np.empty(room + LEAF, dtype=np.intp), np.empty(_STACK, dtype=np.intp)
-    nearest_in_runs(*tree, targets, _squared(reach), room, floats, boxes, members, stack, found)
+    scratch = candidates, boxes, members, stack
+    nearest_in_runs(*tree, targets, _squared(reach), room, *scratch, found)
     return np.ascontiguousarray(found[:, :k])
 
 
@@ -44,8 +45,9 @@ def nearest_filtered(
     sectors = 1 << axes.shape[1]
     found = np.full((len(targets), sectors, k), -1, dtype=np.intp)
     likely = nearest(tree, targets, min(sectors * (k + k // 2 + 4), len(tree.ranks)), reach)
-    room = np.empty((sectors, k)), np.empty(sectors, np.intp), np.empty(_STACK, np.intp)
-    _nearest_each(*tree, targets, _squared(reach), axes, labels, excluded, likely, *room, found)
+    scratch = np.empty((sectors, k)), np.empty(sectors, np.intp), np.empty(_STACK, np.intp)
+    filters = axes, labels, excluded
+    _nearest_each(*tree, targets, _squared(reach), *filters, likely, *scratch, found)
     return found.reshape(len(targets), -1)
 
 
@@ -78,10 +80,8 @@ def _nearest_each(
             counts[sector] = 0
         for sample in likely[t]:
             if sample >= 0 and labels[sample] != excluded[t]:
-                sector, apart = (
-                    sector_of(points, sample, target, axes[t]),
-                    squared_distance(points, sample, target),
-                )
+                sector = sector_of(points, sample, target, axes[t])
+                apart = squared_distance(points, sample, target)
                 counts[sector] = insert(
                     best[sector], found[t, sector], ranks, counts[sector], apart, sample
                 )

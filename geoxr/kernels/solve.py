@@ -215,6 +215,7 @@ def _fill_border(
     probe = row_start(k + p + outputs)
     for slot in range(row_start(k), row_start(k + p + outputs + 1)):
         store(matrix, slot, splat(0.0))
+    # Alternating signs and irregular sizes, so that no direction of C is likely to be missed.
     for i in range(k):
         store(matrix, probe + i, splat((1 - 2 * (i & 1)) * (0.5 + (i * 633 & 1023) / 1024)))
     # Unsigned indices spare the test for negative ones.

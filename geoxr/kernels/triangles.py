@@ -32,8 +32,9 @@ def subtract(
 
 @step
 def eliminate(matrix: FloatArray, size: int, unknowns: int, scratch: FloatArray) -> None:
-    """Turn the first `unknowns` columns into L and D of LDLᵀ, and the rest into their Schur
-    complement. `scratch` needs 2 · `size` slots.
+    """Factorise the first `unknowns` columns as LDLᵀ, in place.
+
+    The other columns become their Schur complement. `scratch` needs 2 · `size` slots.
 
     Two columns are finished together, which halves the loads. Each entry still takes its terms in
     the order of the columns, so its value does not depend on whether it comes first or second.
