@@ -38,7 +38,7 @@ class ClassReader:
             column = table.column(name)
             if self._numbers_too or column.dtype != float:
                 coded = pd.Categorical(column).remove_unused_categories()
-                self.classes[formula.name] = [_plain(each) for each in coded.categories]
+                self.classes[formula.name] = [plain_label(each) for each in coded.categories]
                 readers[name] = pd.Series(np.where(coded.codes < 0, np.nan, coded.codes)).copy
         return replace(table, readers=readers)
 
@@ -52,7 +52,7 @@ def name_classes(result: Any, layer: Hashable, classes: Sequence[Any]) -> None:
         result[layer] = pd.Categorical.from_codes(positions, list(classes))
 
 
-def _plain(label: Any) -> Any:
+def plain_label(label: Any) -> Any:
     """A label as JSON can hold it; whole numbers are read as floats, and turned back here."""
     if isinstance(label, int | float | np.number):
         return int(label) if float(label).is_integer() else float(label)

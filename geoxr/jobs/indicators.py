@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_choice, check_flag, check_number, listing, warn
@@ -232,6 +233,8 @@ def _of_labels(model: Coregionalization, labels: Sequence[Any]) -> Coregionaliza
 
 
 def _in_order(argument: str, given: Any, labels: Sequence[Any]) -> list[Any]:
+    if isinstance(given, pd.Series) and set(given.index) == set(labels):
+        given = given.to_dict()
     if isinstance(given, Mapping) and set(given) == set(labels):
         return [given[label] for label in labels]
     if not isinstance(given, Mapping) and np.size(given) == len(labels):

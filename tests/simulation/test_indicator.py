@@ -321,3 +321,9 @@ def test_classes_without_data_are_unrelated_beyond_the_radius():
     rule = geoxr.Neighbors(8, radius=0.5)
     fields = geoxr.simulate(Exponential(0.25, 9), GRID, neighbors=rule, **options)
     assert worst_score(semivariances(fields.values, [(0, 1)]), 0.25) < LIMIT
+
+
+def test_counted_proportions_go_by_class_with_data_too():
+    options = {"model": Exponential(0.2, 2), "mean": FAR["rock"].value_counts(normalize=True)}
+    fields = FAR.geostat.simulate("rock", GRID, n=20, seed=1, **options)
+    assert worst_score((fields == 0).mean(["y", "x"]).values, 0.2) < LIMIT

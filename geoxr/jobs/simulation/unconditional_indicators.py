@@ -1,6 +1,5 @@
 """Simulation of classes without data, from their proportions."""
 
-import numbers
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,6 +9,7 @@ import pandas as pd
 
 from geoxr.errors import InputError, check_number, listing
 from geoxr.inputs.targets import RasterTarget, RowTarget
+from geoxr.jobs.classes import plain_label
 from geoxr.jobs.kriging import Plan
 from geoxr.jobs.simulation.indicators import covariances_of, read_path_rule, realize_indicators
 from geoxr.jobs.simulation.request import Request
@@ -33,12 +33,7 @@ def _read_shares(mean: Any, model: Any) -> dict[Any, float]:
     """Each class's proportion, in the order of a `Coregionalization`'s variables."""
     by_class = isinstance(mean, Mapping | pd.Series)
     pairs = mean.items() if by_class else enumerate(np.atleast_1d(np.array(mean, dtype=object)))
-    shares = {
-        int(label) if isinstance(label, numbers.Integral) else str(label): check_number(
-            "mean", share
-        )
-        for label, share in pairs
-    }
+    shares = {plain_label(label): check_number("mean", share) for label, share in pairs}
     if len(shares) < 2 or min(shares.values()) < 0 or abs(sum(shares.values()) - 1) > 1e-6:
         raise InputError(
             "method='indicator' needs samples, or in mean= the proportions of two classes or more, "
