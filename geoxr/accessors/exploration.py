@@ -137,7 +137,7 @@ class ExplorationVerbs(Accessor):
             from the sites' spacing to half their extent.
         choose
             The size with the ``"min"`` mean, for samples that cluster in high values, or the
-            ``"max"``. ``"auto"`` goes the way that the weights move the mean.
+            ``"max"``. ``"auto"`` goes the way that the smaller cells move the mean.
         vertical_ratio
             With ``metric="3d"``: a cell's height over its side.
         metric

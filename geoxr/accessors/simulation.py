@@ -10,7 +10,7 @@ from geoxr.jobs.simulation.checks import on_model_scale
 from geoxr.jobs.simulation.conditional import SimulationArguments
 from geoxr.jobs.simulation.request import Request, draws_only
 from geoxr.parallel import Progress
-from geoxr.results.realisations import plot_against_model
+from geoxr.results.realizations import plot_against_model
 from geoxr.simulation.noise import Seed
 
 

@@ -171,16 +171,17 @@ def as_dataset(source: xr.DataArray | xr.Dataset) -> xr.Dataset:
 
 
 def _from_frame(frame: gpd.GeoDataFrame) -> Table:
-    def read(name: Hashable) -> pd.Series:
-        column = frame[name]
-        if column.ndim > 1:
-            raise InputError(f"There are {column.shape[1]} columns named {name!r}. Rename them.")
-        return column
-
     names = [name for name in frame.columns if name != frame.active_geometry_name]
-    readers = {name: partial(read, name) for name in names}
+    readers = {name: partial(_read_column, frame, name) for name in names}
     coordinates, shapes = centres_of(np.asarray(frame.geometry.array), frame.crs)
     return Table(coordinates, frame.crs, readers, frame.index, shapes=shapes)
+
+
+def _read_column(frame: gpd.GeoDataFrame, name: Hashable) -> pd.Series:
+    column = frame[name]
+    if column.ndim > 1:
+        raise InputError(f"There are {column.shape[1]} columns named {name!r}. Rename them.")
+    return column
 
 
 def _from_xarray(source: xr.DataArray | xr.Dataset, time: Hashable | None) -> Table:
@@ -194,34 +195,38 @@ def _from_xarray(source: xr.DataArray | xr.Dataset, time: Hashable | None) -> Ta
         f"A source of {count:,} cells",
         "Select a part with sel, or thin it with coarsen.",
     )
-
-    def flatten(variable: xr.Variable, name: Hashable = None) -> np.ndarray:
-        others = [dim for dim in variable.dims if dim not in sizes]
-        if extra := [dim for dim in others if variable.sizes[dim] != 1]:
-            raise InputError(
-                f"{name!r} varies along {listing(extra)} as well as in space. Choose one layer "
-                "with sel or isel, or name a coordinate of instants in time=."
-            )
-        return variable.squeeze(others).set_dims(sizes).values.ravel()
-
-    def read(name: Hashable) -> pd.Series:
-        array = dataset[name]
-        if array.ndim == 1 and not isinstance(array.dtype, np.dtype):  # Zones and categories.
-            positions = flatten(xr.Variable(array.dims, np.arange(array.size)), name)
-            return pd.Series(array.variable.to_index().take(positions))
-        return pd.Series(flatten(without_nodata(array).variable, name))
-
     coordinates = np.full((count, 3), np.nan)
     for position, axis in enumerate(axes):
-        coordinates[:, position] = flatten(axis)
+        coordinates[:, position] = _flatten(axis, sizes)
     names = [name for name in dataset.variables if dataset[name].ndim or name == time]
     return Table(
         coordinates,
         crs,
-        {name: partial(read, name) for name in names},
+        {name: partial(_read_variable, dataset, sizes, name) for name in names},
         pd.RangeIndex(count),
         response=next(iter(dataset.data_vars)) if isinstance(source, xr.DataArray) else None,
         gaps_expected=len(sizes) > 1,
-        shapes=None if shapes is None else flatten(shapes),
+        shapes=None if shapes is None else _flatten(shapes, sizes),
         sizes=sizes,
     )
+
+
+def _read_variable(dataset: xr.Dataset, sizes: Mapping[Hashable, int], name: Hashable) -> pd.Series:
+    array = dataset[name]
+    if array.ndim == 1 and not isinstance(array.dtype, np.dtype):  # Zones and categories.
+        positions = _flatten(xr.Variable(array.dims, np.arange(array.size)), sizes, name)
+        return pd.Series(array.variable.to_index().take(positions))
+    return pd.Series(_flatten(without_nodata(array).variable, sizes, name))
+
+
+def _flatten(
+    variable: xr.Variable, sizes: Mapping[Hashable, int], name: Hashable = None
+) -> np.ndarray:
+    """A value for each row of a table that runs through the dimensions in `sizes`."""
+    others = [dim for dim in variable.dims if dim not in sizes]
+    if extra := [dim for dim in others if variable.sizes[dim] != 1]:
+        raise InputError(
+            f"{name!r} varies along {listing(extra)} as well as in space. Choose one layer "
+            "with sel or isel, or name a coordinate of instants in time=."
+        )
+    return variable.squeeze(others).set_dims(sizes).values.ravel()

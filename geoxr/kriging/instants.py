@@ -17,7 +17,7 @@ Labels = Sequence[IndexArray] | None
 Build = Callable[[Sequence[Samples], Labels], Predictor]
 
 NO_READINGS = (
-    "{count} targets are NaN: there are no readings at their instant. "
+    "{count} targets are NaN: a variable has no readings at their instant. "
     "Only a space-time model predicts between instants."
 )
 

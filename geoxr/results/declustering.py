@@ -49,7 +49,9 @@ class Declustering(Tabular):
         self._sizes = read_sizes(cell_size, samples, places)
         self._means = np.array([np.mean(cell_weights(places, s) * values) for s in self._sizes])
         if choose == "auto":
-            choose = "min" if self._means.mean() <= values.mean() else "max"
+            # Small cells weigh clusters down. Large ones also weigh the area's edges up.
+            of_small_cells = self._means[: max(len(self._sizes) // 3, 2)]
+            choose = "min" if of_small_cells.mean() <= values.mean() else "max"
         best = self._means.argmin() if choose == "min" else self._means.argmax()
         self.cell_size, self.mean = float(self._sizes[best]), float(self._means[best])
         weights = cell_weights(places, self.cell_size)

@@ -113,6 +113,15 @@ def test_declustering_nears_the_true_mean_from_either_side():
     assert points.geostat.decluster("V", [1e-6, 20], choose="max").weights.std() < 1e-9
 
 
+def test_high_values_along_an_edge_do_not_turn_declustering_upwards():
+    points = geoxr.datasets.meuse()
+    over_the_area = points.geostat.nearest(
+        "zinc", resolution=40, border=geoxr.datasets.meuse_border()
+    )
+    assert over_the_area["prediction"].mean() < points.geostat.decluster("zinc").mean
+    assert points.geostat.decluster("zinc").mean < points["zinc"].mean()
+
+
 def test_declustering_follows_a_change_of_units():
     stretched = POINTS.set_geometry(POINTS.scale(4, 4, origin=(0, 0)))
     a, b = POINTS.geostat.decluster("zinc"), stretched.geostat.decluster("zinc")

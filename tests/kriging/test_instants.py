@@ -102,7 +102,7 @@ def test_two_readings_of_one_station_and_instant_are_counted():
 
 
 def test_an_instant_without_readings_is_nan_and_counted():
-    with pytest.warns(GeoxrWarning, match="25 targets are NaN: there are no readings"):
+    with pytest.warns(GeoxrWarning, match="25 targets are NaN: a variable has no readings"):
         cube = readings().geostat.krige("value", GRID, model=MODEL, time="date", times="D")
     assert cube["prediction"].count(["y", "x"]).values.tolist() == [25, 25, 0, 25]
 

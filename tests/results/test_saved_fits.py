@@ -1,4 +1,5 @@
 import json
+import pickle
 from dataclasses import replace
 from pathlib import Path
 
@@ -182,3 +183,11 @@ def test_a_saved_fit_has_limits(tmp_path, monkeypatch):
         Fit.load(FIXTURE)
     with pytest.raises(InputError, match=r"at most 1,000 .*to_json"):
         fit.save(path)
+
+
+@pytest.mark.parametrize("source", [POINTS, geoxr.datasets.meuse_grid().thin(5)])
+def test_a_fit_and_its_validation_pass_to_another_process(source):
+    fit = source.geostat.fit("dist", Exponential(), method="ml")
+    copy, checked = pickle.loads(pickle.dumps((fit, fit.cross_validate())))
+    assert copy.summary() == fit.summary()
+    pd.testing.assert_series_equal(copy.cross_validate().scores, checked.scores)
