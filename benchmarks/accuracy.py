@@ -1,8 +1,9 @@
 """The default of ``krige`` beside gstat's automatic fit and PyKrige's default, on held-out points.
 
-    python benchmarks/accuracy.py FOLDER [--cache FOLDER] [--seed N] [--also wls spherical ...]
+    python benchmarks/accuracy.py FOLDER [--cache FOLDER] [--seed N] [--further] [--also wls ...]
 
-FOLDER holds the public data sets that docs/automatic.md lists.
+FOLDER holds the public data sets that docs/automatic.md lists. --further adds sets that played no
+part in shaping the default, from R's gstat, fields, spData, nlme, vegan, sm and spatstat.data.
 """
 
 import argparse
@@ -19,7 +20,7 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from accuracy_sets import Split, measured, simulated
+from accuracy_sets import Split, further, measured, simulated
 from scipy import stats
 
 import geoxr
@@ -124,6 +125,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--cache", type=Path, help="a folder that keeps the peers' results")
     parser.add_argument("--seed", type=int, default=0, help="of the simulated fields")
+    parser.add_argument("--further", action="store_true", help="add the sets from R packages")
     parser.add_argument("--also", nargs="*", default=[], help="such as wls or spherical:wls")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", geoxr.GeoxrWarning)
@@ -136,7 +138,8 @@ def main() -> None:
             print(f"{peer.__name__} is not installed.")
     methods |= {"geoxr": default} | {name: partial(variant, name) for name in arguments.also}
     print(f"The other methods' RMSE and CRPS are ratios to those of {next(iter(methods))}.")
-    for sets in (measured(arguments.folder), simulated(arguments.seed)):
+    groups = [measured(arguments.folder), simulated(arguments.seed)]
+    for sets in groups + [further()] * arguments.further:
         table = pd.DataFrame({name: compare(splits, methods) for name, splits in sets}).T
         print(report(table, list(methods)), end="\n\n", flush=True)
 

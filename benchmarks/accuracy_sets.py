@@ -1,5 +1,7 @@
 """The data of the accuracy benchmark: each set is a list of (training, held-out) frames."""
 
+import io
+import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,6 +16,8 @@ from geoxr.models import Exponential, Matern, Nugget, Spherical
 Split = tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]
 
 FOLDS = 5
+# Of a larger set than the first number, the second are drawn for training.
+MOST_IN_FOLDS, DRAWN = 300, (50, 50, 100, 100, 250)
 SIZES = (30, 30, 30, 100, 100, 300)
 HELD_OUT = 500
 FIELDS = {
@@ -64,6 +68,21 @@ def measured(folder: Path) -> Iterator[tuple[str, list[Split]]]:
         yield "modis", [(cells[:500], cells[500:])]
 
 
+def further() -> Iterator[tuple[str, list[Split]]]:
+    """Sets that ship with R packages. A year or a day is a part, which is kriged on its own."""
+    script = Path(__file__).with_name("accuracy_further.R")
+    text = subprocess.run(["Rscript", script], capture_output=True, text=True, check=True).stdout
+    table = pd.read_csv(io.StringIO(text), dtype={"part": str})
+    # gstat cannot krige two samples at one site.
+    table = table.dropna().drop_duplicates(["set", "part", "x", "y"])
+    for name, rows in table.groupby("set", sort=False):
+        parts = {part: _points(each, "value") for part, each in rows.groupby("part")}
+        if "train" in parts:
+            yield name, [(parts["train"], parts["test"])]
+        else:
+            yield name, [split for points in parts.values() for split in _splits(points)]
+
+
 def simulated(seed: int) -> Iterator[tuple[str, list[Split]]]:
     """Fields in the unit square, each sampled at every one of the `SIZES`."""
     for number, kind in enumerate(FIELDS):
@@ -97,3 +116,10 @@ def _points(table: pd.DataFrame, column: str) -> gpd.GeoDataFrame:
 def _folds(points: gpd.GeoDataFrame, seed: int = 0) -> list[Split]:
     fold = np.random.default_rng(seed).permutation(len(points)) % FOLDS
     return [(points[fold != k], points[fold == k]) for k in range(FOLDS)]
+
+
+def _splits(points: gpd.GeoDataFrame) -> list[Split]:
+    if len(points) <= MOST_IN_FOLDS:
+        return _folds(points)
+    drawn = [(points.sample(frac=1, random_state=seed), n) for seed, n in enumerate(DRAWN)]
+    return [(each[:count], each[count : count + HELD_OUT]) for each, count in drawn]

@@ -230,5 +230,6 @@ def _check_covariates(locator: Locator, offered: Any) -> None:
         has = f"only {listing(names)}" if names else "no variables"
         raise InputError(
             f"The prediction needs {listing(lacking)} at every target, but the target has {has}. "
-            "Pass a Dataset or a GeoDataFrame with that variable as the target."
+            "Pass a Dataset or a GeoDataFrame with that variable as the target. The coordinates "
+            "need none: a formula calls them x and y."
         )

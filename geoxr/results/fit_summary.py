@@ -10,6 +10,7 @@ from geoxr.errors import InputError, listing
 from geoxr.jobs.fitting import credible
 from geoxr.jobs.fitting.bayes import Bayes
 from geoxr.jobs.fitting.fitted import Fitted
+from geoxr.jobs.fitting.likelihood import MaximumLikelihood
 from geoxr.jobs.fitting.trends import coefficient_table
 
 _MOST_ROWS = 30
@@ -37,6 +38,12 @@ def summarise(fitted: Fitted, criteria: pd.DataFrame | None) -> Summary:
     if criteria is not None:
         tables.append(criteria.map("{:.2f}".format).assign(parameters=criteria["parameters"]))
     if (ranking := fitted.ranking()) is not None and len(ranking) > 1:
+        if (
+            isinstance(fitted, MaximumLikelihood)
+            and fitted.cautious
+            and any(fitted.data.transforms)
+        ):
+            ranking = ranking.rename_axis("candidate, for the transformed values")
         tables.append(ranking.drop(columns="model").round(2))
     texts = [headline, repr(model), *(table.to_string(max_rows=_MOST_ROWS) for table in tables)]
     summary = Summary("\n\n".join(texts + hints))
