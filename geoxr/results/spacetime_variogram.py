@@ -1,20 +1,21 @@
 """The variogram over distance and time lag."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, NoReturn, cast
 
 import numpy as np
 import pandas as pd
 
-from geoxr.errors import InputError, check_choice
-from geoxr.models import Metric, SpaceTimeModel
+from geoxr.errors import InputError, check_choice, check_positive
+from geoxr.models import Coregionalization, Metric, Model, SpaceTimeModel
 from geoxr.models.choices import candidates, is_automatic
 from geoxr.models.parameters import missing
 from geoxr.plots.spacetime import STYLES, spacetime_panels
-from geoxr.results.shown_models import distinct, listed_models
+from geoxr.results.shown_models import AnyModel, distinct, listed_models
 from geoxr.results.variogram import EmpiricalVariogram
 from geoxr.variogram.bins import TimedBins
-from geoxr.variogram.parameters import Constraints
+from geoxr.variogram.parameters import Constraints, Limits
 from geoxr.variogram.partners import places
 from geoxr.variogram.report import VariogramFit
 from geoxr.variogram.spacetime.scales import curve_scale, linear_scale, margin, range_scale
@@ -23,13 +24,6 @@ from geoxr.variogram.spacetime.selection import fit_surface, timed_models
 
 class SpaceTimeVariogram(EmpiricalVariogram):
     """Semivariances by distance and time lag, as ``.geostat.variogram`` returns them with a time.
-
-    `fit` takes a space-time model or a kind's name, such as ``"sum_metric"``; ``"auto"`` is the
-    kind that fits best. A spatial model is fitted to `pooled`. Parameters are named as in
-    ``"joint.1.range"``, ``"time.nugget"``, ``"space"``, ``"range"`` or ``"time_scale"``. Beside
-    the usual `weights`, whose distance takes in time by the linear `time_scale`, there are
-    ``"pairs/space2"``, ``"pairs/time2"``, ``"1/distance2"``, ``"1/space2"``, ``"1/time2"`` and
-    ``"1/semivariance2"``.
 
     Examples
     --------
@@ -51,6 +45,58 @@ class SpaceTimeVariogram(EmpiricalVariogram):
         ``mean_time_lag`` if instants are irregular. Both are timedeltas if the times are dates.
         """
         return self._shown(self._estimate.filled)
+
+    def fit(
+        self,
+        model: Any = "auto",
+        weights: str = "pairs/distance2",
+        fixed: Collection[str] = (),
+        *,
+        limits: Limits | None = None,
+        weights_time_scale: float | None = None,
+    ) -> Model | Coregionalization | SpaceTimeModel:
+        """Fit a model by weighted least squares. No starting values are needed.
+
+        Parameters
+        ----------
+        model
+            A space-time model or a kind's name, such as ``"sum_metric"``; a list of these; or
+            ``"auto"`` for the kind that fits best. A spatial model is fitted to `pooled`.
+        weights
+            Those of `EmpiricalVariogram.fit`, or ``"pairs/space2"``, ``"pairs/time2"``,
+            ``"1/distance2"``, ``"1/space2"``, ``"1/time2"`` or ``"1/semivariance2"``.
+        fixed, limits
+            As in `EmpiricalVariogram.fit`, with names such as ``"joint.1.range"``,
+            ``"time.nugget"``, ``"space"``, ``"range"`` or ``"time_scale"``.
+        weights_time_scale
+            The distance that one day, or unit of time, counts as in the weights' ``distance2``;
+            by default the linear `time_scale`. The model's own time scale is still fitted.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> variogram = geoxr.datasets.pm10().geostat.variogram("pm10", time="date", time_lags=3)
+        >>> variogram.fit("metric", weights_time_scale=50_000).kind
+        'metric'
+        """
+        report = self.fit_report(
+            model, weights, fixed, limits=limits, weights_time_scale=weights_time_scale
+        )
+        return cast(AnyModel | SpaceTimeModel, report.model)
+
+    def fit_report(
+        self,
+        model: Any = "auto",
+        weights: str = "pairs/distance2",
+        fixed: Collection[str] = (),
+        *,
+        limits: Limits | None = None,
+        weights_time_scale: float | None = None,
+    ) -> VariogramFit:
+        """`fit`, returning the model with its convergence, bounds and standard errors."""
+        if weights_time_scale is not None:
+            weights_time_scale = check_positive("weights_time_scale", weights_time_scale)
+        return self._fit(model, Constraints.read(fixed, limits), weights, weights_time_scale)
 
     def marginal(self, axis: str) -> pd.DataFrame:
         """The rows of `table` along ``"space"`` (time lag 0) or along ``"time"`` (distance 0).
@@ -204,12 +250,19 @@ class SpaceTimeVariogram(EmpiricalVariogram):
     def _bins(self) -> TimedBins:
         return cast(TimedBins, self._recipe.bins)
 
-    def _fit(self, model: Any, constraints: Constraints, weights: str) -> VariogramFit:
+    def _fit(
+        self, model: Any, constraints: Constraints, weights: str, time_scale: float | None = None
+    ) -> VariogramFit:
         rows, models = self._rows(), timed_models(model, self._samples)
         spans_time = len(self.variables) == 1 and rows["time_lag"].any()
         if not models and not (spans_time and is_automatic(model)):
+            if time_scale is not None:
+                raise InputError(
+                    "A spatial model is fitted to pairs of one instant, so weights_time_scale "
+                    "would do nothing. Leave it out, or fit a space-time model such as 'metric'."
+                )
             return self.pooled()._fit(model, constraints, weights)
-        return fit_surface(rows, self._samples, models or None, constraints, weights)
+        return fit_surface(rows, self._samples, models or None, constraints, weights, time_scale)
 
     def _completed(self, spec: Any) -> SpaceTimeModel:
         models = timed_models(spec, self._samples)

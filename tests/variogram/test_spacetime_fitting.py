@@ -218,3 +218,34 @@ def test_thinning_keeps_whole_spells(monkeypatch):
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("weights", ["pairs/distance2", "1/distance2"])
+def test_a_time_scale_of_ones_own_weighs_the_bins(weights):
+    found = variogram(time_lags=3)
+    h, observed, pairs = found.table[["distance", "semivariance", "pairs"]].to_numpy().T
+    u = found.table["time_lag"].dt.days.to_numpy()
+    roots = np.sqrt((pairs if weights.startswith("pairs") else 1) / (h**2 + (2e4 * u) ** 2))
+    shape = 1 - np.exp(-np.hypot(h, 1e5 * u) / 2e5)
+    sill, misfit = np.linalg.lstsq((roots * shape)[:, None], roots * observed, rcond=None)[:2]
+
+    given = Metric(Exponential(range=2e5), time_scale=1e5), weights, ["range", "time_scale"]
+    report = found.fit_report(*given, weights_time_scale=2e4)
+    assert report.model.joint.sill == pytest.approx(sill.item())
+    assert report.objective == pytest.approx(misfit.item())
+    assert found.fit(*given, weights_time_scale=2e4) == report.model != found.fit(*given)
+    assert found.fit(*given, weights_time_scale=found.time_scale()) == found.fit(*given)
+
+
+@pytest.mark.parametrize(
+    ("model", "weights", "scale", "message"),
+    [
+        ("metric", "pairs/space2", 1e5, "does not join distance and time"),
+        ("spherical", "pairs/distance2", 1e5, "pairs of one instant"),
+        ("metric", "pairs/distance2", 0, "above 0"),
+        ("metric", "pairs/distance2", np.nan, "finite number"),
+    ],
+)
+def test_a_time_scale_that_cannot_weigh_is_refused(model, weights, scale, message):
+    with pytest.raises(InputError, match=message):
+        variogram(time_lags=1).fit(model, weights, weights_time_scale=scale)

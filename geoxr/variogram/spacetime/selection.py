@@ -67,9 +67,10 @@ def fit_surface(
     models: list[SpaceTimeModel] | None,
     constraints: Constraints,
     weights: str,
+    time_scale: float | None = None,
 ) -> VariogramFit:
     """The best fit of `models`, or of every kind; it warns at most once."""
-    fits = fit_each(rows, samples, models, constraints, weights)
+    fits = fit_each(rows, samples, models, constraints, weights, time_scale)
     best = min(fits, key=lambda fit: fit.objective)
     stuck = [name for name in best.at_bound if name.rpartition(".")[2] not in _ORDINARY_ENDS]
     if stuck and models is not None:
@@ -88,6 +89,7 @@ def fit_each(
     models: list[SpaceTimeModel] | None,
     constraints: Constraints,
     weights: str,
+    time_scale: float | None = None,
 ) -> list[VariogramFit]:
     """Fit each model, without warnings. Given none, fit roughly every kind that can be fitted."""
     chosen = models or [kind() for kind in KINDS.values()]
@@ -99,7 +101,7 @@ def fit_each(
             f"{samples[0].name!r} does not vary about its trend, so there is nothing to fit a "
             "space-time model to. Give a complete model, or a spatial one."
         )
-    loss, fits, refusals = _loss(evidence, weights), [], []
+    loss, fits, refusals = _loss(evidence, weights, time_scale), [], []
     for model in chosen:
         try:
             check_valid(model, samples[0].metric, samples[0].sites.coordinates)
@@ -127,9 +129,14 @@ def _fittable(rows: pd.DataFrame, models: list[SpaceTimeModel]) -> pd.DataFrame:
     return rows[apart | (rows["form"] != "semivariance")]
 
 
-def _loss(evidence: Evidence, weights: str) -> Loss:
-    """In ``distance2``, time counts by the linear estimate of its scale, whatever the model."""
+def _loss(evidence: Evidence, weights: str, time_scale: float | None) -> Loss:
+    """In ``distance2``, time counts by `time_scale` or its linear estimate, whatever the model."""
     check_choice("weights", weights, _WEIGHTS)
+    if time_scale is not None and not weights.endswith("/distance2"):
+        raise InputError(
+            f"weights={weights!r} does not join distance and time, so weights_time_scale would do "
+            "nothing. Leave it out, or use weights='pairs/distance2' or '1/distance2'."
+        )
     rows, h = evidence.rows, evidence.distance
     above, _, below = ("pairs/semivariance2" if weights == "cressie" else weights).partition("/")
     roots = np.sqrt(rows["pairs"].to_numpy()) if above == "pairs" else np.ones(len(rows))
@@ -141,7 +148,7 @@ def _loss(evidence: Evidence, weights: str) -> Loss:
             )
         return Relative(evidence.observed, roots)
     if below:
-        u, scale = rows["mean_time_lag"].to_numpy(), linear_scale(rows)
+        u, scale = rows["mean_time_lag"].to_numpy(), time_scale or linear_scale(rows)
         scale = h.max() / u.max() if np.isnan(scale) else scale
         lags = {"space2": h, "time2": u, "distance2": np.hypot(h, scale * u)}[below]
         roots = roots / np.maximum(lags, lags[lags > 0].min())
