@@ -10,6 +10,7 @@ JOBS: dict[str, Callable[[], jobs.Job]] = {
     "A": partial(jobs.local_kriging, 10_000, 500),
     "B": partial(jobs.local_kriging, 100_000, 300),
     "C": kriging.all_neighbours,
+    "C2": partial(kriging.all_neighbours, "exponential"),
     "D": structure.variogram,
     "E": structure.space_time_kriging,
     "F": structure.space_time_variogram,

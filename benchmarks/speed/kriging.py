@@ -11,7 +11,7 @@ import geoxr
 from benchmarks.speed import peers
 from benchmarks.speed.jobs import CRS, MODEL, R_SETUP, SIDE, Job, local_kriging, samples
 from benchmarks.speed.measure import Run, timed, yardstick
-from geoxr.models import Coregionalization, Matern, Nugget, Spherical
+from geoxr.models import Coregionalization, Exponential, Matern, Nugget, Spherical
 
 R_TARGETS = f"{R_SETUP}; coordinates(targets) <- ~x + y"
 
@@ -30,7 +30,8 @@ def kriged(points, formula, target, prefix="", **options) -> Run:
     return timed(call)
 
 
-def all_neighbours() -> Job:
+def all_neighbours(family: str = "spherical") -> Job:
+    """Under the exponential no covariance is 0, so that no sample can be skipped."""
     (table, points), (target_table, targets) = samples(2000), samples(20_000)
 
     def product() -> Run:
@@ -41,13 +42,15 @@ def all_neighbours() -> Job:
     def pykrige() -> Run:
         model = {"psill": 1, "range": 20_000, "nugget": 0.1}
         kriging = partial(
-            peers.module("pykrige").OrdinaryKriging, *table.T.to_numpy(), "spherical", model
+            peers.module("pykrige").OrdinaryKriging, *table.T.to_numpy(), family, model
         )
         return timed(lambda: kriging().execute("points", target_table["x"], target_table["y"]))
 
+    # PyKrige's range is the practical one.
+    ours = MODEL if family == "spherical" else Nugget(0.1) + Exponential(1, 20_000 / 3)
     return Job(
-        "2,000 points to 20,000 targets, all neighbours",
-        partial(kriged, points, "value", targets, neighbors="all"),
+        f"2,000 points to 20,000 targets, all neighbours, {family}",
+        partial(kriged, points, "value", targets, model=ours, neighbors="all"),
         {"triangular product": product, "PyKrige": pykrige},
     )
 

@@ -8,6 +8,7 @@ import numpy as np
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import Tally
 from geoxr.kriging.estimate import Estimate
+from geoxr.kriging.factor import PANEL
 from geoxr.kriging.kronecker import KroneckerSystem, kronecker_shape
 from geoxr.kriging.neighbors import Neighbors, unlimited, widened
 from geoxr.kriging.options import Options, check_meaning
@@ -91,9 +92,9 @@ class Kriging:
         return max(budget // each, min(8, 64 * budget // each), 1)
 
     def batches(self, query: Query, pointwise: bool = False) -> Iterator[tuple[Rows, Query]]:
-        """The targets in groups for `estimate`; only a moving neighbourhood minds their order."""
+        """The targets in groups for `estimate`: compact ones, but for a small shared system."""
         size = self.batch_size(query, pointwise)
-        if type(self.system) is not SharedSystem:
+        if type(self.system) is not SharedSystem or self.system.width > 4 * PANEL:
             return batches(query, self.metric, size, self.covariance.time_scale)
         runs = (slice(start, start + size) for start in range(0, len(query), size))
         return ((rows, query.take(rows)) for rows in runs)

@@ -13,7 +13,9 @@ from geoxr.errors import InputError, warn
 from geoxr.kernels.solve import RANK_TOLERANCE, REACH_TOLERANCE
 from geoxr.kriging.conditioning import RIDGES, WORST_CONDITION, regularised
 
-_PANEL = 128
+PANEL = 128
+# Past this share of the samples, picking them out costs more than it saves.
+_MOSTLY_LINKED = 0.8
 
 
 class TrendBasis:
@@ -65,13 +67,23 @@ class Factor(TrendBasis):
         """w and d for rows of covariances (m, n) and of trend (m, p)."""
         if self._shift is not None:
             cross = cross - trend @ self._shift.T
-        whitened = np.empty_like(cross)
-        # NumPy has no triangular product, and SciPy's holds the GIL; panels skip the zeros.
-        for start in range(0, cross.shape[1], _PANEL):
-            stop = start + _PANEL
-            panel = self.whitener[start:stop, :stop]
-            np.matmul(cross[:, :stop], panel.T, out=whitened[:, start:stop])
+        whitened = self._whitened(cross)
         return whitened, trend @ self.to_basis - whitened @ self.basis
+
+    def _whitened(self, cross: FloatArray) -> FloatArray:
+        """Rows of L⁻¹c, without the samples that are beyond the range of all these targets."""
+        whitened = np.empty_like(cross)
+        linked = np.flatnonzero(cross.any(axis=0))
+        sparse = len(linked) < _MOSTLY_LINKED * cross.shape[1]
+        if sparse:
+            cross = cross.take(linked, axis=1)
+        # NumPy has no triangular product, and SciPy's holds the GIL; panels skip the zeros.
+        for start in range(0, len(self.whitener), PANEL):
+            stop = start + PANEL
+            panel = self.whitener[start:stop]
+            panel = panel.take(linked[linked < stop], axis=1) if sparse else panel[:, :stop]
+            np.matmul(cross[:, : panel.shape[1]], panel.T, out=whitened[:, start:stop])
+        return whitened
 
     def weights(self, cross: FloatArray, trend: FloatArray) -> FloatArray:
         """The (m, n) kriging weights."""

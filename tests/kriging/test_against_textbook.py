@@ -116,6 +116,32 @@ def test_unbounded_models(seed, model, rule):
         np.testing.assert_allclose(result, expected, rtol=1e-6)
 
 
+@settings(max_examples=12)
+@given(
+    seed=st.integers(0, 999),
+    model=st.sampled_from([Nugget(0.1) + Spherical(1, 6), Spherical(1, 25), Spherical(1, 200)]),
+    clustered=st.booleans(),
+)
+def test_all_neighbours_when_most_are_beyond_the_range(seed, model, clustered):
+    points, targets = scattered(600, seed), scattered(1100, seed + 1)
+    if clustered:
+        points = points.set_geometry(frame(places(points) ** 3 / 1e4).geometry)
+    # The last group of targets is out of every sample's reach.
+    targets.loc[1024:, "geometry"] = targets[1024:].translate(500, 500)
+    found = points.geostat.krige("value ~ w", targets, model=model, neighbors="all")
+
+    xy, some = places(points), targets[::20]
+    prediction, covariance = oracle.solve(
+        oracle.covariance(model, xy, xy)[..., 0, 0],
+        TRENDS["w"](xy, points["w"]),
+        oracle.covariance(model, xy, places(some))[..., 0, 0],
+        TRENDS["w"](places(some), some["w"]).T,
+        oracle.covariance(model, places(some), places(some))[..., 0, 0],
+        points["value"].to_numpy(),
+    )
+    np.testing.assert_allclose(both(found[::20]), [prediction, covariance.diagonal()], rtol=1e-7)
+
+
 COREGIONALIZATION = Coregionalization(
     ["a", "b"],
     Nugget([[0.2, 0.1], [0.1, 0.3]])
