@@ -15,6 +15,7 @@ from geoxr.kernels.lanes import (
     load,
     load_indices,
     magnitude,
+    rises_by,
     root,
     splat,
 )
@@ -134,9 +135,14 @@ def _add_vectors(
 ) -> None:
     """`add_terms` for the pairs that fill whole vectors."""
     for slot in range(len(bins) // WIDTH):
-        a = gather(u, load_indices(left, slot * WIDTH), _NO_OFFSETS)
-        b = gather(v, load_indices(right, slot * WIDTH), _NO_OFFSETS)
-        add_to_rows(sums, load_indices(bins, slot * WIDTH), load(distance, slot), _term(term, a, b))
+        first = np.uintp(slot * WIDTH)
+        # Most vectors lie within a run: one site, and partners that follow one another.
+        if rises_by(left, first, 0) and rises_by(right, first, 1):
+            a, b = splat(u[left[first]]), load(v[right[first] :], 0)
+        else:
+            a = gather(u, load_indices(left, first), _NO_OFFSETS)
+            b = gather(v, load_indices(right, first), _NO_OFFSETS)
+        add_to_rows(sums, load_indices(bins, first), load(distance, slot), _term(term, a, b))
 
 
 @step

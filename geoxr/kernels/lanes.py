@@ -57,7 +57,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _pack(builder: Any, numbers: list[Any]) -> Any:
-    lanes = ir.Constant(_VECTOR, None)
+    lanes = ir.Constant(ir.VectorType(numbers[0].type, WIDTH), None)
     for lane, number in enumerate(numbers):
         lanes = builder.insert_element(lanes, number, ir.IntType(32)(lane))
     return lanes
@@ -106,6 +106,23 @@ def load_indices(_: Any, array: Any, start: Any) -> Any:
         return context.make_tuple(builder, kind, wide)
 
     return kind(array, types.intp), emit
+
+
+@intrinsic
+def rises_by(_: Any, array: Any, start: Any, rise: Any) -> Any:
+    """Whether each of ``array[start:][:WIDTH]``, of 32 bits, is `rise` more than the one before."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.VectorType(ir.IntType(32), WIDTH)
+        first = builder.gep(_data(context, builder, signature, args), [args[1]])
+        found = builder.load(builder.bitcast(first, kind.as_pointer()), align=4)
+        lowest = _pack(builder, [builder.load(first)] * WIDTH)
+        rise = builder.trunc(args[2], kind.element)
+        steps = builder.mul(_pack(builder, [rise] * WIDTH), ir.Constant(kind, list(range(WIDTH))))
+        apart = builder.icmp_unsigned("!=", found, builder.add(lowest, steps))
+        return cgutils.is_null(builder, builder.bitcast(apart, ir.IntType(WIDTH)))
+
+    return types.boolean(array, types.intp, types.intp), emit
 
 
 @intrinsic

@@ -22,7 +22,7 @@ Result = TypeVar("Result")
 _BANDS_IN_REACH = 8
 # Slabs of time hold few sites each, for which finding more runs costs more than it saves.
 _BANDS_ACROSS_SLABS = 2
-_BATCH = 2**17
+_BATCH = 2**16
 _BLOCK = 4096
 _TASKS = 16
 _PAIRS_WORTH_A_TASK = 500_000

@@ -14,10 +14,15 @@ TERMS = {
 
 @pytest.mark.parametrize("term", TERMS)
 @pytest.mark.parametrize("count", [0, 1, 7, 8, 9, 203])
-def test_every_pair_is_added_once_whatever_is_left_of_the_last_vector(term, count):
+@pytest.mark.parametrize("in_runs", [False, True])
+def test_every_pair_is_added_once_whatever_is_left_of_the_last_vector(term, count, in_runs):
     random = np.random.default_rng(count)
-    u, v = np.arange(4.0), np.array([0.0, 5, 2, 1])
+    u, v = np.arange(21.0), random.integers(0, 6, 21).astype(float)
     left, right, bins = random.integers(0, 4, (3, count), dtype=np.uint32)
+    if in_runs:
+        left, right = np.divmod(np.arange(count, dtype=np.uint32), 21)
+        # Two vectors that only look like runs at their ends.
+        left[3:4], right[11:12] = 5, 0
     distance, sums = random.random(count), np.zeros((5, 4, 4))
 
     binning.add_terms(term, u, v, left, right, distance, bins, sums)
