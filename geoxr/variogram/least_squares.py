@@ -21,7 +21,7 @@ from geoxr.variogram.parameters import Constraints, Parameter, with_values
 from geoxr.variogram.report import VariogramFit
 from geoxr.variogram.search import minimize_squares
 from geoxr.variogram.semidefinite import semidefinite_least_squares
-from geoxr.variogram.uncertainty import standard_errors
+from geoxr.variogram.uncertainty import Uncertainty, uncertainty
 
 
 class Problem:
@@ -61,9 +61,12 @@ class Problem:
         )
         shares = self._in_order(shares)
         sills, fitted = self._profile(shares, loss)
-        at_bound, errors = self._precision(shares, sills, loss)
+        at_bound, (errors, correlations) = self._precision(shares, sills, loss)
         objective = float(np.sum(loss.residuals(fitted) ** 2))
-        return VariogramFit(self._model(shares, sills), objective, converged, at_bound, errors)
+        model = self._model(shares, sills)
+        return VariogramFit(
+            model, objective, converged, at_bound, errors, correlations=correlations
+        )
 
     def _shaped(self, shares: FloatArray) -> tuple[Structure, ...]:
         values = [p.value_at(share) for p, share in zip(self.others, shares.tolist(), strict=True)]
@@ -119,8 +122,8 @@ class Problem:
 
     def _precision(
         self, shares: FloatArray, sills: FloatArray, loss: Loss
-    ) -> tuple[tuple[str, ...], dict[str, float]]:
-        """The parameters on a limit, and the standard errors of the rest."""
+    ) -> tuple[tuple[str, ...], Uncertainty]:
+        """The parameters on a limit, and the uncertainty of the rest."""
         design = self.evidence.design(self._shaped(shares))
         fitted, at_bound, slopes = self._fitted(design, sills), [], {}
         names = [each.name for each in self.evidence.samples]
@@ -139,7 +142,7 @@ class Problem:
             step = 1e-6 if share < 0.5 else -1e-6
             moved = self._fitted(self.evidence.design(self._shaped(shares + step * unit)), sills)
             slopes[p.label] = (moved - fitted) / (p.value_at(share + step) - p.value_at(share))
-        return tuple(at_bound), standard_errors(loss, fitted, slopes)
+        return tuple(at_bound), uncertainty(loss, fitted, slopes)
 
 
 def bounded_least_squares(design: FloatArray, target: FloatArray, limits: FloatArray) -> FloatArray:

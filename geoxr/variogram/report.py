@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
+
 from geoxr.errors import listing
 from geoxr.models import Coregionalization, Model, SpaceTimeModel
 
@@ -31,6 +33,9 @@ class VariogramFit:
         they are too small: compare parameters by them, but draw no intervals.
     scores
         The objective of each fitted model among which `model` was chosen.
+    correlations
+        Those of the parameters with a finite standard error, under the same assumption, as a
+        table. Near ±1, the variogram hardly tells the two parameters apart.
 
     Examples
     --------
@@ -39,6 +44,8 @@ class VariogramFit:
     >>> report = variogram.fit_report("exponential")
     >>> report.converged, report.at_bound, round(report.std_errors["1.range"], -1)
     (True, ('0.psill',), 30.0)
+    >>> print(report.correlations.loc["1.psill", "1.range"].round(1))
+    0.9
     """
 
     model: Any
@@ -47,6 +54,7 @@ class VariogramFit:
     at_bound: tuple[str, ...]
     std_errors: Mapping[str, float]
     scores: Mapping[Model | Coregionalization | SpaceTimeModel, float] = field(default_factory=dict)
+    correlations: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False)
 
     def __repr__(self) -> str:
         errors = ", ".join(f"{name} {error:.3g}" for name, error in self.std_errors.items())

@@ -46,6 +46,7 @@ def test_a_fitted_range_beats_any_fixed_one(meuse):
     best = variogram.fit_report("spherical")
     assert best.converged and best.model.variables == ("lead", "zinc")
     assert "1.psill[lead:zinc]" in best.std_errors
+    assert list(best.correlations) == list(best.std_errors)
     for factor in (0.5, 0.99, 1.01, 2):
         model = Nugget() + Spherical(range=factor * best.model.structures[1].range)
         assert variogram.fit_report(model, fixed="range").objective > best.objective

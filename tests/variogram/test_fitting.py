@@ -18,9 +18,10 @@ from geoxr.models import (
 )
 from geoxr.models.families import FAMILIES
 from geoxr.variogram.evidence import Evidence
-from geoxr.variogram.losses import WEIGHTS, weighted_loss
+from geoxr.variogram.losses import WEIGHTS, Weighted, weighted_loss
 from geoxr.variogram.parameters import Constraints
 from geoxr.variogram.selection import best_fit, read_models
+from geoxr.variogram.uncertainty import uncertainty
 from tests.variogram.oracle import field, frame, scatter
 
 
@@ -159,7 +160,7 @@ def test_limits_hold_and_are_reported(zinc, limits, label, position, value):
     assert label in report.at_bound and label not in report.std_errors
 
 
-def test_standard_errors_are_those_of_nonlinear_regression(zinc):
+def test_standard_errors_and_correlations_are_those_of_nonlinear_regression(zinc):
     def curve(h, nugget, psill, scale):
         return (Nugget(nugget) + Spherical(psill, scale)).semivariance(h)
 
@@ -170,6 +171,20 @@ def test_standard_errors_are_those_of_nonlinear_regression(zinc):
     errors = zinc.fit_report("spherical").std_errors
     assert list(errors) == ["0.psill", "1.psill", "1.range"]
     assert list(errors.values()) == pytest.approx(np.diag(covariance) ** 0.5, rel=1e-3)
+    correlations, spread = zinc.fit_report("spherical").correlations, np.diag(covariance) ** 0.5
+    assert list(correlations) == list(correlations.index) == list(errors)
+    np.testing.assert_allclose(correlations, covariance / np.outer(spread, spread), atol=1e-3)
+
+
+def test_parameters_that_the_bins_do_not_determine_have_no_correlations(zinc):
+    h, observed = zinc.table[["distance", "semivariance"]].to_numpy().T
+    slopes = {"level": h**0, "square": h**2, "slope": h, "twin": 2 * h, "idle": 0 * h}
+    errors, correlations = uncertainty(Weighted(observed, h**0), observed.mean() + 0 * h, slopes)
+    assert [name for name in errors if np.isinf(errors[name])] == ["slope", "twin", "idle"]
+    assert list(correlations) == ["level", "square"]
+    covariance = np.polyfit(h, observed, 2, cov=True)[1]
+    expected = covariance[0, 2] / np.sqrt(covariance[0, 0] * covariance[2, 2])
+    assert correlations.loc["level", "square"] == pytest.approx(expected, 1e-6)
 
 
 def test_the_best_of_a_list_wins(zinc):

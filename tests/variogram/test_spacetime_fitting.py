@@ -249,3 +249,12 @@ def test_a_time_scale_of_ones_own_weighs_the_bins(weights):
 def test_a_time_scale_that_cannot_weigh_is_refused(model, weights, scale, message):
     with pytest.raises(InputError, match=message):
         variogram(time_lags=1).fit(model, weights, weights_time_scale=scale)
+
+
+def test_two_sills_are_correlated_as_the_coefficients_of_a_line():
+    found = variogram(time_lags=3)
+    shape = 1 - np.exp(-np.hypot(found["distance"], 1e5 * found.table["time_lag"].dt.days) / 9e5)
+    model = Metric(Nugget() + Exponential(range=9e5), time_scale=1e5)
+    correlations = found.fit_report(model, "equal", ["range", "time_scale"]).correlations
+    expected = -shape.mean() / np.sqrt(np.mean(shape**2))
+    assert correlations.loc["joint.0.psill", "joint.1.psill"] == pytest.approx(expected)

@@ -24,7 +24,7 @@ from geoxr.variogram.report import VariogramFit
 from geoxr.variogram.search import minimize_squares
 from geoxr.variogram.spacetime.parameters import Number, is_error, numbers_of
 from geoxr.variogram.spacetime.surface import Surface, Values
-from geoxr.variogram.uncertainty import standard_errors
+from geoxr.variogram.uncertainty import Uncertainty, uncertainty
 
 
 class SpaceTimeProblem:
@@ -56,8 +56,11 @@ class SpaceTimeProblem:
         )
         values, fitted = self._profile(shares, loss)
         objective = float(np.sum(loss.residuals(fitted) ** 2))
-        at_bound, errors = self._precision(shares, values, loss)
-        return VariogramFit(self._model(values), objective, converged, at_bound, errors)
+        at_bound, (errors, correlations) = self._precision(shares, values, loss)
+        model = self._model(values)
+        return VariogramFit(
+            model, objective, converged, at_bound, errors, correlations=correlations
+        )
 
     def _is_linear(self, p: Number) -> bool:
         if p.name != "psill" or is_error(self.model, p):
@@ -126,8 +129,8 @@ class SpaceTimeProblem:
 
     def _precision(
         self, shares: FloatArray, values: Values, loss: Loss
-    ) -> tuple[tuple[str, ...], dict[str, float]]:
-        """The parameters on a limit, and the standard errors of the rest."""
+    ) -> tuple[tuple[str, ...], Uncertainty]:
+        """The parameters on a limit, and the uncertainty of the rest."""
         fitted, at_bound, slopes = self._fitted(values)[:, 0], [], {}
         moves = {
             p.label: {p.label: values[p.label] + self._surface.spans.height}
@@ -144,4 +147,4 @@ class SpaceTimeProblem:
         for label, moved in moves.items():
             step = moved[label] - values[label]
             slopes[label] = (self._fitted(values | moved)[:, 0] - fitted) / (step or 1.0)
-        return tuple(at_bound), standard_errors(loss, fitted, slopes)
+        return tuple(at_bound), uncertainty(loss, fitted, slopes)
