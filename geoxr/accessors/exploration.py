@@ -12,6 +12,7 @@ from geoxr.inputs.formulas import is_several
 from geoxr.inputs.observations import read_observations
 from geoxr.jobs import coincidence, description, plotting
 from geoxr.parallel import Progress
+from geoxr.plots.lowess import DEFAULT_SPAN
 from geoxr.plots.picking import sample_picker
 from geoxr.results.declustering import Declustering
 from geoxr.results.selection import Selection
@@ -182,6 +183,7 @@ class ExplorationVerbs(Accessor):
         border: Any = None,
         samples: Any = None,
         transform: Any = None,
+        span: float | None = DEFAULT_SPAN,
         cmap: Any = None,
         norm: Any = None,
         ax: Any = None,
@@ -203,6 +205,9 @@ class ExplorationVerbs(Accessor):
             Drawn on top, from any CRS.
         transform
             For an overview: as in `variogram`.
+        span
+            For an overview: the share of the dots that shape its lowess curves at each place.
+            None draws no curves.
         cmap, norm
             The values' colours: a matplotlib colour map, and ``"log"`` or a ``Normalize``.
         ax
@@ -229,4 +234,4 @@ class ExplorationVerbs(Accessor):
         ['zinc: prediction', 'zinc: standard deviation']
         """
         look = plotting.Look(border, samples, cmap, norm, ax)
-        return plotting.plot(self._source, formula, kind, transform, labels, look, progress)
+        return plotting.plot(self._source, formula, kind, transform, span, labels, look, progress)

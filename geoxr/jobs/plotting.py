@@ -13,6 +13,7 @@ from geoxr.inputs.observations import read_observations
 from geoxr.inputs.sources import as_dataset, read_table
 from geoxr.parallel import Progress
 from geoxr.plots.layers import layer_maps
+from geoxr.plots.lowess import DEFAULT_SPAN, check_span
 from geoxr.plots.maps import Frame, Overlay
 from geoxr.plots.overview import overview, shown_values
 from geoxr.plots.sheets import is_raster, is_result, read_sheets, select
@@ -34,10 +35,12 @@ def plot(
     formula: Any,
     kind: str,
     transform: Any,
+    span: float | None,
     labels: Mapping[str, Any],
     look: Look,
     progress: Progress,
 ) -> Any:
+    check_span(span)
     columns = [source.name] if isinstance(source, xr.DataArray) else list(source)
     if is_several(formula, columns):
         formula = each_formula(formula, columns)
@@ -47,14 +50,18 @@ def plot(
         kind = "map" if mapped and not trend and transform is None else "overview"
     source = select(source, labels)
     if kind == "overview":
-        return _overview(source, formula, transform, look)
+        return _overview(source, formula, transform, span, look)
     if transform is not None:
         raise InputError("transform is for kind='overview'. A map takes norm='log' instead.")
+    if span not in (None, DEFAULT_SPAN):
+        raise InputError("span is for the curves of kind='overview', and a map has none.")
     sheets = read_sheets(source, formula, progress)
     return layer_maps(sheets, look.border, look.samples, look.cmap, look.norm, look.ax)
 
 
-def _overview(source: Any, formula: Any, transform: Any, look: Look) -> np.ndarray:
+def _overview(
+    source: Any, formula: Any, transform: Any, span: float | None, look: Look
+) -> np.ndarray:
     if formula is None and isinstance(source, xr.DataArray):
         formula = "~ 1"
     if formula is None or isinstance(formula, list):
@@ -73,4 +80,4 @@ def _overview(source: Any, formula: Any, transform: Any, look: Look) -> np.ndarr
     frame = Frame.of(samples.metric)
     overlay = Overlay.read(look.border, look.samples, data.crs, frame)
     colours = look.cmap, look.norm
-    return overview(samples.sites.coordinates, values, name, frame, overlay, colours, look.ax)
+    return overview(samples.sites.coordinates, values, name, frame, overlay, colours, span, look.ax)

@@ -15,6 +15,7 @@ from geoxr.errors import InputError
 from geoxr.models import Model, SpaceTimeModel
 from geoxr.plots import canvas
 from geoxr.plots.canvas import GUIDE
+from geoxr.plots.lowess import smooth_curve
 from geoxr.plots.maps import Frame, colour_bar, coloured_points
 from geoxr.plots.spacetime import spacetime_panels
 from geoxr.samples import Samples
@@ -38,6 +39,7 @@ class Panels:
     samples: Samples
     trend: FloatArray
     scores: FloatArray
+    span: float | None
 
 
 def diagnostics(panels: Panels, ax: Any) -> np.ndarray:
@@ -110,9 +112,11 @@ def _variogram(ax: Axes, panels: Panels) -> None:
 
 def _against_trend(ax: Axes, panels: Panels) -> None:
     varies = np.ptp(panels.trend) > 1e-9 * np.abs(panels.trend).max()
-    canvas.dots(ax, panels.trend if varies else panels.samples.rows, panels.scores)
+    along: np.ndarray = panels.trend if varies else panels.samples.rows
+    canvas.dots(ax, along, panels.scores)
     for level in (-2, 0, 2):
         ax.axhline(level, **GUIDE)
+    smooth_curve(ax, along, panels.scores, panels.span)
     ax.set(xlabel="trend" if varies else "row", ylabel=_SCORES)
 
 

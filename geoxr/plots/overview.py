@@ -8,13 +8,12 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.plots.canvas import GUIDE, dots, label, panels
+from geoxr.plots.lowess import smooth_curve
 from geoxr.plots.maps import Frame, Overlay, colour_bar, colour_scale, coloured_points, plain_ticks
 from geoxr.samples import Samples
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_CLASSES = 12
 
 
 def overview(
@@ -24,6 +23,7 @@ def overview(
     frame: Frame,
     overlay: Overlay,
     colours: tuple[Any, Any],
+    span: float | None,
     ax: Any,
 ) -> np.ndarray:
     """Each scatter plot lies beside the map's axis that it shares."""
@@ -36,13 +36,14 @@ def overview(
 
     x, y = points.T
     dots(along_y, values, y)
-    along_y.plot(*_running_mean(y, values)[::-1], color="C1")
+    smooth_curve(along_y, y, values, span, upright=True)
     along_y.set(xlabel=name, ylabel=frame.labels[1])
     plain_ticks(along_y, "y")
     dots(along_x, x, values)
-    along_x.plot(*_running_mean(x, values), color="C1", label="local mean")
+    smooth_curve(along_x, x, values, span)
     along_x.set(xlabel=frame.labels[0], ylabel=name)
-    along_x.legend(frameon=False, loc="upper right")
+    if along_x.lines:
+        along_x.legend(frameon=False, loc="upper right")
     plain_ticks(along_x, "x")
     _histogram(histogram, values, name)
     return axes
@@ -53,14 +54,6 @@ def shown_values(samples: Samples, residuals: FloatArray) -> tuple[FloatArray, s
     if np.ptp(samples.sites.trend, axis=0).any() or np.ptp(samples.sites.offset):
         return residuals, f"residual of {samples.name}"
     return samples.values, samples.name
-
-
-def _running_mean(position: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The means in classes of position that hold equally many samples."""
-    count = int(np.clip(len(values) // 20, 1, _CLASSES))
-    classes = np.array_split(np.argsort(position), count)
-    means = np.array([(position[rows].mean(), values[rows].mean()) for rows in classes])
-    return means[:, 0], means[:, 1]
 
 
 def _histogram(ax: Axes, values: FloatArray, name: str) -> None:

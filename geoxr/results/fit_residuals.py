@@ -15,6 +15,7 @@ from geoxr.jobs.fitting.trends import contributions, trend_values
 from geoxr.models import Coregionalization
 from geoxr.models.parameters import is_timed
 from geoxr.plots import fits
+from geoxr.plots.lowess import check_span
 from geoxr.variogram.bins import LagBins, TimedBins
 from geoxr.variogram.empirical import Recipe
 from geoxr.variogram.options import DEFAULT_LAGS, read_reach
@@ -118,7 +119,9 @@ class Diagnostics:
         """
         return sampling_covariance(self._fitted, quantity, quantity if other is None else other)
 
-    def plot(self, variable: str | None = None, *, ax: Any = None) -> np.ndarray:
+    def plot(
+        self, variable: str | None = None, *, span: float | None = None, ax: Any = None
+    ) -> np.ndarray:
         """Four panels: the model on the residuals' variogram, and the standardised residuals.
 
         Those are set against the trend, against normal quantiles, and on a map. A space-time model
@@ -128,6 +131,9 @@ class Diagnostics:
         ----------
         variable
             Which of several; by default the first.
+        span
+            Draw a lowess curve through the residuals against the trend, shaped at each place by
+            this share of the dots, such as 2/3.
         ax
             Four matplotlib axes to draw on.
 
@@ -144,6 +150,7 @@ class Diagnostics:
         fitted, names = self._fitted, self._fitted.data.names
         if variable is not None and variable not in names:
             raise InputError(f"variable must be one of {listing(names)}, not {variable!r}.")
+        check_span(span)
         k = names.index(variable or names[0])
         model, shown = fitted.model, _thinned(fitted)
         own = shown.stack.variable == k
@@ -155,6 +162,7 @@ class Diagnostics:
             samples=shown.data.samples[k],
             trend=trend_values(shown)[own],
             scores=shown.residuals.standardized[own],
+            span=span,
         )
         return fits.diagnostics(panels, ax)
 
