@@ -6,12 +6,13 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from geoxr.errors import warn
+from geoxr.errors import check_flag, warn
 from geoxr.models import Coregionalization, Model, SpaceTimeModel
 from geoxr.results.shown_models import AnyModel
 from geoxr.results.tabular import Tabular
 from geoxr.samples import Samples
 from geoxr.variogram.empirical import Recipe, check_filled
+from geoxr.variogram.mean_lags import with_mean_directions
 from geoxr.variogram.parameters import Constraints, Limits
 from geoxr.variogram.report import VariogramFit
 from geoxr.variogram.selection import fit_variogram
@@ -41,6 +42,7 @@ class BinnedVariogram(Tabular):
         fixed: Collection[str] = (),
         *,
         limits: Limits | None = None,
+        mean_directions: bool = False,
     ) -> Model | Coregionalization | SpaceTimeModel:
         """Fit a model by weighted least squares. No starting values are needed.
 
@@ -58,6 +60,9 @@ class BinnedVariogram(Tabular):
             parameter's name, or one such as ``"1.range"`` for one structure, counted from 0.
         limits
             ``(low, high)`` by the same names; None leaves an end as it is.
+        mean_directions
+            Whether each bin lies along the mean of its pairs' lags, rather than in its nominal
+            direction. That matters to an anisotropy, if the sites favour some bearings.
 
         Returns
         -------
@@ -75,7 +80,9 @@ class BinnedVariogram(Tabular):
         >>> variogram.fit(Nugget(0.1) + Spherical(), fixed="nugget").nugget
         0.1
         """
-        report = self.fit_report(model, weights, fixed, limits=limits)
+        report = self.fit_report(
+            model, weights, fixed, limits=limits, mean_directions=mean_directions
+        )
         return cast(AnyModel | SpaceTimeModel, report.model)
 
     def fit_report(
@@ -85,6 +92,7 @@ class BinnedVariogram(Tabular):
         fixed: Collection[str] = (),
         *,
         limits: Limits | None = None,
+        mean_directions: bool = False,
     ) -> VariogramFit:
         """`fit`, returning the model with its convergence, bounds and standard errors.
 
@@ -96,7 +104,7 @@ class BinnedVariogram(Tabular):
         >>> report.converged, report.model.structures[1].family, len(report.scores)
         (True, 'spherical', 2)
         """
-        return self._fit(model, Constraints.read(fixed, limits), weights)
+        return self._fit(model, Constraints.read(fixed, limits), weights, mean_directions)
 
     def fit_each(
         self,
@@ -105,6 +113,7 @@ class BinnedVariogram(Tabular):
         fixed: Collection[str] = (),
         *,
         limits: Limits | None = None,
+        mean_directions: bool = False,
     ) -> pd.DataFrame:
         """Fit one family or model to each direct and cross variogram on its own.
 
@@ -124,23 +133,29 @@ class BinnedVariogram(Tabular):
         >>> variogram.fit_each("spherical")["1.psill"].round(1).to_dict()
         {'log(zinc)': 0.6, 'log(zinc):elev': -0.6, 'elev': 0.9}
         """
-        rows = self._rows()
+        rows = self._directed(mean_directions)
         curves = {str(name): each for name, each in rows.groupby(self._names(rows), sort=False)}
         constraints = Constraints.read(fixed, limits)
         return fit_separately(curves, self._samples, model, constraints, weights)
 
-    def _fit(self, model: Any, constraints: Constraints, weights: str) -> VariogramFit:
-        rows, groups = self._rows(), self._recipe.groups
+    def _fit(
+        self, model: Any, constraints: Constraints, weights: str, mean_directions: bool = False
+    ) -> VariogramFit:
+        rows, groups = self._directed(mean_directions), self._recipe.groups
         return fit_variogram(rows, self._samples, model, constraints, weights, groups)
 
-    def _complete(
-        self, model: Any, constraints: Constraints, weights: str = "pairs/distance2"
-    ) -> Model | Coregionalization:
-        return cast(AnyModel, self._fit(model, constraints, weights).model)
+    def _complete(self, model: Any, constraints: Constraints) -> Model | Coregionalization:
+        return cast(AnyModel, self._fit(model, constraints, "pairs/distance2").model)
 
     def _rows(self) -> pd.DataFrame:
         """The bins that a fit sees."""
         return self._estimate.filled
+
+    def _directed(self, mean_directions: bool) -> pd.DataFrame:
+        """`_rows`, with their mean directions if those are asked for."""
+        if not check_flag("mean_directions", mean_directions):
+            return self._rows()
+        return with_mean_directions(self._rows(), self._recipe.mean_lags(self._samples))
 
     def _labelled(self, rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
         table = rows[columns].reset_index(drop=True)

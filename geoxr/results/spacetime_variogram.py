@@ -53,6 +53,7 @@ class SpaceTimeVariogram(EmpiricalVariogram):
         fixed: Collection[str] = (),
         *,
         limits: Limits | None = None,
+        mean_directions: bool = False,
         weights_time_scale: float | None = None,
     ) -> Model | Coregionalization | SpaceTimeModel:
         """Fit a model by weighted least squares. No starting values are needed.
@@ -65,7 +66,7 @@ class SpaceTimeVariogram(EmpiricalVariogram):
         weights
             Those of `EmpiricalVariogram.fit`, or ``"pairs/space2"``, ``"pairs/time2"``,
             ``"1/distance2"``, ``"1/space2"``, ``"1/time2"`` or ``"1/semivariance2"``.
-        fixed, limits
+        fixed, limits, mean_directions
             As in `EmpiricalVariogram.fit`, with names such as ``"joint.1.range"``,
             ``"time.nugget"``, ``"space"``, ``"range"`` or ``"time_scale"``.
         weights_time_scale
@@ -80,7 +81,12 @@ class SpaceTimeVariogram(EmpiricalVariogram):
         'metric'
         """
         report = self.fit_report(
-            model, weights, fixed, limits=limits, weights_time_scale=weights_time_scale
+            model,
+            weights,
+            fixed,
+            limits=limits,
+            mean_directions=mean_directions,
+            weights_time_scale=weights_time_scale,
         )
         return cast(AnyModel | SpaceTimeModel, report.model)
 
@@ -91,12 +97,14 @@ class SpaceTimeVariogram(EmpiricalVariogram):
         fixed: Collection[str] = (),
         *,
         limits: Limits | None = None,
+        mean_directions: bool = False,
         weights_time_scale: float | None = None,
     ) -> VariogramFit:
         """`fit`, returning the model with its convergence, bounds and standard errors."""
         if weights_time_scale is not None:
             weights_time_scale = check_positive("weights_time_scale", weights_time_scale)
-        return self._fit(model, Constraints.read(fixed, limits), weights, weights_time_scale)
+        constraints = Constraints.read(fixed, limits)
+        return self._fit(model, constraints, weights, mean_directions, weights_time_scale)
 
     def marginal(self, axis: str) -> pd.DataFrame:
         """The rows of `table` along ``"space"`` (time lag 0) or along ``"time"`` (distance 0).
@@ -251,7 +259,12 @@ class SpaceTimeVariogram(EmpiricalVariogram):
         return cast(TimedBins, self._recipe.bins)
 
     def _fit(
-        self, model: Any, constraints: Constraints, weights: str, time_scale: float | None = None
+        self,
+        model: Any,
+        constraints: Constraints,
+        weights: str,
+        mean_directions: bool = False,
+        time_scale: float | None = None,
     ) -> VariogramFit:
         rows, models = self._rows(), timed_models(model, self._samples)
         spans_time = len(self.variables) == 1 and rows["time_lag"].any()
@@ -261,7 +274,8 @@ class SpaceTimeVariogram(EmpiricalVariogram):
                     "A spatial model is fitted to pairs of one instant, so weights_time_scale "
                     "would do nothing. Leave it out, or fit a space-time model such as 'metric'."
                 )
-            return self.pooled()._fit(model, constraints, weights)
+            return self.pooled()._fit(model, constraints, weights, mean_directions)
+        rows = self._directed(mean_directions)
         return fit_surface(rows, self._samples, models or None, constraints, weights, time_scale)
 
     def _completed(self, spec: Any) -> SpaceTimeModel:

@@ -15,7 +15,7 @@ from geoxr.parallel import Progress
 from geoxr.plots.variograms import Picture, variogram_panels, with_envelope
 from geoxr.results.binned_variogram import BinnedVariogram
 from geoxr.results.eyefit import EyeFit
-from geoxr.results.shown_models import complete_model, named_models
+from geoxr.results.shown_models import AnyModel, complete_model, named_models
 from geoxr.simulation.noise import Seed
 from geoxr.variogram.bins import LagBins
 from geoxr.variogram.parameters import Constraints, Limits
@@ -58,6 +58,7 @@ class EmpiricalVariogram(BinnedVariogram):
         """`table` with each bin's mean lag vector: ``dx`` (east), ``dy`` and, in 3-D, ``dz``.
 
         It shows how far the pairs of a directional bin stray from its nominal direction.
+        ``fit(mean_directions=True)`` takes the bins along these vectors.
 
         Examples
         --------
@@ -175,6 +176,7 @@ class EmpiricalVariogram(BinnedVariogram):
         weights: str = "pairs/distance2",
         fixed: Collection[str] = (),
         limits: Limits | None = None,
+        mean_directions: bool = False,
         progress: Progress = "auto",
     ) -> pd.DataFrame:
         """How far a fit may be off: the model, refitted to `n` of its own Gaussian fields.
@@ -193,14 +195,16 @@ class EmpiricalVariogram(BinnedVariogram):
         >>> list(variogram.bootstrap(variogram.fit("spherical"), n=5))
         ['0.psill', '1.psill', '1.range']
         """
-        constraints = Constraints.read(fixed, limits)
+        constraints, rows = Constraints.read(fixed, limits), self._directed(mean_directions)
 
         def fit(spec: Any, given: Constraints) -> Model | Coregionalization:
-            return self._complete(spec, replace(given, limits=constraints.limits), weights)
+            limited = replace(given, limits=constraints.limits)
+            return cast(AnyModel, self._fit(spec, limited, weights, mean_directions).model)
 
         model = complete_model(model, self._samples, fit)
         others = replicates(self._samples, self._recipe, model, n, seed, progress)
-        return refits(others, self._samples, model, constraints, weights)
+        alike = (rows.assign(semivariance=other["semivariance"]) for other in others)
+        return refits(alike, self._samples, model, constraints, weights)
 
     def plot(
         self,

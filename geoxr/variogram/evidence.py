@@ -29,7 +29,7 @@ class Evidence:
     Attributes
     ----------
     rows
-        With the columns of `Estimate.bins`.
+        With the columns of `Estimate.bins`, and perhaps those of `with_mean_directions`.
     """
 
     rows: pd.DataFrame
@@ -107,7 +107,8 @@ class Evidence:
 
     def _visible_anisotropy(self, free: list[AnyParameter]) -> list[AnyParameter]:
         # An ellipsoid is a quadratic form; the directions show as many of its numbers as this rank.
-        lags = self._lags[self.distance > 0]
+        # Mean directions would raise it by their mere scatter.
+        lags = self._nominal_lags[self.distance > 0]
         squares = np.einsum("rqi,rqj->rij", lags, lags) / lags.shape[1]
         shown = np.linalg.matrix_rank(squares.reshape(-1, 9), rtol=1e-8)
         hidden = set() if shown == 6 else {"dip", "roll"}
@@ -143,6 +144,12 @@ class Evidence:
     @functools.cached_property
     def _lags(self) -> FloatArray:
         """The unit vectors (rows, vectors, 3) over which each row is a mean."""
+        if "mean_direction" not in self.rows:
+            return self._nominal_lags
+        return direction(self.rows[["mean_direction"]], self.rows[["mean_dip"]])
+
+    @functools.cached_property
+    def _nominal_lags(self) -> FloatArray:
         azimuth, dip = _EVERY_AZIMUTH, _EVERY_DIP if self.samples[0].metric.dimension == 3 else 0.0
         if "direction" in self.rows:
             azimuth, dip = self.rows[["direction"]].to_numpy(), 0.0
