@@ -66,8 +66,9 @@ class SimulationVerbs(Accessor):
             ``"spectral"`` (anywhere, tile by tile), ``"sequential"`` (a random path) or
             ``"indicator"`` (classes and thresholds). ``"auto"`` goes by the size and the model.
         neighbors
-            As in `krige`. With ``method="sequential"`` or ``"indicator"``, their number is also
-            that of the earlier points from which each point of the path is drawn; by default 32.
+            As in `krige`. With ``method="sequential"`` or ``"indicator"``, they also choose
+            the earlier points from which each point of the path is drawn; by default the nearest
+            32. A point with fewer than `min_points` of those is drawn without any.
         declustering
             A column of weights, or the side of the cells whose samples share one weight. It
             weights the distribution behind ``transform="normal_score"``, or behind indicators.

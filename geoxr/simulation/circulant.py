@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft
 
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
+from geoxr.kriging.neighbors import Neighbors
 from geoxr.kriging.problem import join_sites
 from geoxr.memory import check_fits
 from geoxr.simulation.fields import Surfaces, UnservedError
@@ -65,7 +66,7 @@ class CirculantField:
         self.around = _nodes_around(self.between.sites, lattice)
         nodes = lattice.sites(np.column_stack(np.unravel_index(self.around, lattice.shape)))
         sites = join_sites([nodes, self.between.sites])
-        self.continuation = Continuation(term, sites, len(nodes), _NEIGHBORS_OF_SAMPLE)
+        self.continuation = Continuation(term, sites, len(nodes), Neighbors(_NEIGHBORS_OF_SAMPLE))
 
     def draw(self, streams: Sequence[Stream]) -> Surfaces:
         size = math.prod(self.lattice.shape)

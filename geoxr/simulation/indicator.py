@@ -15,10 +15,11 @@ from geoxr.kriging.problem import join_sites
 from geoxr.kriging.search import canonical_order
 from geoxr.models.covariance import Covariance
 from geoxr.samples import Samples
+from geoxr.simulation.earlier import check_path_fits, path_neighbors
 from geoxr.simulation.ensemble import Sampler
 from geoxr.simulation.fields import Listed
 from geoxr.simulation.noise import Stream
-from geoxr.simulation.paths import NEIGHBORS, earlier_neighbors, path_weights, search_space
+from geoxr.simulation.paths import path_weights
 from geoxr.simulation.places import PointList
 from geoxr.sites import Query, Sites
 
@@ -65,6 +66,11 @@ class Indicators:
             sites = sites.take(slice(1))
         trend = sites.trend if sites.trend.shape[1] else np.ones((len(sites), 1))
         return trend @ self.coefficients
+
+    @property
+    def numbers_per_neighbor(self) -> int:
+        """A point keeps each neighbour's row, and a weight for each pair of linked indicators."""
+        return 1 + sum(covariance.nugget.size for _, covariance in self.groups)
 
     @property
     def links(self) -> IndexArray:
@@ -130,12 +136,8 @@ class IndicatorSource:
 
         self.along = self.points.sites.take(self.path)
         sites = join_sites([first.sites, self.along])
-        self.neighbors = earlier_neighbors(
-            search_space(covariances[0], sites, rule.anisotropic),
-            len(first),
-            rule.max_points or NEIGHBORS,
-            rule.radius or np.inf,
-        )
+        self.neighbors = path_neighbors(covariances[0], sites, len(first), rule)
+        check_path_fits(len(self.path), indicators.numbers_per_neighbor * self.neighbors.shape[1])
         self.weights = np.hstack([self._weights(each, first, sites) for each in covariances])
 
     def _weights(self, covariance: Covariance, given: Samples, sites: Sites) -> FloatArray:

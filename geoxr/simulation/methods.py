@@ -8,6 +8,7 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
+from geoxr.kriging.neighbors import Neighbors
 from geoxr.models.covariance import Covariance
 from geoxr.simulation.cholesky import CholeskyField
 from geoxr.simulation.circulant import CirculantField
@@ -36,11 +37,11 @@ class Unconditional:
 
     @classmethod
     def of(
-        cls, model: Simulated, layout: Layout, method: str, stream: Stream, neighbors: int
+        cls, model: Simulated, layout: Layout, method: str, stream: Stream, neighbors: Neighbors
     ) -> Self:
         """By the method named, or for ``"auto"`` by the first that serves.
 
-        On a sequential path, each point is drawn from that many `neighbors`.
+        On a sequential path, each point is drawn from its `neighbors` among the earlier ones.
         """
         preferred = ["spectral", "circulant", "cholesky", "sequential"]
         if layout.size <= _FEW_POINTS:
@@ -90,7 +91,7 @@ class Drawn:
         return values
 
 
-def _field(method: str, term: Term, layout: Layout, stream: Stream, neighbors: int) -> Field:
+def _field(method: str, term: Term, layout: Layout, stream: Stream, neighbors: Neighbors) -> Field:
     if method == "cholesky":
         return CholeskyField(term, layout)
     if any(unit.family == "spline" for unit, _ in term.covariance.structures):

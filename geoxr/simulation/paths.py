@@ -1,93 +1,16 @@
-"""A path through points, and the weights with which each is kriged from those before it."""
+"""The weights with which each point of a path is kriged from those before it."""
 
 import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
-from geoxr.errors import InputError, Tally
+from geoxr.errors import Tally
 from geoxr.kriging.problem import Known, Wanted
 from geoxr.kriging.systems import LocalSystems
-from geoxr.memory import check_fits
 from geoxr.models.covariance import Covariance
 from geoxr.parallel import map_threads
 from geoxr.sites import Sites
 
-NEIGHBORS = 32
-_MOST_NEIGHBORS = 1000
 _PLACES_AT_ONCE = 1024
-_SEARCHES_AT_ONCE = 8192
-
-
-def check_few(neighbors: int) -> int:
-    if neighbors > _MOST_NEIGHBORS:
-        raise InputError(
-            f"A point on a path has at most {_MOST_NEIGHBORS:,} neighbors, not {neighbors:,}. "
-            "Use fewer or, for an exact Gaussian field, method='cholesky'."
-        )
-    return neighbors
-
-
-def check_path_fits(places: int, numbers: int) -> None:
-    """Refuse a path on which each place keeps more numbers than memory holds."""
-    check_fits(
-        8 * places * numbers,
-        f"A path through {places:,} points",
-        "Use a coarser resolution, fewer neighbors or, for a Gaussian field, method='spectral'.",
-        copies=2,
-    )
-
-
-def search_space(covariance: Covariance, sites: Sites, stretched: bool) -> FloatArray:
-    """Points among which the nearest are the most alike; by anisotropy too if `stretched`."""
-    metric, places = covariance.metric, covariance.metric.cartesian(sites.coordinates)
-    largest = max(covariance.structures, key=lambda each: np.trace(each[1]), default=None)
-    if stretched and largest and largest[0].anisotropy:
-        places = metric.stretched(sites.coordinates, largest[0].anisotropy.matrix())
-    if sites.time is None or not (scale := covariance.time_scale):
-        return places
-    return np.column_stack([places, scale * sites.time])
-
-
-def earlier_neighbors(
-    positions: FloatArray, given: int, k: int, radius: float = np.inf
-) -> IndexArray:
-    """For each point after the `given` ones, the k nearest before it; rising, then −1 for none.
-
-    The path is cut into stretches that double. A point's candidates are the k nearest before its
-    stretch, and those before it among the k nearest in its stretch.
-    """
-    found = np.full((len(positions) - given, k), -1, dtype=np.intp)
-    start = given
-    while start < len(positions):
-        stop = min(max(2 * start, start + k), len(positions))
-        _search_stretch(positions[:stop], radius, found[start - given : stop - given])
-        start = stop
-    return found
-
-
-def _search_stretch(positions: FloatArray, radius: float, found: IndexArray) -> None:
-    """Fill in the neighbours of the last points, for which `found` has a row each."""
-    from scipy.spatial import KDTree
-
-    start, k = len(positions) - len(found), found.shape[1]
-    trees = {0: KDTree(positions[:start])} if start else {}
-    trees[start] = KDTree(positions[start:])
-    ranks = np.arange(1, k + 1)
-
-    def search(first: int) -> None:
-        own = np.arange(first, min(first + _SEARCHES_AT_ONCE, len(positions)))
-        answers = {
-            offset: tree.query(positions[own], ranks, distance_upper_bound=radius)
-            for offset, tree in trees.items()
-        }
-        distances = np.hstack([distances for distances, _ in answers.values()])
-        rows = np.hstack([offset + rows for offset, (_, rows) in answers.items()])
-        distances[rows >= own[:, None]] = np.inf
-        rows[np.isinf(distances)] = len(positions)  # Marks "none", and sorts last.
-        nearest = np.argsort(distances, axis=1, kind="stable")[:, :k]
-        rows = np.sort(np.take_along_axis(rows, nearest, axis=1), axis=1)
-        found[own - start] = np.where(rows < len(positions), rows, -1)
-
-    map_threads(search, range(start, len(positions), _SEARCHES_AT_ONCE))
 
 
 def path_weights(

@@ -198,7 +198,7 @@ def test_a_lone_target_has_gstats_chance_around_the_least_squares_trend():
         ({"model": Exponential(1, 1), "neighbors": 5000}, "at most 1,000"),
         ({"collocated": "a"}, "for Gaussian fields"),
         ({"collocated": np.array(["a", "b"])}, "for Gaussian fields"),
-        ({"neighbors": geoxr.Neighbors(5, min_points=2)}, "at most radius"),
+        ({"neighbors": geoxr.Neighbors(5, smooth=True)}, "no meaning on a path"),
     ],
 )
 def test_what_indicators_cannot_use_is_refused(options, message):

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import geoxr
 from geoxr import models
 from geoxr.models import Exponential, MeasurementError, Nugget, Spherical
+from geoxr.simulation.earlier import earlier_neighbors
 from geoxr.simulation.noise import Stream, keys_of, white_noise
-from geoxr.simulation.paths import earlier_neighbors
 from tests.simulation.sampling import LIMIT, METHODS, scattered, worst_score
 
 POINTS, GRID = scattered(30, 20), geoxr.grid((0, 0, 24, 20), 1)

@@ -51,8 +51,9 @@ def simulate_indicators(
             f"declustering weights the classes' proportions, which mean={how.mean!r} replaces. "
             "Leave one of them out."
         )
-    if drawn:
-        arguments = replace(arguments, how=replace(how, mean=None))
+    # The rule counts the path's points too, so it is not to be held against the samples alone.
+    how = replace(how, neighbors="auto", mean=None if drawn else how.mean)
+    arguments = replace(arguments, how=how)
     data, target, labels, samples, means, plans = arguments.plan(source, formula, where)
     groups, measured = covariances_of(plans), data.samples[0]
     if means is None:

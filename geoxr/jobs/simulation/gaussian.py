@@ -18,11 +18,11 @@ from geoxr.models import Coregionalization
 from geoxr.models.covariance import is_timed
 from geoxr.parallel import single_threaded_blas
 from geoxr.samples import Samples
+from geoxr.simulation.earlier import NEIGHBORS, check_few
 from geoxr.simulation.ensemble import Ensemble, Instants, Sampler, Source, Unrelated
 from geoxr.simulation.gaussian import Gaussian
 from geoxr.simulation.methods import Unconditional
 from geoxr.simulation.noise import Stream
-from geoxr.simulation.paths import NEIGHBORS, check_few
 from geoxr.simulation.spectral import WAVES
 from geoxr.simulation.terms import Simulated
 from geoxr.sites import Query
@@ -69,10 +69,33 @@ def realize_gaussian(
     return request.realize(ensemble, target, attrs, field.method)
 
 
-def _along_path(plan: Plan, method: str) -> int:
-    """A number of neighbours that goes with ``method="sequential"`` holds for its path too."""
-    asked = [rule.max_points or 0 for rule in plan.neighbors if not isinstance(rule, Automatic)]
-    return check_few(max(asked) if method == "sequential" and any(asked) else NEIGHBORS)
+def _along_path(plan: Plan, method: str) -> Neighbors:
+    """Neighbours that go with ``method="sequential"`` hold for its path too.
+
+    Several variables are made of the same fields, so those take the widest of each limit.
+    """
+    if method != "sequential":
+        return Neighbors(NEIGHBORS)
+    rules = [rule for rule in plan.neighbors if rule.max_points != 0]
+    most = max(0 if isinstance(rule, Automatic) else rule.max_points or 0 for rule in rules)
+    radius = _widest([rule.radius for rule in rules])
+    per_sector = _widest([rule.per_sector for rule in rules])
+    forced = [rule.min_points for rule in rules if rule.force and radius]
+    least = max(forced) if forced else min(rule.min_points for rule in rules)
+    most = check_few(max(most or NEIGHBORS, least)) if most or not per_sector else 0
+    return Neighbors(
+        most or None,
+        radius=radius,
+        min_points=least,
+        force=bool(forced),
+        per_sector=per_sector,
+        anisotropic=any(rule.anisotropic for rule in rules),
+        time_scale=_widest([rule.time_scale for rule in rules]),
+    )
+
+
+def _widest(limits: Sequence[Any]) -> Any:
+    return None if None in limits else max(limits)
 
 
 @dataclass(frozen=True, eq=False)

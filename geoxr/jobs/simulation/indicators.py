@@ -11,11 +11,11 @@ from geoxr.jobs.indicators import describe_plans
 from geoxr.jobs.kriging import Plan
 from geoxr.jobs.simulation.layouts import layout_of, points_with_trend
 from geoxr.jobs.simulation.request import Request
-from geoxr.kriging.neighbors import Neighbors, read_neighbors
+from geoxr.kriging.neighbors import Neighbors, read_neighbors, unlimited
 from geoxr.models.covariance import Covariance
+from geoxr.simulation.earlier import NEIGHBORS, check_few, check_for_path, check_path_fits
 from geoxr.simulation.ensemble import Ensemble
 from geoxr.simulation.indicator import Indicators, IndicatorSource
-from geoxr.simulation.paths import NEIGHBORS, check_few, check_path_fits
 
 Plans = Sequence[tuple[list[int], Plan]]
 
@@ -26,13 +26,13 @@ def read_path_rule(neighbors: Any) -> Neighbors:
         return Neighbors(NEIGHBORS, anisotropic=True)
     # The points that have been drawn count as samples, so there is no end to those.
     (rule,) = read_neighbors(neighbors, ["indicator"], [sys.maxsize])
-    followed = Neighbors(rule.max_points, radius=rule.radius, anisotropic=rule.anisotropic)
-    if not rule.max_points or rule != followed:
+    if unlimited(rule):
         raise InputError(
             "method='indicator' takes a number of neighbors, or a geoxr.Neighbors with "
-            f"max_points and at most radius and anisotropic, not {neighbors!r}."
+            f"max_points, radius or per_sector, not {neighbors!r}."
         )
-    return rule
+    check_few(rule.max_points or rule.per_sector or rule.min_points)
+    return check_for_path(rule)
 
 
 def covariances_of(plans: Plans) -> list[tuple[list[int], Covariance]]:
@@ -62,9 +62,7 @@ def realize_indicators(
             "class's share of them."
         )
     size = layout_of((), target, known.measured.sites.time is not None).size
-    # Each point keeps its neighbours, and a set of weights for each pair of linked indicators.
-    sets = sum(covariance.nugget.size for _, covariance in known.groups)
-    check_path_fits(size, (sets + 1) * check_few(rule.max_points or NEIGHBORS))
+    check_path_fits(size, known.numbers_per_neighbor * (rule.max_points or 1))
     source = IndicatorSource(known, points_with_trend(target), rule, request.stream)
     ensemble = Ensemble((known.measured.name,), request.count, request.stream, [source], size)
     attrs = describe_plans(plans, labels) | {"neighbors": repr(rule)}

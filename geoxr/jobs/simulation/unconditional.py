@@ -22,6 +22,7 @@ from geoxr.models import Coregionalization, Model, from_dict
 from geoxr.models.parameters import check_complete
 from geoxr.models.spacetime import SpaceTimeModel
 from geoxr.parallel import Progress
+from geoxr.simulation.earlier import check_for_path
 from geoxr.transforms import BoxCox, NormalScore
 
 
@@ -65,7 +66,8 @@ def simulate(
         ``method="indicator"`` it holds the classes' proportions: a list, or a dict or Series.
     neighbors
         With ``method="sequential"`` or ``"indicator"``: how many earlier points each is drawn
-        from; by default 32. For classes, a `geoxr.Neighbors` may add a radius.
+        from, by default 32, or a `geoxr.Neighbors` that chooses them. A point with too few is
+        drawn without any.
     transform
         ``"log"`` or a `geoxr.BoxCox`: the scale on which the model and the mean live.
     time, times
@@ -134,7 +136,11 @@ def _read_neighbors(neighbors: Any, method: str) -> Neighbors:
             f"Without data, neighbors are the earlier points of a path, which method={method!r} "
             "does not follow. Leave them out, or pass method='sequential'."
         )
-    return Neighbors(None if neighbors is None else check_count("neighbors", neighbors))
+    if not isinstance(neighbors, Neighbors):
+        return Neighbors(None if neighbors is None else check_count("neighbors", neighbors))
+    if neighbors.max_points is not None:
+        check_count("max_points", neighbors.max_points)
+    return check_for_path(neighbors)
 
 
 def _read_transform(transform: Any) -> BoxCox | NormalScore | None:
