@@ -28,6 +28,7 @@ PAST_A_LIMIT = {
     r"1,?000": lambda: TIMED.geostat.variogram("value", time="day", time_lags=10**9),
     r"resolution": lambda: POINTS.geostat.variogram_map("value", resolution=1e-6),
     r"pairs": lambda: scattered(20_000).geostat.variogram_cloud("value", max_distance=200),
+    r"pairs needs .* GB.*reml": lambda: scattered(2000).geostat.variogram_cloud("value").fit(),
     r"needs .* GB": lambda: POINTS.geostat.simulate("value", model=MODEL, resolution=0.1, n=10**5),
     r"10,000,001 bytes.* to_json": lambda: from_json(" " * 10_000_001),
     r"16 levels deep": lambda: from_json('{"a":' * 17 + "1" + "}" * 17),

@@ -63,11 +63,15 @@ class VariogramCloud(Tabular):
     def fit(
         self, model: Any = "auto", *, fixed: Collection[str] = (), limits: Limits | None = None
     ) -> Model:
-        """Fit a `Model` to at most 4,000 pairs by generalised least squares.
+        """Fit a `Model` to the pairs by generalised least squares.
 
         The pairs' covariances are those of a Gaussian field with the fitted model, so the fit is
         repeated until it settles. The parameters are those of `EmpiricalVariogram.fit`. Among
         several families, ordinary least squares chooses.
+
+        Time grows as the cube, and memory as the square, of the pairs that each group or instant
+        has or lacks, whichever are fewer. So a short `max_distance` is quick, and so is one that
+        takes in all pairs. A fit that memory cannot hold is refused.
 
         Examples
         --------

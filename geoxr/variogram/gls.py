@@ -1,27 +1,35 @@
 """Generalised least squares on the variogram cloud."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from geoxr.arrays import FloatArray, IndexArray
-from geoxr.errors import InputError
+from geoxr.memory import check_fits
 from geoxr.models.covariance import Covariance
 from geoxr.parallel import single_threaded_blas
 from geoxr.samples import Samples
 from geoxr.variogram.cloud import Cloud
 from geoxr.variogram.least_squares import Problem
 from geoxr.variogram.losses import Generalized
+from geoxr.variogram.mean_lags import angles
 from geoxr.variogram.parameters import Constraints
 from geoxr.variogram.partners import places
 from geoxr.variogram.report import VariogramFit
 from geoxr.variogram.selection import fit_variogram
+from geoxr.variogram.whitening import PairGraph
 
-_MOST_PAIRS = 4000
 _MOST_ROUNDS = 30
 _SETTLED = 1e-4
+_SITE_MATRICES = 5
+_BYTES_PER_PAIR = 600
+
+
+class _Field(NamedTuple):
+    rows: IndexArray
+    graph: PairGraph
 
 
 def fit_cloud(
@@ -32,15 +40,12 @@ def fit_cloud(
     groups: IndexArray | None,
 ) -> VariogramFit:
     """Start from ordinary least squares, and weigh by each fit's covariances until they settle."""
-    if (count := len(cloud.distance)) > _MOST_PAIRS:
-        raise InputError(
-            f"The cloud has {count:,} pairs, whose covariances fill {8 * count**2 / 1e9:,.1f} GB; "
-            f"a fit takes at most {_MOST_PAIRS:,}. Lower max_distance, or fit variogram()."
-        )
+    _check_memory(_fields(cloud, np.arange(len(cloud.left)), samples, groups))
 
     def reweigh(problem: Problem, fit: VariogramFit) -> VariogramFit:
+        fields = _fields(cloud, problem.evidence.rows.index.to_numpy(), samples, groups)
         with single_threaded_blas():
-            settled = _settle(problem, fit, cloud, samples, groups)
+            settled = _settle(problem, fit, fields, samples)
         return replace(settled, scores=fit.scores)
 
     rows = _rows(cloud, samples)
@@ -50,56 +55,78 @@ def fit_cloud(
 def _rows(cloud: Cloud, samples: Samples) -> pd.DataFrame:
     """The pairs as bins of one, each in its own direction."""
     positions = samples.metric.plane(samples.sites.coordinates)
-    east, north, up = (positions[cloud.right] - positions[cloud.left]).T
+    azimuth, dip = angles(positions[cloud.right] - positions[cloud.left])
     columns = {
         "distance": cloud.distance,
         "semivariance": cloud.semivariance,
-        "direction": np.degrees(np.arctan2(east, north)),
-        "dip": np.degrees(np.arctan2(up, np.hypot(east, north))),
+        "direction": azimuth,
+        "dip": dip,
     }
     return pd.DataFrame(columns).assign(pairs=1, first=0, second=0, form="semivariance")
 
 
+def _fields(
+    cloud: Cloud, rows: IndexArray, samples: Samples, groups: IndexArray | None
+) -> list[_Field]:
+    """These rows of the cloud by group and instant, which are independent fields."""
+    left, right = cloud.left[rows], cloud.right[rows]
+    numbers = pd.Series(places(samples, groups).groups[left])
+    members = (np.asarray(each) for each in numbers.groupby(numbers).indices.values())
+    return [_Field(own, PairGraph.of(left[own], right[own])) for own in members]
+
+
+def _check_memory(fields: list[_Field]) -> None:
+    pairs, graphs = sum(len(each.rows) for each in fields), [each.graph for each in fields]
+    squares = [8 * graph.order**2 for graph in graphs]
+    among_sites = sum(8 * len(graph.sites) ** 2 for graph in graphs)
+    # All the factors are kept, and making one takes two more matrices of its size.
+    size = sum(squares) + 2 * max(squares) + _SITE_MATRICES * among_sites + _BYTES_PER_PAIR * pairs
+    check_fits(
+        size,
+        f"Generalised least squares on {pairs:,} pairs",
+        "Lower max_distance, fit variogram(), or fit the samples with method='reml'.",
+    )
+
+
 def _settle(
-    problem: Problem, fit: VariogramFit, cloud: Cloud, samples: Samples, groups: IndexArray | None
+    problem: Problem, fit: VariogramFit, fields: list[_Field], samples: Samples
 ) -> VariogramFit:
     """Refit until the model gives back the covariances that it was fitted with.
 
-    Those move only part of the way to each new model's, and less once the fits swing to and fro.
+    Those move only part of the way to each new model's: less while the fits swing to and fro,
+    and more while they creep one way.
     """
-    pairs = Cloud(*(column[problem.evidence.rows.index] for column in cloud))
-    assumed = _difference_covariances(pairs, samples, fit, groups)
-    pace, last_change = 1.0, np.zeros(len(assumed))
+    observed, sites = problem.evidence.observed, [samples.take(f.graph.sites) for f in fields]
+
+    def covariances(fit: VariogramFit) -> list[FloatArray]:
+        return list(map(Covariance(fit.model, samples.metric).among, sites))
+
+    assumed, pace, last_change = covariances(fit), 1.0, np.zeros(len(observed))
     for _ in range(_MOST_ROUNDS):
-        loss = Generalized(problem.evidence.observed, _factor_of_squares(assumed))
-        fit = problem.fit(loss, fit.model.structures)
-        step = _difference_covariances(pairs, samples, fit, groups) - assumed
-        change = step.diagonal() / (assumed.diagonal() + 1e-10 * assumed.max())
+        before = _variances(fields, assumed)
+        fit = problem.fit(_loss(observed, fields, assumed, before.max()), fit.model.structures)
+        found = covariances(fit)
+        change = (_variances(fields, found) - before) / (before + 1e-10 * before.max())
         if np.abs(change).max() < _SETTLED:
             return fit
         if change @ last_change < -0.3 * last_change @ last_change:
             pace *= 0.6
-        assumed, last_change = assumed + pace * step, change
+        elif change @ last_change > 0.6 * last_change @ last_change:
+            pace = min(1.0, 1.3 * pace)
+        assumed = [old + pace * (new - old) for old, new in zip(assumed, found, strict=True)]
+        last_change = change
     return replace(fit, converged=False)
 
 
-def _difference_covariances(
-    cloud: Cloud, samples: Samples, fit: VariogramFit, groups: IndexArray | None
-) -> FloatArray:
-    """The covariances of the pairs' differences. Groups and instants are independent fields."""
-    used, ends = np.unique([cloud.left, cloud.right], return_inverse=True)
-    left, right = ends.reshape(2, -1)
-    covariance = Covariance(fit.model, samples.metric).among(samples.take(used))
-    covariance = covariance[left] - covariance[right]
-    covariance = covariance[:, left] - covariance[:, right]
-    fields = places(samples, groups).groups[cloud.left]
-    covariance *= fields[:, None] == fields
-    return covariance
+def _variances(fields: list[_Field], covariances: list[FloatArray]) -> FloatArray:
+    return np.concatenate([f.graph.variances(c) for f, c in zip(fields, covariances, strict=True)])
 
 
-def _factor_of_squares(differences: FloatArray) -> FloatArray:
-    """The Cholesky factor of cov(d² / 2, e² / 2), which is cov(d, e)² / 2 for Gaussian d and e."""
-    covariance = differences**2 / 2
-    # The small addition lets a very smooth model, whose matrix is nearly singular, through.
-    covariance[np.diag_indices(len(covariance))] += 1e-10 * covariance.max()
-    return linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
+def _loss(
+    observed: FloatArray, fields: list[_Field], covariances: list[FloatArray], largest: float
+) -> Generalized:
+    parts = [
+        (field.rows, field.graph.whitener(covariance, largest))
+        for field, covariance in zip(fields, covariances, strict=True)
+    ]
+    return Generalized(observed, lambda r: np.vstack([whiten(r[own]) for own, whiten in parts]))

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import linalg
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_choice
 from geoxr.variogram.evidence import Evidence
+from geoxr.variogram.whitening import Whitener
 
 WEIGHTS = ("pairs/distance2", "pairs", "cressie", "equal")
 
@@ -41,20 +41,17 @@ class Weighted:
 
 @dataclass(frozen=True, eq=False)
 class Generalized:
-    """(γ̂ − γ)ᵀ V⁻¹ (γ̂ − γ), given the lower Cholesky factor of V."""
+    """(γ̂ − γ)ᵀ V⁻¹ (γ̂ − γ), given a function that whitens columns."""
 
     observed: FloatArray
-    factor: FloatArray
+    whiten: Whitener
 
     def residuals(self, fitted: FloatArray) -> FloatArray:
-        return self._whitened(self.observed - fitted)
+        return self.whiten((self.observed - fitted)[:, None])[:, 0]
 
     def best_sills(self, design: FloatArray, known: FloatArray, solve: Solver) -> FloatArray:
-        both = self._whitened(np.column_stack([design, self.observed - known]))
+        both = self.whiten(np.column_stack([design, self.observed - known]))
         return solve(both[:, :-1], both[:, -1])
-
-    def _whitened(self, values: FloatArray) -> FloatArray:
-        return linalg.solve_triangular(self.factor, values, lower=True, check_finite=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -110,7 +110,6 @@ def test_a_pseudo_cross_map_shows_a_shift():
         (lambda p: p.variogram_cloud(["v", "x"], 9).fit(), "both formulas"),
         (lambda p: p.variogram_cloud(["v", "x"], 9).plot_boxes(root=True), "products"),
         (lambda p: p.variogram_cloud("v", cross="pseudo"), "two or more"),
-        (lambda p: p.variogram_cloud("v", 150).fit(), "11,175 pairs"),
         (lambda p: p.variogram_map("v", 10, 20), "resolution=20"),
         (lambda p: p.variogram_map("v", 10, 1e-3), "resolution=0.001"),
         (lambda p: p.variogram_map("v", metric="3d"), "lies in a plane"),
