@@ -36,6 +36,7 @@ class SimulationVerbs(Accessor):
         transform: Any = None,
         declustering: str | float | None = None,
         thresholds: float | Sequence[float] | None = None,
+        nested: bool = False,
         error_variance: Any = None,
         signal: bool = False,
         include_error: bool = False,
@@ -77,6 +78,10 @@ class SimulationVerbs(Accessor):
             are then as in `indicator_krige`, as they are for a response that holds classes. A
             `Coregionalization` cokriges the indicators, and a trend moves their means. With
             ``mean="drawn"``, each realisation draws those means from their estimate.
+        nested
+            With ``method="indicator"``, each of several formulas is one indicator, with its own
+            samples, trend, `mean` and `neighbors` as in cokriging. At most one of them is 1 at a
+            place; or, if `nested`, each is 1 only where the one before is, as with thresholds.
         chunks
             A tile's edge, or a dict by dimension that may name ``"realization"``. The result is
             then lazy.
@@ -120,7 +125,7 @@ class SimulationVerbs(Accessor):
         request = Request.of(n, seed, method, chunks, progress)
         raster = open_covariates(covariates)
         where = Where(open_target(target), resolution, crs, border, block, times, raster)
-        arguments = SimulationArguments(how, request, thresholds, declustering)
+        arguments = SimulationArguments(how, request, thresholds, declustering, nested)
         return arguments.simulate(self._source, formula, where)
 
 

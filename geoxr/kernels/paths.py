@@ -3,9 +3,12 @@
 import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
-from geoxr.kernels.compiler import kernel
+from geoxr.kernels.compiler import kernel, step
 from geoxr.kernels.descent import descend
 from geoxr.kernels.tree import Tree
+
+# How indicators hang together: exactly one is 1; at most one is; each is only if the one before is.
+EXHAUSTIVE, EXCLUSIVE, NESTED = range(3)
 
 _STACK = 128
 
@@ -76,7 +79,8 @@ def walk_classes(
     weights: FloatArray,
     links: IndexArray,
     means: FloatArray,
-    ordered: bool,
+    fixed: FloatArray,
+    relation: int,
     uniforms: FloatArray,
     residuals: FloatArray,
     chances: FloatArray,
@@ -84,40 +88,78 @@ def walk_classes(
 ) -> None:
     """Draw a class at each place from its kriged indicators, and record those of the class.
 
-    `weights` is (places, sets, k). Each row of `links` names an indicator, one that it is kriged
-    from, and the set of weights for that. `means` is (places or 1, indicators), and `residuals`
-    (given + places, indicators) are the indicators less their means. If `ordered`, they indicate
-    the exceedance of rising thresholds, and a class is how many are exceeded.
+    `neighbors` is (places, searches, k) and `weights` (places, sets, k). Each row of `links` names
+    an indicator, one that it is kriged from, and the set and the search for that. `means` is
+    (places or 1, indicators), and `residuals` (given + places, indicators) are the indicators less
+    their means. `fixed` is empty, or (places, indicators) chances that hold unless they are NaN.
+    A class is the position of the indicator that is 1, or for `NESTED` ones how many are.
     """
     given, count = len(residuals) - len(neighbors), means.shape[1]
     for place in range(len(neighbors)):
-        total, here = 0.0, min(place, len(means) - 1)
+        here = min(place, len(means) - 1)
         for c in range(count):
             chances[c] = means[here, c]
         for link in range(len(links)):
             chance, source, own = chances[links[link, 0]], links[link, 1], links[link, 2]
-            for k in range(neighbors.shape[1]):
-                if neighbors[place, k] >= 0:
-                    chance += weights[place, own, k] * residuals[neighbors[place, k], source]
+            search = links[link, 3]
+            for k in range(neighbors.shape[2]):
+                row = neighbors[place, search, k]
+                if row >= 0:
+                    chance += weights[place, own, k] * residuals[row, source]
             chances[links[link, 0]] = chance
         for c in range(count):
             chances[c] = min(max(chances[c], 0.0), 1.0)
-            total += chances[c]
-        chosen = 0
-        if ordered:
-            # The mean of the lowest chance so far and the highest still to come never rises.
-            lowest = 1.0
-            for c in range(count):
-                lowest, highest = min(lowest, chances[c]), 0.0
-                for later in range(c, count):
-                    highest = max(highest, chances[later])
-                chosen += uniforms[place] < (lowest + highest) / 2
+        if relation == NESTED:
+            chosen = _how_many(chances, fixed, place, uniforms[place])
+        elif relation == EXCLUSIVE:
+            chosen = _one_or_none(chances, fixed, place, uniforms[place])
         else:
-            below = 0.0
-            for c in range(count - 1):
-                below += chances[c] / total if total else means[here, c]
-                chosen += uniforms[place] >= below
+            chosen = _one(chances, means, here, uniforms[place])
         drawn[place] = chosen
         for c in range(count):
-            indicator = chosen > c if ordered else chosen == c
+            indicator = chosen > c if relation == NESTED else chosen == c
             residuals[given + place, c] = indicator - means[here, c]
+
+
+@step
+def _how_many(chances: FloatArray, fixed: FloatArray, place: int, uniform: float) -> int:
+    """The mean of the lowest chance so far and the highest still to come never rises."""
+    chosen, lowest = 0, 1.0
+    for c in range(len(chances)):
+        lowest, highest = min(lowest, chances[c]), 0.0
+        for later in range(c, len(chances)):
+            highest = max(highest, chances[later])
+        chance = (lowest + highest) / 2
+        for other in range(fixed.shape[1]):
+            limit = fixed[place, other]
+            if (other <= c and chance > limit) or (other >= c and chance < limit):
+                chance = limit
+        chosen += uniform < chance
+    return chosen
+
+
+@step
+def _one_or_none(chances: FloatArray, fixed: FloatArray, place: int, uniform: float) -> int:
+    """The kriged chances shrink if they exceed what the fixed ones leave."""
+    left, wanted = 1.0, 0.0
+    for c in range(len(chances)):
+        if np.isnan(fixed[place, c]):
+            wanted += chances[c]
+        else:
+            left = max(left - fixed[place, c], 0.0)
+    chosen, below, share = 0, 0.0, left / wanted if wanted > left else 1.0
+    for c in range(len(chances)):
+        below += share * chances[c] if np.isnan(fixed[place, c]) else fixed[place, c]
+        chosen += uniform >= below
+    return chosen
+
+
+@step
+def _one(chances: FloatArray, means: FloatArray, here: int, uniform: float) -> int:
+    chosen, total, below = 0, 0.0, 0.0
+    for c in range(len(chances)):
+        total += chances[c]
+    for c in range(len(chances) - 1):
+        below += chances[c] / total if total else means[here, c]
+        chosen += uniform >= below
+    return chosen

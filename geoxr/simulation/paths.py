@@ -14,13 +14,18 @@ _PLACES_AT_ONCE = 1024
 
 
 def path_weights(
-    covariance: Covariance, sites: Sites, neighbors: IndexArray, errors: FloatArray, nugget: bool
+    covariance: Covariance,
+    sites: Sites,
+    neighbors: IndexArray,
+    errors: FloatArray,
+    nugget: bool,
+    specimens: IndexArray | None = None,
 ) -> tuple[FloatArray, FloatArray]:
     """The kriging weights and standard deviations of the last sites, given their `neighbors`.
 
-    For v variables, all known at every site, they are (sites, v, v · k) and (sites, v), and
-    `errors` is (v, all sites). The mean is known, unless the model is unbounded; a point without
-    neighbours is then 0.
+    For v variables with (sites, v, k) neighbours, they are (sites, v, v · k) and (sites, v).
+    `errors` is (v, all sites), and the given sites share theirs if they have one of `specimens`.
+    The mean is known, unless the model is unbounded; a point without neighbours is then 0.
     """
     variables, count = errors.shape
     given = count - len(neighbors)
@@ -28,9 +33,12 @@ def path_weights(
     variable, numbers = np.divmod(np.arange(errors.size), count)
     placed = covariance.place(sites.take(numbers), nugget)
     values = np.zeros((errors.size, 1))
-    known = Known(covariance, placed, variable, trend[variable], values, errors.ravel(), numbers)
+    specimen = -1 - np.arange(errors.size)
+    if specimens is not None:
+        specimen.reshape(errors.shape)[:, :given] = specimens
+    known = Known(covariance, placed, variable, trend[variable], values, errors.ravel(), specimen)
     systems = _GivenNeighbors(known, ())
-    weights = np.zeros((len(neighbors), variables, variables * neighbors.shape[1]))
+    weights = np.zeros((len(neighbors), variables, variables * neighbors.shape[2]))
     variances = np.zeros(weights.shape[:2])
     step = max(_PLACES_AT_ONCE // variables**2, 8)
 
@@ -39,7 +47,8 @@ def path_weights(
         targets, near = sites.take(numbers[given:count][part]), neighbors[part]
         trends = np.tile(trend, (len(targets), 1, 1))
         wanted = Wanted(covariance, targets, covariance.place(targets, nugget), 1, trends)
-        rows = np.hstack([np.where(near < 0, -1, near + v * count) for v in range(variables)])
+        rows = np.where(near < 0, -1, near + count * np.arange(variables)[:, None])
+        rows = np.ascontiguousarray(rows.reshape(len(near), -1))
         weights[part], variances[part] = systems.weights_of(wanted, rows)
 
     map_threads(solve, range(0, len(neighbors), step))

@@ -23,7 +23,7 @@ class Continuation:
     def __init__(self, term: Term, sites: Sites, given: int, rule: Neighbors) -> None:
         self.neighbors = path_neighbors(term.covariance, sites, given, _for_term(rule, term))
         weights, deviations = path_weights(
-            term.covariance, sites, self.neighbors, np.zeros((1, len(sites))), nugget=False
+            term.covariance, sites, self.neighbors[:, None], np.zeros((1, len(sites))), nugget=False
         )
         self.weights, self.deviations = weights[:, 0], deviations[:, 0]
 

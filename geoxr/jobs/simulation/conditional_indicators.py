@@ -15,7 +15,7 @@ from geoxr.jobs.simulation.distribution import band_quantiles, sample_weights
 from geoxr.jobs.simulation.indicators import (
     Plans,
     covariances_of,
-    read_path_rule,
+    read_path_rules,
     realize_indicators,
 )
 from geoxr.jobs.simulation.request import Request
@@ -43,9 +43,9 @@ def simulate_indicators(
     where: Where,
 ) -> Any:
     how = arguments.how
-    _refuse_gaussian_options(how)
-    rule = read_path_rule(how.neighbors)
-    drawn = isinstance(how.mean, str) and how.mean == "drawn"
+    refuse_gaussian_options(how)
+    (rule,) = read_path_rules(how.neighbors)
+    drawn = is_drawn(how.mean)
     if declustering is not None and how.mean is not None and arguments.thresholds is None:
         raise InputError(
             f"declustering weights the classes' proportions, which mean={how.mean!r} replaces. "
@@ -57,19 +57,23 @@ def simulate_indicators(
     data, target, labels, samples, means, plans = arguments.plan(source, formula, where)
     groups, measured = covariances_of(plans), data.samples[0]
     if means is None:
-        coefficients = _least_squares(samples, sample_weights(declustering, data, samples[0]))
+        coefficients = least_squares(samples, sample_weights(declustering, data, samples[0]))
     else:
         coefficients = means[None]
-    known = Indicators(samples, groups, coefficients, measured)
+    known, bands = Indicators(samples, groups, coefficients), None
     if arguments.thresholds is not None:
         weights = sample_weights(declustering, data, measured)
-        known = replace(known, bands=band_quantiles(measured.values, weights, labels))
+        bands = band_quantiles(measured.values, weights, labels)
     if drawn:
-        known = _with_uncertain_trend(known, plans)
-    return realize_indicators(request, known, target, rule, plans, labels)
+        known = with_uncertain_trend(known, plans)
+    return realize_indicators(request, known, target, rule, plans, labels, measured, bands)
 
 
-def _refuse_gaussian_options(how: KrigingArguments) -> None:
+def is_drawn(mean: Any) -> bool:
+    return isinstance(mean, str) and mean == "drawn"
+
+
+def refuse_gaussian_options(how: KrigingArguments) -> None:
     unset = KrigingArguments()
     given = [
         name
@@ -82,7 +86,7 @@ def _refuse_gaussian_options(how: KrigingArguments) -> None:
         )
 
 
-def _least_squares(indicators: list[Samples], weights: FloatArray) -> FloatArray:
+def least_squares(indicators: list[Samples], weights: FloatArray) -> FloatArray:
     """(trend columns, indicators) coefficients; for a constant, the weighted proportions."""
     trend, roots = indicators[0].sites.trend, np.sqrt(weights)
     if not trend.shape[1]:
@@ -94,7 +98,7 @@ def _least_squares(indicators: list[Samples], weights: FloatArray) -> FloatArray
     return np.linalg.lstsq(roots[:, None] * trend, roots[:, None] * values)[0].astype(float)
 
 
-def _with_uncertain_trend(known: Indicators, plans: Plans) -> Indicators:
+def with_uncertain_trend(known: Indicators, plans: Plans) -> Indicators:
     """With generalised least-squares coefficients, and the loadings of their errors."""
     coefficients = known.coefficients.T.copy()
     covariance = np.zeros((coefficients.size,) * 2)
@@ -102,7 +106,10 @@ def _with_uncertain_trend(known: Indicators, plans: Plans) -> Indicators:
     for members, plan in plans:
         joint = isinstance(plan.model, Coregionalization)
         for group in [members] if joint else [[each] for each in members]:
-            own, samples = positions[group].ravel(), [known.samples[i] for i in group]
+            samples = [known.samples[i] for i in group]
+            own = np.concatenate(
+                [positions[i, : known.samples[i].sites.trend.shape[1]] for i in group]
+            )
             coefficients.flat[own], covariance[np.ix_(own, own)] = estimate_trend(
                 samples, plan.model
             )

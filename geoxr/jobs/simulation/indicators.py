@@ -5,34 +5,38 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.inputs.targets import RasterTarget, RowTarget
 from geoxr.jobs.indicators import describe_plans
 from geoxr.jobs.kriging import Plan
-from geoxr.jobs.simulation.layouts import layout_of, points_with_trend
+from geoxr.jobs.simulation.layouts import layout_of, points_with_trends
 from geoxr.jobs.simulation.request import Request
-from geoxr.kriging.neighbors import Neighbors, read_neighbors, unlimited
+from geoxr.kriging.neighbors import Automatic, Neighbors, read_neighbors, unlimited
 from geoxr.models.covariance import Covariance
+from geoxr.samples import Samples
 from geoxr.simulation.earlier import NEIGHBORS, check_few, check_for_path, check_path_fits
 from geoxr.simulation.ensemble import Ensemble
 from geoxr.simulation.indicator import Indicators, IndicatorSource
+from geoxr.simulation.indicator_path import numbers_per_neighbor
+from geoxr.sites import Sites
 
 Plans = Sequence[tuple[list[int], Plan]]
 
 
-def read_path_rule(neighbors: Any) -> Neighbors:
-    """The neighbourhood among the samples and the points that have been drawn."""
-    if isinstance(neighbors, str) and neighbors == "auto":
-        return Neighbors(NEIGHBORS, anisotropic=True)
+def read_path_rules(neighbors: Any, names: Sequence[str] = ("indicator",)) -> list[Neighbors]:
+    """Each variable's neighbourhood among the samples and the points that have been drawn."""
     # The points that have been drawn count as samples, so there is no end to those.
-    (rule,) = read_neighbors(neighbors, ["indicator"], [sys.maxsize])
-    if unlimited(rule):
+    rules = read_neighbors(neighbors, names, [sys.maxsize] * len(names))
+    if any(map(unlimited, rules)):
         raise InputError(
             "method='indicator' takes a number of neighbors, or a geoxr.Neighbors with "
             f"max_points, radius or per_sector, not {neighbors!r}."
         )
-    check_few(rule.max_points or rule.per_sector or rule.min_points)
-    return check_for_path(rule)
+    for rule in rules:
+        check_few(rule.max_points or rule.per_sector or rule.min_points)
+    default = Neighbors(NEIGHBORS, anisotropic=True)
+    return [default if isinstance(rule, Automatic) else check_for_path(rule) for rule in rules]
 
 
 def covariances_of(plans: Plans) -> list[tuple[list[int], Covariance]]:
@@ -48,6 +52,16 @@ def covariances_of(plans: Plans) -> list[tuple[list[int], Covariance]]:
     return groups
 
 
+def points_of_path(
+    known: Indicators, target: RasterTarget | RowTarget, rules: Sequence[Neighbors]
+) -> list[Sites]:
+    """The targets' points with each variable's trend, if a path through them fits in memory."""
+    size = layout_of((), target, known.samples[0].sites.time is not None).size
+    most = max(rule.max_points or 1 for rule in rules)
+    check_path_fits(size, numbers_per_neighbor(known.groups, len(rules)) * most)
+    return points_with_trends(target)
+
+
 def realize_indicators(
     request: Request,
     known: Indicators,
@@ -55,16 +69,17 @@ def realize_indicators(
     rule: Neighbors,
     plans: Plans,
     labels: Sequence[Any],
+    measured: Samples,
+    bands: Sequence[FloatArray] | None = None,
 ) -> Any:
-    if target.extended and known.bands is None:
+    if target.extended and bands is None:
         raise InputError(
             "Classes have no mean over blocks or areas. Simulate points, and count each "
             "class's share of them."
         )
-    size = layout_of((), target, known.measured.sites.time is not None).size
-    check_path_fits(size, known.numbers_per_neighbor * (rule.max_points or 1))
-    source = IndicatorSource(known, points_with_trend(target), rule, request.stream)
-    ensemble = Ensemble((known.measured.name,), request.count, request.stream, [source], size)
+    points = points_of_path(known, target, [rule])[0]
+    source = IndicatorSource(known, measured, bands, points, rule, request.stream)
+    ensemble = Ensemble((measured.name,), request.count, request.stream, [source], len(points))
     attrs = describe_plans(plans, labels) | {"neighbors": repr(rule)}
-    attrs["classes" if known.bands is None else "thresholds"] = json.dumps(labels)
+    attrs["classes" if bands is None else "thresholds"] = json.dumps(labels)
     return request.realize(ensemble, target, attrs, "indicator")

@@ -70,8 +70,8 @@ def _target_points(target: RasterTarget | RowTarget, timed: bool) -> Sites:
     return query.sites[0].points()
 
 
-def points_with_trend(target: RasterTarget | RowTarget) -> Sites:
-    """The points of the targets that have their covariates, each with its trend."""
+def points_with_trends(target: RasterTarget | RowTarget) -> list[Sites]:
+    """The points of the targets that have their covariates, with each variable's trend."""
     places, columns = places_of(target), dict(target.columns)
     if isinstance(places, Cells):
         shape = tuple(map(len, places.axes))
@@ -80,9 +80,10 @@ def points_with_trend(target: RasterTarget | RowTarget) -> Sites:
         places = places.within((slice(None),) * len(shape))
     columns = {name: tidy(each) for name, each in columns.items()}
     coordinates, shapes, times = places
-    sites = target.locator.locate(coordinates, columns, Tally(), shapes, times=times)[1].sites[0]
-    terms = sites.point_terms()
-    return replace(sites.points(), trend=terms.reshape(-1, terms.shape[2])[:, :-1])
+    query = target.locator.locate(coordinates, columns, Tally(), shapes, times=times)[1]
+    terms = [each.point_terms().reshape(-1, each.trend.shape[1] + 1) for each in query.sites]
+    points = query.sites[0].points()
+    return [replace(points, trend=each[:, :-1], offset=each[:, -1]) for each in terms]
 
 
 def _outline(target: RasterTarget | RowTarget) -> FloatArray:

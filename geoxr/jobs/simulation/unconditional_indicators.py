@@ -11,7 +11,7 @@ from geoxr.errors import InputError, check_number, listing
 from geoxr.inputs.targets import RasterTarget, RowTarget
 from geoxr.jobs.classes import plain_label
 from geoxr.jobs.kriging import Plan
-from geoxr.jobs.simulation.indicators import covariances_of, read_path_rule, realize_indicators
+from geoxr.jobs.simulation.indicators import covariances_of, read_path_rules, realize_indicators
 from geoxr.jobs.simulation.request import Request
 from geoxr.models import Coregionalization
 from geoxr.simulation.indicator import Indicators
@@ -21,12 +21,12 @@ def realize_classes(
     request: Request, plan: Plan, targets: RasterTarget | RowTarget, mean: Any, neighbors: Any
 ) -> Any:
     shares = _read_shares(mean, plan.model)
-    rule = read_path_rule("auto" if neighbors is None else neighbors)
+    (rule,) = read_path_rules("auto" if neighbors is None else neighbors)
     plans = [(list(range(len(shares))), plan)]
     empty = replace(plan.data.samples[0].take(slice(0)), name="value")
     proportions = np.array([list(shares.values())])
-    known = Indicators([empty] * len(shares), covariances_of(plans), proportions, empty)
-    return realize_indicators(request, known, targets, rule, plans, list(shares))
+    known = Indicators([empty] * len(shares), covariances_of(plans), proportions)
+    return realize_indicators(request, known, targets, rule, plans, list(shares), empty)
 
 
 def _read_shares(mean: Any, model: Any) -> dict[Any, float]:
