@@ -15,7 +15,7 @@ from geoxr.errors import InputError
 from geoxr.plots.canvas import GUIDE, WIDE_PANEL, dots, is_axes, label, one_or_all, panels
 from geoxr.plots.maps import Frame, colour_bar, coloured_points
 from geoxr.plots.overview import shown_values
-from geoxr.plots.picking import CHOSEN, Picker
+from geoxr.plots.picking import CHOSEN, Dots, Picker
 from geoxr.plots.variograms import Models, by_direction, model_curve
 from geoxr.samples import Samples
 from geoxr.variogram.bins import EDGE_MARGIN
@@ -63,7 +63,7 @@ class CloudPlots:
         self.dots(models, None, axes[0])
         places = np.column_stack([self.cloud.distance, self.cloud.semivariance])
         on_map = self._map(axes[1]) if len(axes) > 1 else None
-        return Picker(axes[0], places, describe, on_map), one_or_all(axes)
+        return Picker([Dots.in_order(axes[0], places)], describe, on_map), one_or_all(axes)
 
     def boxes(self, edges: Sequence[float], root: bool, ax: Any) -> Axes:
         """Each box is as wide as most of its bin, and has a dot at its mean."""
@@ -97,12 +97,22 @@ class CloudPlots:
 
     def lagged(self, edges: Sequence[float], mirror: bool, ax: Any) -> Axes | np.ndarray:
         """With `mirror`, a pair without an order is drawn both ways round, and counts so in r."""
-        if len(edges) - 1 > _MOST_PANELS:
-            raise InputError(
-                f"lags gives {len(edges) - 1} panels, and the most is {_MOST_PANELS}. Use fewer."
-            )
-        bins = self._binned(edges)
-        axes = panels(ax, len(bins), 2 if len(bins) == 4 else 3, size=(3.4, 3.4))
+        axes = _lag_panels(edges, False, ax)
+        self._lagged(edges, mirror, axes)
+        return one_or_all(axes)
+
+    def lagged_picker(
+        self, edges: Sequence[float], mirror: bool, describe: Callable[[int], str], ax: Any
+    ) -> tuple[Picker, Axes | np.ndarray]:
+        """`lagged` to pick from, and then the map, unless `ax` has room for the bins only."""
+        bins = len(edges) - 1
+        mapped = ax is None or np.size(np.array(ax, dtype=object)) != bins
+        axes = _lag_panels(edges, mapped, ax)
+        shown = self._lagged(edges, mirror, axes[:bins])
+        return Picker(shown, describe, self._map(axes[-1]) if mapped else None), one_or_all(axes)
+
+    def _lagged(self, edges: Sequence[float], mirror: bool, axes: np.ndarray) -> list[Dots]:
+        bins, shown = self._binned(edges), []
         (u, first), (v, second) = self._shown
         unit, direct = self._variables[0].metric.unit or "", len(self._variables) == 1
         other = "at the other site" if direct else f"{second} at the other site"
@@ -111,6 +121,7 @@ class CloudPlots:
             both_ways = mirror and not self.pseudo
             here, there = (u[np.r_[i, j]], v[np.r_[j, i]]) if both_ways else (u[i], v[j])
             dots(panel, here, there)
+            shown.append(Dots(panel, np.c_[here, there], np.tile(pairs, 1 + both_ways)))
             if direct:
                 panel.plot([u.min(), u.max()], [u.min(), u.max()], **GUIDE)
             title = f"{_short(low)} to {_short(high)} {unit}".strip() + f"\n{len(pairs):,} pairs"
@@ -118,7 +129,7 @@ class CloudPlots:
                 title += f", r = {np.corrcoef(here, there)[0, 1]:.2f}"
             panel.set_title(label(title), fontsize="medium")
             panel.set(xlabel=label(first), ylabel=label(other), aspect=1 if direct else "auto")
-        return one_or_all(axes)
+        return shown
 
     @property
     def _variables(self) -> tuple[Samples, ...]:
@@ -180,6 +191,15 @@ class CloudPlots:
 
         join(np.empty(0, np.intp))
         return join
+
+
+def _lag_panels(edges: Sequence[float], mapped: bool, ax: Any) -> np.ndarray:
+    if len(edges) - 1 > _MOST_PANELS:
+        raise InputError(
+            f"lags gives {len(edges) - 1} panels, and the most is {_MOST_PANELS}. Use fewer."
+        )
+    count = len(edges) - 1 + mapped
+    return panels(ax, count, 2 if count == 4 else 3, size=(4.2, 3.8) if mapped else (3.4, 3.4))
 
 
 def _short(distance: float) -> str:

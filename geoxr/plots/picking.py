@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from geoxr.samples import Samples
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.text import Annotation
+    from matplotlib.widgets import LassoSelector
 
 CHOSEN = "C3"
 # In pixels: how far the mouse may slip in a click, and how near a click must be to its dot.
@@ -23,64 +25,85 @@ _NEAR = 12
 _MOST_LABELS = 30
 
 
-class Picker:
-    """A click chooses the nearest dot or lets it go, and a lasso adds all that it encloses.
+class Dots(NamedTuple):
+    """The `places` of a panel's dots, and the row that each stands for. A row may have several."""
 
-    `describe` gives a dot's label, and `on_change` is told of the positions of those chosen.
+    ax: Axes
+    places: FloatArray
+    rows: IndexArray
+
+    @classmethod
+    def in_order(cls, ax: Axes, places: FloatArray) -> Dots:
+        return cls(ax, places, np.arange(len(places)))
+
+
+class Picker:
+    """A click chooses the nearest dot's row or lets it go, and a lasso adds all that it encloses.
+
+    `describe` gives a row's label, and `on_change` is told of the rows that are chosen.
     """
 
     def __init__(
         self,
-        ax: Axes,
-        dots: FloatArray,
+        shown: Sequence[Dots],
         describe: Callable[[int], str],
         on_change: Callable[[IndexArray], None] | None = None,
     ) -> None:
         from matplotlib.backend_bases import MouseButton
         from matplotlib.widgets import LassoSelector
 
-        self._ax, self._dots, self._describe, self._on_change = ax, dots, describe, on_change
-        self._mask = np.zeros(len(dots), dtype=bool)
-        self._marks = ax.scatter([], [], 45, "none", edgecolors=CHOSEN, linewidths=1.5, zorder=3)
+        self._shown = [dots for dots in shown if len(dots.rows)]
+        self._describe, self._on_change = describe, on_change
+        self.chosen: IndexArray = np.empty(0, np.intp)
+        self._marks = [
+            dots.ax.scatter([], [], 45, "none", edgecolors=CHOSEN, linewidths=1.5, zorder=3)
+            for dots in self._shown
+        ]
         self._labels: list[Annotation] = []
-        self._lasso = LassoSelector(
-            ax, self._take, props={"color": CHOSEN}, button=MouseButton.LEFT
-        )
-        # The canvas holds widgets weakly. This keeps the picker for as long as its figure is open.
-        ax.figure.canvas.mpl_connect("close_event", lambda _: self._lasso.disconnect_events())
+        for dots in self._shown:
+            lasso = LassoSelector(
+                dots.ax, partial(self._take, dots), props={"color": CHOSEN}, button=MouseButton.LEFT
+            )
+            # The canvas holds widgets weakly. This keeps the picker while its figure is open.
+            dots.ax.figure.canvas.mpl_connect("close_event", partial(_release, lasso))
 
-    @property
-    def chosen(self) -> IndexArray:
-        return np.flatnonzero(self._mask)
-
-    def _take(self, outline: Sequence[Any]) -> None:
+    def _take(self, dots: Dots, outline: Sequence[Any]) -> None:
         from matplotlib.path import Path
 
-        pixels, dots = (self._ax.transData.transform(each) for each in (outline, self._dots))
+        pixels, places = (dots.ax.transData.transform(each) for each in (outline, dots.places))
         if np.ptp(pixels, axis=0).max() > _SLIP:
-            self._mask |= Path(pixels).contains_points(dots)
-        elif (apart := np.hypot(*(dots - pixels[0]).T)).min() <= _NEAR:
-            self._mask[apart.argmin()] ^= True
-        self._show(self.chosen)
+            self.chosen = np.union1d(self.chosen, dots.rows[Path(pixels).contains_points(places)])
+        elif (apart := np.hypot(*(places - pixels[0]).T)).min() <= _NEAR:
+            self.chosen = np.setxor1d(self.chosen, dots.rows[[apart.argmin()]])
+        self._show()
 
-    def _show(self, chosen: IndexArray) -> None:
-        self._marks.set_offsets(self._dots[chosen])
-        for each in self._labels:
-            each.remove()
-        style: dict[str, Any] = {
-            "textcoords": "offset points",
-            "fontsize": "small",
-            "color": CHOSEN,
-        }
-        self._labels = [
-            self._ax.annotate(
-                label(self._describe(i)), self._dots[i], (5, 4), in_layout=False, **style
-            )
-            for i in (chosen if len(chosen) <= _MOST_LABELS else ())
-        ]
+    def _show(self) -> None:
+        while self._labels:
+            self._labels.pop().remove()
         if self._on_change is not None:
-            self._on_change(chosen)
-        self._ax.figure.canvas.draw_idle()
+            self._on_change(self.chosen)
+        for dots, marks in zip(self._shown, self._marks, strict=True):
+            marked = np.flatnonzero(np.isin(dots.rows, self.chosen))
+            marks.set_offsets(dots.places[marked])
+            if len(self.chosen) <= _MOST_LABELS:
+                self._labels += [self._label(dots, i) for i in marked.tolist()]
+        for canvas in {dots.ax.figure.canvas for dots in self._shown}:
+            canvas.draw_idle()
+
+    def _label(self, dots: Dots, i: int) -> Annotation:
+        return dots.ax.annotate(
+            label(self._describe(dots.rows[i])),
+            dots.places[i],
+            (5, 4),
+            textcoords="offset points",
+            fontsize="small",
+            color=CHOSEN,
+            in_layout=False,
+        )
+
+
+def _release(lasso: LassoSelector, _: object) -> None:
+    lasso.disconnect_events()
 
 
 def sample_picker(samples: Samples, ax: Any) -> tuple[Picker, Axes]:
@@ -89,4 +112,4 @@ def sample_picker(samples: Samples, ax: Any) -> tuple[Picker, Axes]:
     places = frame.placed(samples.sites.coordinates)
     colour_bar(panel, coloured_points(panel, places, samples.values), label(samples.name))
     frame.apply(panel)
-    return Picker(panel, places, lambda i: f"{samples.values[i]:g}"), panel
+    return Picker([Dots.in_order(panel, places)], lambda i: f"{samples.values[i]:g}"), panel

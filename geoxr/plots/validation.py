@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
 from scipy import special
 
-from geoxr.errors import check_choice
+from geoxr.errors import InputError, check_choice, listing
 from geoxr.plots.canvas import GUIDE, against_normal, dots, label, panels
+from geoxr.plots.lowess import check_span, smooth_curve
 from geoxr.plots.maps import Frame, colour_bar, coloured_points
 from geoxr.validation.scoring import Outcome
 
@@ -18,7 +20,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def diagnostics(outcome: Outcome, name: str, places: Any, kind: Any, ax: Any) -> Any:
+def diagnostics(
+    outcome: Outcome, name: str, places: Any, kind: Any, span: float | None, ax: Any
+) -> Any:
     """A panel for each kind; `places` is a GeoSeries, or None where there is no map."""
     offered = [*_OF_ERRORS] if places is None else [*_OF_ERRORS, "map"]
     default = ["scatter", "residuals", "histogram" if places is None else "map"]
@@ -28,6 +32,8 @@ def diagnostics(outcome: Outcome, name: str, places: Any, kind: Any, ax: Any) ->
     kinds = kind if isinstance(kind, list | tuple) and kind else [kind]
     for each in kinds:
         check_choice("For these predictions, kind", each, offered)
+    if check_span(span) is not None and not _SMOOTHED.keys() & set(kinds):
+        raise InputError(f"span is for the kinds {listing(_SMOOTHED)}, not {listing(kinds)}.")
     axes, kept = panels(ax, len(kinds), advice="Choose some with kind=."), outcome.predicted
     outcome = outcome.take(kept)
     for each, panel in zip(kinds, axes, strict=True):
@@ -35,6 +41,8 @@ def diagnostics(outcome: Outcome, name: str, places: Any, kind: Any, ax: Any) ->
             _map(panel, outcome, places[kept])
         else:
             (_OF_ERRORS | _OF_DISTRIBUTIONS)[each](panel, outcome, label(name))
+        if each in _SMOOTHED:
+            smooth_curve(panel, outcome.forecast.prediction, _SMOOTHED[each](outcome), span)
     return axes[0] if isinstance(kind, str) else axes
 
 
@@ -118,6 +126,8 @@ _OF_ERRORS: dict[str, _Panel] = {
     "residuals": _residuals,
     "histogram": _histogram,
 }
+# The kinds that set something against the predictions, and what that is.
+_SMOOTHED = {"scatter": attrgetter("observed"), "residuals": attrgetter("residual")}
 _OF_DISTRIBUTIONS: dict[str, _Panel] = {
     "qq": _qq,
     "pit": _pit,

@@ -1,6 +1,6 @@
 """What a statistician asks of a fit: errors, criteria, intervals, tests and other trends."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -209,6 +209,7 @@ class Statistics:
         refit: bool = False,
         keep: TermNames | None = None,
         max_steps: int = 1000,
+        record: Callable[[Self, float], object] | None = None,
     ) -> Self:
         """Add and drop terms one at a time while −2 loglik + `penalty` · coefficients falls.
 
@@ -229,6 +230,10 @@ class Statistics:
             Terms of the trend that are never dropped.
         max_steps
             The most terms that are added or dropped.
+        record
+            Called as ``record(fit, criterion)`` for this fit, and then after each step. The fit
+            is what stopping there would return, so each step takes one fit more. The criterion
+            is the sum that the search lowers, which is not that fit's `aic`.
 
         Examples
         --------
@@ -236,9 +241,21 @@ class Statistics:
         >>> fit = geoxr.datasets.meuse().geostat.fit("log(zinc) ~ dist", "gaussian", method="ml")
         >>> fit.step("sqrt(dist)", penalty=5).formula
         'log(zinc) ~ sqrt(dist)'
+        >>> _ = fit.step("sqrt(dist)", penalty=5, record=lambda each, _: print(each.formula))
+        log(zinc) ~ dist
+        log(zinc) ~ dist + sqrt(dist)
+        log(zinc) ~ sqrt(dist)
         """
         refit = check_flag("refit", refit)
-        chosen = comparison.step(self._fitted, scope, direction, penalty, refit, keep, max_steps)
+        if record is not None and not callable(record):
+            raise InputError(
+                f"record must be a function of a fit and its criterion, not {record!r}. "
+                "To collect them in a list, pass lambda *each: path.append(each)."
+            )
+        report = None if record is None else lambda each, cost: record(type(self)(each), cost)
+        chosen = comparison.step(
+            self._fitted, scope, direction, penalty, refit, keep, max_steps, report
+        )
         return type(self)(chosen)
 
     def _with(self, terms: Terms) -> Self:

@@ -66,6 +66,7 @@ class Scores:
         kind: str | Sequence[str] | None = None,
         *,
         variable: str | None = None,
+        span: float | None = None,
         ax: Axes | Sequence[Axes] | np.ndarray | None = None,
     ) -> Axes | np.ndarray:
         """Draw diagnostics, and return their axes.
@@ -78,12 +79,15 @@ class Scores:
             ``"map"``. By default, a selection.
         variable
             Of several, the one to draw; by default the first.
+        span
+            Draw a lowess curve in ``"scatter"`` and ``"residuals"``, shaped at each place by this
+            share of the dots, such as 2/3.
         ax
             Axes for each kind.
         """
         name = next(iter(self._outcomes)) if variable is None else variable
         check_choice("variable", name, self._outcomes)
-        return plots.diagnostics(self._outcomes[name], name, self._places(name), kind, ax)
+        return plots.diagnostics(self._outcomes[name], name, self._places(name), kind, span, ax)
 
     def __repr__(self) -> str:
         return f"{self._headline()}\n{self._summary().to_string(float_format='{:.4g}'.format)}"

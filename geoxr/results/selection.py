@@ -9,7 +9,7 @@ from geoxr.results.tabular import Tabular
 
 
 class Selection(Tabular):
-    """What has been picked in a plot so far, as ``pick`` returns it.
+    """What has been picked in a plot so far, as ``pick`` and ``pick_lagged`` return it.
 
     A click chooses the nearest dot, or lets it go again. Dragging draws a lasso, which adds all
     that it encloses. That takes an interactive matplotlib backend: a window, or ipympl in a

@@ -1,6 +1,7 @@
 """The variogram pair by pair."""
 
 from collections.abc import Collection, Sequence
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -124,9 +125,7 @@ class VariogramCloud(Tabular):
         >>> again = cloud.plot(pairs=picked.table)  # after some clicks
         """
         table = self.table
-        picker, axes = self._plots.picker(
-            self._models(model), lambda i: f"{table['left'][i]}, {table['right'][i]}", ax
-        )
+        picker, axes = self._plots.picker(self._models(model), partial(_pair_label, table), ax)
         return Selection(table, picker, axes)
 
     def plot_boxes(
@@ -163,6 +162,25 @@ class VariogramCloud(Tabular):
         52 pairs, r = 0.67
         """
         return self._plots.lagged(self._edges(lags), check_flag("mirror", mirror), ax)
+
+    def pick_lagged(
+        self, lags: int | Sequence[float] = 6, *, mirror: bool = True, ax: Any = None
+    ) -> Selection:
+        """`plot_lagged`, in any panel of which pairs are chosen with the mouse, as in `pick`.
+
+        A dot and its mirror image are one pair. The last panel maps those chosen; `ax` takes axes
+        for each bin, and one more if there is to be a map.
+
+        Examples
+        --------
+        >>> import geoxr
+        >>> points = geoxr.datasets.meuse()
+        >>> picked = points.geostat.variogram_cloud("log(zinc)").pick_lagged([0, 100, 200])
+        >>> ends = picked.table.join(points["elev"], on="left")  # after some clicks
+        """
+        table, edges, mirror = self.table, self._edges(lags), check_flag("mirror", mirror)
+        picker, axes = self._plots.lagged_picker(edges, mirror, partial(_pair_label, table), ax)
+        return Selection(table, picker, axes)
 
     def _models(self, model: Any) -> Models:
         return named_models(model, self._samples, lambda *given: self._fit(*given).model)
@@ -205,3 +223,7 @@ class VariogramCloud(Tabular):
     def _title(self) -> str:
         names, unit = ", ".join(s.name for s in self._samples), self._samples[0].metric.unit
         return f"VariogramCloud of {names}" + (f"; distances in {unit}" if unit else "")
+
+
+def _pair_label(table: pd.DataFrame, row: int) -> str:
+    return f"{table['left'][row]}, {table['right'][row]}"

@@ -105,3 +105,15 @@ def test_a_span_is_a_share(span):
 def test_a_map_has_no_curve():
     with pytest.raises(geoxr.InputError, match="a map has none"):
         MEUSE.geostat.plot("zinc", kind="map", span=0.5)
+
+
+def test_validation_smooths_against_the_predictions_on_request():
+    observed, predicted = MEUSE["zinc"].values, 3.0 * MEUSE["lead"].values
+    found = geoxr.scores(observed, predicted)
+    scatter, residuals, _ = found.plot(span=0.5)
+    np.testing.assert_allclose(curve(scatter), lowess(predicted, observed, 0.5))
+    np.testing.assert_allclose(curve(residuals), lowess(predicted, observed - predicted, 0.5))
+    assert len(found.plot("scatter").lines) == 1
+    for kind, span in (("histogram", 0.5), ("scatter", 0)):
+        with pytest.raises(geoxr.InputError, match="span is"):
+            found.plot(kind, span=span)

@@ -88,3 +88,50 @@ def test_lagged_pairs_drawn_once_have_the_correlation_of_gstats_hscat():
     np.testing.assert_allclose(dots, np.log(POINTS["zinc"].to_numpy())[pairs[["left", "right"]]])
     assert np.corrcoef(dots.T)[0, 1] == pytest.approx(0.72231576)
     assert panel.get_title().endswith("52 pairs, r = 0.72")
+
+
+def test_lagged_panels_share_a_selection_and_a_mirror_image_is_the_same_pair():
+    picked = CLOUD.pick_lagged([0, 1, 100, 200], ax=plt.subplots(2, 2)[1])
+    values = np.log(POINTS["zinc"].to_numpy())
+    _, near, far, on_map = picked.axes
+    bins = ("distance <= 100", "100 < distance <= 200")
+    rows = [CLOUD.table.query(each)["semivariance"].idxmax() for each in bins]
+    first, second = CLOUD.table.loc[rows, ["left", "right"]].to_numpy()
+    drag(near, values[first])
+    drag(far, values[second])
+    assert picked.table.equals(CLOUD.table.loc[sorted(rows)])
+    assert labels(near) == ["{}, {}".format(*first)] * 2
+    marks = near.collections[-1].get_offsets()
+    np.testing.assert_allclose(marks, values[[first, first[::-1]]])
+    drag(near, values[first[::-1]])
+    assert (list(picked.table.index), labels(near)) == (rows[1:], [])
+    ends = POINTS.get_coordinates().iloc[second]
+    np.testing.assert_allclose(on_map.collections[-1].get_segments(), [ends])
+
+
+@pytest.mark.parametrize(
+    ("other", "cross", "mirror"),
+    [("zinc", None, True), ("zinc", None, False), ("lead", "pseudo", True)],
+)
+def test_a_lasso_in_a_lagged_plot_takes_the_pairs_with_those_values(other, cross, mirror):
+    cloud = (
+        POINTS.geostat.variogram_cloud(["log(zinc)", f"log({other})"], 400, cross=cross)
+        if cross
+        else CLOUD
+    )
+    picked = cloud.pick_lagged([100, 300], mirror=mirror, ax=plt.subplot())
+    drag(picked.axes, (6.5, 5), (7.2, 5), (7.2, 6), (6.5, 6))
+    pairs = cloud.table.query("100 < distance <= 300")
+    u, v = np.log(POINTS[["zinc", other]].to_numpy().T)
+    here, there = (u > 6.5) & (u < 7.2), (v > 5) & (v < 6)
+    inside = here[pairs["left"]] & there[pairs["right"]]
+    if mirror and not cross:
+        inside |= here[pairs["right"]] & there[pairs["left"]]
+    assert inside.sum() > 5
+    assert picked.table.equals(pairs[inside])
+
+
+def test_lagged_picking_takes_axes_for_the_bins_and_maybe_the_map():
+    assert CLOUD.pick_lagged(2, ax=plt.subplots(3)[1]).axes[2].get_title() == "0 chosen pairs"
+    with pytest.raises(geoxr.InputError, match="3 panels for 4 axes"):
+        CLOUD.pick_lagged(2, ax=plt.subplots(4)[1])

@@ -1,6 +1,7 @@
 """Tests of terms and of models, and the stepwise choice of a trend."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -119,7 +120,9 @@ def step(
     refit: bool,
     keep: Any,
     max_steps: int,
+    record: Callable[[Fitted, float], object] | None,
 ) -> Fitted:
+    """`record` is given the start and each trend that is taken, fitted, with its cost."""
     check_choice("direction", direction, ("both", "forward", "backward"))
     if check_number("penalty", penalty) < 0:
         raise InputError(f"penalty must not be negative, as {penalty!r} is. AIC has 2.")
@@ -135,13 +138,20 @@ def step(
     terms.check_present(kept)
     steps, base = check_count("max_steps", max_steps), _base(fitted)
     first, offered, lowest = terms, [*terms.terms, *_scope(fitted, scope)], cost(base)
+    chosen = fitted
+    if record is not None:
+        record(chosen, lowest)
     for _ in range(steps):
         moves = [m for m in terms.moves(offered, direction).values() if set(kept) <= set(m.terms)]
         costs = {move: cost(_tried(base, move, refit)) for move in moves}
         if min(costs.values(), default=lowest) >= lowest - 1e-9:
             break
         terms, lowest = min(costs.items(), key=lambda item: item[1])
-    return fitted if terms == first else fitted.refit(formula=terms.formula)
+        if record is not None:
+            record(chosen := fitted.refit(formula=terms.formula), lowest)
+    if record is None and terms != first:
+        chosen = fitted.refit(formula=terms.formula)
+    return chosen
 
 
 def _base(fitted: Fitted) -> Fitted:
