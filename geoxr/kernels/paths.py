@@ -100,12 +100,13 @@ def walk_classes(
         for c in range(count):
             chances[c] = means[here, c]
         for link in range(len(links)):
-            chance, source, own = chances[links[link, 0]], links[link, 1], links[link, 2]
-            search = links[link, 3]
+            # Without a sign, an index needs no test for counting from the end.
+            chance, source = chances[links[link, 0]], np.uintp(links[link, 1])
+            own, search = np.uintp(links[link, 2]), np.uintp(links[link, 3])
             for k in range(neighbors.shape[2]):
                 row = neighbors[place, search, k]
                 if row >= 0:
-                    chance += weights[place, own, k] * residuals[row, source]
+                    chance += weights[place, own, k] * residuals[np.uintp(row), source]
             chances[links[link, 0]] = chance
         for c in range(count):
             chances[c] = min(max(chances[c], 0.0), 1.0)
