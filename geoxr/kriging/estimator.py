@@ -174,7 +174,7 @@ class Kriging:
     ) -> list[Search]:
         searches = []
         for i, (each, rule) in enumerate(zip(samples, neighbors, strict=True)):
-            stretch = self._main_anisotropy() if rule.anisotropic else None
+            stretch = self.covariance.main_anisotropy if rule.anisotropic else None
             time_scale = rule.time_scale or self.covariance.time_scale
             candidates = widened(rule, timed=bool(time_scale))
             its_labels = labels[i] if labels else None
@@ -253,15 +253,6 @@ class Kriging:
         more = self.options.unheeded_error * (weights @ weights.swapaxes(1, 2))
         lagrange = None if estimate.lagrange is None else estimate.lagrange + more
         return replace(estimate, covariance=estimate.covariance + more, lagrange=lagrange)
-
-    def _main_anisotropy(self) -> FloatArray | None:
-        """None for an isotropic model, whose ellipse is a circle."""
-        structures = [
-            (np.trace(sills), unit.anisotropy)
-            for unit, sills in self.covariance.structures
-            if unit.anisotropy is not None and not unit.anisotropy.zonal
-        ]
-        return max(structures, key=lambda each: each[0])[1].matrix() if structures else None
 
 
 def _takes_all(rule: Neighbors, samples: Samples) -> bool:

@@ -100,6 +100,16 @@ class Covariance:
         model = self._timed
         return None if model is None else time_scale(model) / self._time_unit(model)
 
+    @property
+    def main_anisotropy(self) -> FloatArray | None:
+        """The matrix of the largest structure that has an ellipse; None if all have circles."""
+        ellipses = [
+            (np.trace(sills), unit.anisotropy)
+            for unit, sills in self.structures
+            if unit.anisotropy is not None and not unit.anisotropy.zonal
+        ]
+        return max(ellipses, key=lambda each: each[0])[1].matrix() if ellipses else None
+
     def place(self, sites: Sites, nugget: bool | BoolArray = True) -> Placed:
         """Prepare sites for `between` and `matrix`; `nugget` says which of them have it."""
         support = sites.support

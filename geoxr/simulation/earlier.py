@@ -100,7 +100,7 @@ class _EarlierSearch(Search):
         return cls(
             points,
             replace(rule, min_points=least),
-            _main_anisotropy(covariance) if rule.anisotropic else None,
+            covariance.main_anisotropy if rule.anisotropic else None,
             numbers,
             rule.time_scale or covariance.time_scale,
         )
@@ -143,16 +143,6 @@ class _EarlierSearch(Search):
                 "Add max_points, or use a smaller radius."
             )
         return rows
-
-
-def _main_anisotropy(covariance: Covariance) -> FloatArray | None:
-    """The matrix of the largest structure that has an ellipse."""
-    ellipses = [
-        (np.trace(sills), unit.anisotropy)
-        for unit, sills in covariance.structures
-        if unit.anisotropy is not None and not unit.anisotropy.zonal
-    ]
-    return max(ellipses, key=lambda each: each[0])[1].matrix() if ellipses else None
 
 
 def _search_space(covariance: Covariance, sites: Sites, stretched: bool) -> FloatArray:
