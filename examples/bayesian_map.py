@@ -36,11 +36,13 @@ maps = {
     "median (mg/kg)": (zinc["quantiles"].sel(quantile=0.5), scale),
     "95 % quantile (mg/kg)": (zinc["quantiles"].sel(quantile=0.95), scale),
     "one realisation (mg/kg)": (drawn.squeeze(), scale),
-    "probability of over 500 mg/kg": (zinc["exceedance"].squeeze(), {"cmap": "magma"}),
+    "probability of over 500 mg/kg": (zinc["exceedance"].squeeze(), {"cmap": "magma_r"}),
 }
 figure, axes = plt.subplots(1, 4, figsize=(15, 4.2), layout="constrained")
 for ax, (title, (values, colours)) in zip(axes, maps.items(), strict=True):
-    figure.colorbar(ax.pcolormesh(values["x"], values["y"], values, **colours))
+    ticks = [100, 200, 500, 1000, 2000] if colours is scale else None
+    image = ax.pcolormesh(values["x"], values["y"], values, **colours)
+    figure.colorbar(image, ticks=ticks, format="%g")
     points.plot(ax=ax, color="white", edgecolor="black", markersize=10, linewidth=0.5)
     ax.set(title=title, xticks=[], yticks=[], xlabel="", ylabel="")
 figure.savefig(output / "bayes_maps.png", dpi=100)

@@ -8,7 +8,9 @@
 # %%
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import rasterio
+import rioxarray
 import xarray as xr
 from distributed import Client, LocalCluster
 
@@ -56,3 +58,16 @@ if __name__ == "__main__":
     with rasterio.open(output / "zinc_cog.tif") as file:
         print(f"{file.width} × {file.height} cells in {file.crs}, overviews {file.overviews(1)}")
         print(geoxr.models.from_json(file.tags()["model"]))
+
+# %% [markdown]
+# A last look at what will be published, read back as its users will read it.
+
+# %%
+if __name__ == "__main__":
+    file = output / "zinc_cog.tif"
+    with rioxarray.open_rasterio(file, mask_and_scale=True) as published:
+        figure, ax = plt.subplots(figsize=(5.5, 6), layout="compressed")
+        published.squeeze().plot.imshow(ax=ax, cbar_kwargs={"label": "zinc (mg/kg)"})
+    ax.set(title=file.name, aspect="equal", xlabel="x", ylabel="y")
+    ax.locator_params(nbins=4)
+    figure.savefig(output / "zinc_cog.png", dpi=110)

@@ -34,7 +34,7 @@ print(models["anisotropic"])
 # map of the whole field, so the direction is right. Near the centre, though, that valley is round.
 
 # %%
-figure, axes = plt.subplots(1, 2, figsize=(11, 4.6), layout="constrained")
+figure, axes = plt.subplots(1, 2, figsize=(12, 4.6), layout="compressed")
 samples.geostat.variogram_map("V", 100, 10).plot(models["anisotropic"], ax=axes[0])
 truth.geostat.variogram_map(100, 2).plot(models["anisotropic"], ax=axes[1])
 axes[0].set_title("470 samples")
