@@ -12,7 +12,6 @@ from geoxr.inputs.formulas import is_several
 from geoxr.inputs.observations import read_observations
 from geoxr.jobs import coincidence, description, plotting
 from geoxr.parallel import Progress
-from geoxr.plots.lowess import DEFAULT_SPAN
 from geoxr.plots.picking import sample_picker
 from geoxr.results.declustering import Declustering
 from geoxr.results.selection import Selection
@@ -183,7 +182,7 @@ class ExplorationVerbs(Accessor):
         border: Any = None,
         samples: Any = None,
         transform: Any = None,
-        span: float | None = DEFAULT_SPAN,
+        span: Any = "auto",
         cmap: Any = None,
         norm: Any = None,
         ax: Any = None,
@@ -206,8 +205,9 @@ class ExplorationVerbs(Accessor):
         transform
             For an overview: as in `variogram`.
         span
-            For an overview: the share of the dots that shape its lowess curves at each place.
-            None draws no curves.
+            For an overview: the share of the dots that shape its lowess curves at each place,
+            by default 2/3. None draws no curves. If the source has a dimension or column of this
+            name, it is one of the `labels` instead.
         cmap, norm
             The values' colours: a matplotlib colour map, and ``"log"`` or a ``Normalize``.
         ax

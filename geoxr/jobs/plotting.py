@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from geoxr.errors import InputError, check_choice, listing
@@ -35,12 +36,15 @@ def plot(
     formula: Any,
     kind: str,
     transform: Any,
-    span: float | None,
+    span: Any,
     labels: Mapping[str, Any],
     look: Look,
     progress: Progress,
 ) -> Any:
-    check_span(span)
+    has_span = not (isinstance(span, str) and span == "auto")
+    if has_span and "span" in (source.columns if isinstance(source, pd.DataFrame) else source.dims):
+        labels, has_span = {**labels, "span": span}, False
+    span = check_span(span) if has_span else DEFAULT_SPAN
     columns = [source.name] if isinstance(source, xr.DataArray) else list(source)
     if is_several(formula, columns):
         formula = each_formula(formula, columns)
@@ -53,7 +57,7 @@ def plot(
         return _overview(source, formula, transform, span, look)
     if transform is not None:
         raise InputError("transform is for kind='overview'. A map takes norm='log' instead.")
-    if span not in (None, DEFAULT_SPAN):
+    if has_span and span is not None:
         raise InputError("span is for the curves of kind='overview', and a map has none.")
     sheets = read_sheets(source, formula, progress)
     return layer_maps(sheets, look.border, look.samples, look.cmap, look.norm, look.ax)

@@ -102,9 +102,21 @@ def test_a_span_is_a_share(span):
         MEUSE.geostat.plot("zinc", span=span)
 
 
-def test_a_map_has_no_curve():
+@pytest.mark.parametrize("span", [0.5, 2 / 3])
+def test_a_map_has_no_curve(span):
     with pytest.raises(geoxr.InputError, match="a map has none"):
-        MEUSE.geostat.plot("zinc", kind="map", span=0.5)
+        MEUSE.geostat.plot("zinc", kind="map", span=span)
+
+
+def test_a_dimension_or_column_called_span_is_selected_from():
+    flat = geoxr.grid((0, 0, 4, 4), 1, 28992).fillna(0).expand_dims(span=[0.5, 7])
+    stack = (0 * flat + flat["span"]).rename("level")
+    for span in (0.5, 7):
+        panel = stack.geostat.plot(span=span)
+        assert ([*panel.images, *panel.collections][0].get_array() == span).all()
+    points = MEUSE.assign(span=np.where(np.arange(155) < 50, "short", "long"))
+    found, expected = points.geostat.plot("zinc", span="short"), MEUSE[:50].geostat.plot("zinc")
+    np.testing.assert_array_equal(curve(found[2]), curve(expected[2]))
 
 
 def test_validation_smooths_against_the_predictions_on_request():
