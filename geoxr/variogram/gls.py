@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoxr.arrays import FloatArray, IndexArray
+from geoxr.errors import InputError, warn
 from geoxr.memory import check_fits
 from geoxr.models.covariance import Covariance
 from geoxr.parallel import single_threaded_blas
@@ -46,6 +47,7 @@ def fit_cloud(
         fields = _fields(cloud, problem.evidence.rows.index.to_numpy(), samples, groups)
         with single_threaded_blas():
             settled = _settle(problem, fit, fields, samples)
+        _warn_of_shared_sites(cloud, Covariance(settled.model, samples.metric))
         return replace(settled, scores=fit.scores)
 
     rows = _rows(cloud, samples)
@@ -88,6 +90,17 @@ def _check_memory(fields: list[_Field]) -> None:
     )
 
 
+def _warn_of_shared_sites(cloud: Cloud, covariance: Covariance) -> None:
+    """Without an error, the model rules out such a pair, so only the jitter bounds its weight."""
+    count = np.count_nonzero(cloud.semivariance[cloud.distance == 0])
+    if count and not covariance.error.any():
+        warn(
+            f"{count:,} pairs share a site but differ, which a model without a MeasurementError "
+            "rules out, so the fit's objective and standard errors mean nothing. Add one to the "
+            "model, or take the cloud with duplicates='mean'."
+        )
+
+
 def _settle(
     problem: Problem, fit: VariogramFit, fields: list[_Field], samples: Samples
 ) -> VariogramFit:
@@ -104,6 +117,11 @@ def _settle(
     assumed, pace, last_change = covariances(fit), 1.0, np.zeros(len(observed))
     for _ in range(_MOST_ROUNDS):
         before = _variances(fields, assumed)
+        if not before.any():
+            raise InputError(
+                "The model is 0 at the distance of every pair, so it cannot weigh them. "
+                "Give it a sill above 0, or leave one free."
+            )
         fit = problem.fit(_loss(observed, fields, assumed, before.max()), fit.model.structures)
         found = covariances(fit)
         change = (_variances(fields, found) - before) / (before + 1e-10 * before.max())

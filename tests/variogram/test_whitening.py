@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
-from geoxr.models import Exponential, Gaussian, Nugget
+import geoxr
+from geoxr.models import Exponential, Gaussian, MeasurementError, Nugget
 from geoxr.variogram.whitening import PairGraph
 from tests.variogram.oracle import field, frame, scatter
 
@@ -61,3 +62,22 @@ def test_a_model_with_a_singular_covariance_still_gets_a_sill(reach):
     points = frame(sites, v=field(Nugget(1e-12) + Gaussian(1, 80), sites))
     model = points.geostat.variogram_cloud("v", reach).fit(Gaussian(range=80), fixed="range")
     assert 0.3 < model.sill < 3
+
+
+def test_different_values_at_one_site_need_a_measurement_error():
+    sites = scatter(30)[0]
+    values = field(Nugget(0.1) + Exponential(1, 20), sites)
+    points = frame(np.r_[sites, sites[:3]], v=np.r_[values, values[:3] + 0.3])
+    cloud = points.geostat.variogram_cloud("v", 150, duplicates="keep")
+    with pytest.warns(geoxr.GeoxrWarning, match="3 pairs share a site"):
+        cloud.fit(Nugget() + Exponential(range=20), fixed="range")
+    report = cloud.fit_report(MeasurementError() + Exponential(range=20), fixed="range")
+    # At the best sills, m = 32 whitened contrasts w have wᵀw = m, so ‖wwᵀ − I‖² = m (m − 1).
+    assert report.objective == pytest.approx(32 * 31 / 2)
+
+
+def test_a_model_of_no_variance_cannot_weigh_pairs():
+    sites = scatter(12)[0]
+    cloud = frame(sites, v=sites[:, 0]).geostat.variogram_cloud("v", 150)
+    with pytest.raises(geoxr.InputError, match="cannot weigh"):
+        cloud.fit(Nugget(0), fixed="nugget")
