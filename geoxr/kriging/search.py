@@ -11,7 +11,7 @@ from geoxr.kernels.ordering import maxmin_order
 from geoxr.kernels.search import nearest, nearest_filtered
 from geoxr.kernels.tree import Tree, build_tree, spatial_order
 from geoxr.kriging.neighbors import AUTO_LAYERS, Automatic, Layered, Neighbors, fade_share
-from geoxr.metric import Metric, canonical_degrees
+from geoxr.metric import canonical_degrees
 from geoxr.samples import Samples
 from geoxr.sites import Sites
 
@@ -165,7 +165,7 @@ class Search:
     ) -> IndexArray:
         k, positions = min(k, len(self)), self._positions(coordinates)
         curved = self.metric.name == "great_circle" and self.stretch is None
-        chords = _longest_chords(reach, self.metric) if curved and not self.time_scale else reach
+        chords = self._longest_chords(reach) if curved else reach
         if sectors or excluded is not None:
             axes = self._compass(coordinates) if sectors else np.empty((len(reach), 0, 0))
             excluded = np.full(len(reach), -1) if excluded is None else excluded
@@ -176,6 +176,15 @@ class Search:
         if curved and np.isfinite(reach).any():
             rows[self.distances(coordinates, rows) > reach[:, None]] = -1
         return rows
+
+    def _longest_chords(self, arcs: FloatArray) -> FloatArray:
+        """How far to search in straight lines, to find all that lies within these geodesics."""
+        diameter = 2 * _FLATTEST * self.metric.semi_major
+        bent = diameter * np.sin(np.minimum(arcs / diameter, np.pi / 2))
+        # A lag may lie wholly in time, which does not bend.
+        chords = np.where(np.isinf(arcs) | bool(self.time_scale), arcs, bent)
+        # The slack covers the error of the geodesic's formula and of positions far from the origin.
+        return chords * (1 + 1e-4) + 1e-6
 
     def _all_within(
         self, coordinates: FloatArray, reach: FloatArray, excluded: IndexArray | None
@@ -288,11 +297,3 @@ def _rising(rows: IndexArray) -> IndexArray:
     # Without a sign, −1 is the greatest number.
     rows = np.sort(rows.view(np.uintp), axis=1).view(np.intp)
     return np.ascontiguousarray(rows[:, : max((rows >= 0).any(axis=0).sum(), 1)])
-
-
-def _longest_chords(arcs: FloatArray, metric: Metric) -> FloatArray:
-    """How far to search in straight lines, to find all that lies within these geodesics."""
-    diameter = 2 * _FLATTEST * metric.semi_major
-    # The slack covers the error of the geodesic's formula and of positions far from the origin.
-    chords = diameter * np.sin(np.minimum(arcs / diameter, np.pi / 2)) * (1 + 1e-4) + 1e-6
-    return np.where(np.isinf(arcs), arcs, chords)

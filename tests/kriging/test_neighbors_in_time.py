@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 from geoxr import InputError, Neighbors
-from geoxr.models import Exponential, Separable
+from geoxr.models import Exponential, Metric, Separable
+from tests.making import frame
 
 MODEL = Separable(Exponential(1, 30), Exponential(1, 4), sill=2)
 X, Y, T, VALUES = np.random.default_rng(0).uniform(0, [100, 100, 20, 1], (86, 4)).T
@@ -38,3 +39,18 @@ def test_what_has_no_meaning_is_refused(options, message):
         POINTS.geostat.krige(
             "value", TARGETS, model=Exponential(1, 30), neighbors=Neighbors(**options)
         )
+
+
+def test_force_finds_all_of_min_points_on_the_globe():
+    random = np.random.default_rng(0)
+    points = frame(
+        random.uniform(0, 2, (320, 2)), 4326, value=random.random(320), t=random.integers(0, 4, 320)
+    )
+    weights = points[20:].geostat.kriging_weights(
+        "value",
+        points[:20],
+        time="t",
+        model=Metric(Exponential(1, 1e5), time_scale=1e4),
+        neighbors=Neighbors(8, radius=1, min_points=5, force=True),
+    )
+    assert (np.count_nonzero(weights, axis=1) == 5).all()
