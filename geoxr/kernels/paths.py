@@ -4,61 +4,9 @@ import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.kernels.compiler import kernel, step
-from geoxr.kernels.descent import descend
-from geoxr.kernels.tree import Tree
 
 # How indicators hang together: exactly one is 1; at most one is; each is only if the one before is.
 EXHAUSTIVE, EXCLUSIVE, NESTED = range(3)
-
-_STACK = 128
-
-
-def nearest_earlier(
-    tree: Tree,
-    targets: FloatArray,
-    k: int,
-    reach: FloatArray,
-    axes: FloatArray,
-    turns: IndexArray,
-    before: IndexArray,
-) -> IndexArray:
-    """As `nearest_filtered`, but among the points whose turn is below the target's `before`.
-
-    `turns` numbers the tree's points from 0 in the order of the path, and `before` never falls.
-    """
-    found = np.full((len(targets), 1 << axes.shape[1], k), -1, dtype=np.intp)
-    in_turn = np.empty_like(turns)
-    in_turn[turns] = np.arange(len(turns))
-    scratch = np.ones_like(turns), np.empty(k), np.empty(_STACK, np.intp)
-    _nearest_in_turn(*tree, targets, reach * np.abs(reach), axes, in_turn, before, *scratch, found)
-    return found.reshape(len(targets), -1)
-
-
-@kernel
-def _nearest_in_turn(
-    points: FloatArray,
-    lows: FloatArray,
-    highs: FloatArray,
-    ranks: IndexArray,
-    targets: FloatArray,
-    reach: FloatArray,
-    axes: FloatArray,
-    in_turn: IndexArray,
-    before: IndexArray,
-    hidden: IndexArray,
-    best: FloatArray,
-    stack: IndexArray,
-    found: IndexArray,
-) -> None:
-    """`hidden` labels with 1 the points whose turn has not come."""
-    turn = 0
-    for t in range(len(targets)):
-        while turn < before[t]:
-            hidden[in_turn[turn]] = 0
-            turn += 1
-        for sector in range(found.shape[1]):
-            only, members = (axes[t], sector, hidden, 1), found[t, sector]
-            descend(points, lows, highs, ranks, targets[t], reach[t], best, members, stack, only)
 
 
 @kernel

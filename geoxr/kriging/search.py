@@ -119,7 +119,7 @@ class Search:
             rows = self._nearest(coordinates, rule.per_sector, reach, excluded, sectors=True)
             if rule.max_points:
                 rows = self.best(rows, self.distances(coordinates, rows), rule.max_points)
-            return Found(_rising(rows))
+            return Found(rising(rows))
         if rule.max_points:
             # The first sample beyond the neighbourhood marks the edge at which a fade ends.
             rows = self._nearest(coordinates, rule.max_points + bool(rule.smooth), reach, excluded)
@@ -170,7 +170,7 @@ class Search:
             axes = self._compass(coordinates) if sectors else np.empty((len(reach), 0, 0))
             excluded = np.full(len(reach), -1) if excluded is None else excluded
             rows = nearest_filtered(self._tree, positions, k, chords, axes, self._labels, excluded)
-            rows = _rising(rows)
+            rows = rising(rows)
         else:
             rows = nearest(self._tree, positions, k, chords)
         if curved and np.isfinite(reach).any():
@@ -194,7 +194,7 @@ class Search:
             rows = self._nearest(coordinates, k, reach, excluded)
             full = (rows >= 0).all(axis=1)
             if k >= len(self) or not full.any():
-                return _rising(rows)
+                return rising(rows)
             if k > MOST_NEIGHBORS:
                 raise InputError(
                     f"radius={self.neighbors.radius:g} holds more than {MOST_NEIGHBORS:,} samples. "
@@ -289,10 +289,10 @@ def _united(parts: list[IndexArray]) -> IndexArray:
     """The samples that are in any part of a row, each once."""
     rows = np.sort(np.hstack(parts), axis=1)
     rows[:, 1:][rows[:, 1:] == rows[:, :-1]] = -1
-    return _rising(rows)
+    return rising(rows)
 
 
-def _rising(rows: IndexArray) -> IndexArray:
+def rising(rows: IndexArray) -> IndexArray:
     """Each row sorted, with the −1s last and no column of nothing else."""
     # Without a sign, −1 is the greatest number.
     rows = np.sort(rows.view(np.uintp), axis=1).view(np.intp)

@@ -6,9 +6,9 @@ import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError
-from geoxr.kernels.paths import nearest_earlier
+from geoxr.kernels.search import nearest_earlier
 from geoxr.kriging.neighbors import Neighbors, check_in_space
-from geoxr.kriging.search import Search
+from geoxr.kriging.search import Search, rising
 from geoxr.memory import check_fits
 from geoxr.models.covariance import Covariance
 from geoxr.parallel import map_threads
@@ -111,9 +111,9 @@ class _EarlierSearch(Search):
         def search(first: int) -> IndexArray:
             part = slice(first, first + _SEARCHES_AT_ONCE)
             rows = self.find(targets.take(part), before[part]).rows
-            width = check_few(int((rows >= 0).sum(axis=1).max()))
-            rows = np.sort(np.append(self.order, len(self))[rows], axis=1)[:, :width]
-            return np.where(rows < len(self), rows, -1)
+            rows = rising(np.where(rows < 0, -1, self.order[rows]))
+            check_few(rows.shape[1])
+            return rows
 
         return map_threads(search, range(0, len(targets), _SEARCHES_AT_ONCE))
 

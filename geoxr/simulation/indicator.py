@@ -148,7 +148,8 @@ class LookUp:
 
     def __call__(self, query: Query, tally: Tally) -> FloatArray:
         sites = query.sites[0]
-        values = np.array([listed(sites.points()) for listed in self.variables])
+        points = sites.points()
+        values = np.array([listed(points) for listed in self.variables])
         if sites.support is None:
             return values
         weights = sites.support.weights
