@@ -17,7 +17,7 @@ TERMS = {
 @pytest.mark.parametrize("in_runs", [False, True])
 def test_every_pair_is_added_once_whatever_is_left_of_the_last_vector(term, count, in_runs):
     random = np.random.default_rng(count)
-    u, v = np.arange(21.0), random.integers(0, 6, 21).astype(float)
+    u, v = np.arange(21.0), np.resize([0.0, 5, 2, 1], 21)
     left, right, bins = random.integers(0, 4, (3, count), dtype=np.uint32)
     if in_runs:
         left, right = np.divmod(np.arange(count, dtype=np.uint32), 21)
