@@ -1,14 +1,13 @@
 """Geostatistics for GeoDataFrames and xarray objects, through their ``.geostat`` accessor."""
 
-from geoxr import accessors, datasets, models, plots  # noqa: F401 (accessors registers .geostat)
+from geoxr import accessors, datasets, models, plots
 from geoxr._version import __version__
 from geoxr.errors import GeoxrWarning, InputError
-from geoxr.inference.prior import Prior
+from geoxr.fitting.bayes.prior import Prior
+from geoxr.fitting.least_squares.report import VariogramFit
 from geoxr.inputs.areas import grid
 from geoxr.inputs.files import read_points
-from geoxr.jobs.areas import area_covariance
-from geoxr.jobs.planning import sampling_error
-from geoxr.jobs.simulation.unconditional import simulate
+from geoxr.keywords import check_methods
 from geoxr.kriging.matrices import MatrixKriging, krige_matrices
 from geoxr.kriging.neighbors import Neighbors
 from geoxr.results.cross_validation import CrossValidation
@@ -16,14 +15,16 @@ from geoxr.results.declustering import Declustering
 from geoxr.results.eyefit import EyeFit
 from geoxr.results.fit import Fit
 from geoxr.results.scores import Scores, scores
-from geoxr.results.selection import Selection
 from geoxr.results.spacetime_variogram import SpaceTimeVariogram
+from geoxr.results.tabular import Selection
 from geoxr.results.trend_surface import TrendSurface
 from geoxr.results.variogram import EmpiricalVariogram
 from geoxr.results.variogram_cloud import VariogramCloud
 from geoxr.results.variogram_map import VariogramMap
 from geoxr.transforms import BoxCox
-from geoxr.variogram.report import VariogramFit
+from geoxr.verbs.area_covariance import area_covariance
+from geoxr.verbs.plan import sampling_error
+from geoxr.verbs.simulate_without_data import simulate
 
 __all__ = [
     "BoxCox",
@@ -56,3 +57,11 @@ __all__ = [
     "scores",
     "simulate",
 ]
+
+
+check_methods(
+    accessors.PointAccessor,
+    accessors.ArrayAccessor,
+    *(globals()[name] for name in __all__),
+    *(getattr(models, name) for name in models.__all__),
+)

@@ -1,12 +1,18 @@
 """The one error and the one warning that geoxr raises, and the checks that raise them."""
 
+import difflib
 import math
 import numbers
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from types import FrameType
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 class InputError(ValueError):
@@ -51,9 +57,22 @@ def listing(names: Iterable[object], limit: int = 20) -> str:
     return (", ".join(quoted[:limit]) or "none") + more
 
 
+def nearest_spelling(word: object, known: Iterable[str]) -> str:
+    """A sentence to end a message with, or nothing if no known word is close.
+
+    >>> nearest_spelling("Sperical", ["exponential", "spherical"])
+    " Did you mean 'spherical'?"
+    """
+    names, text = {name.lower(): name for name in known}, str(word).lower()
+    begun = [name for name in names if len(text) > 2 and name.startswith(text)]
+    close = [text] if text in names else begun or difflib.get_close_matches(text, names, 1, 0.7)
+    return f" Did you mean {names[close[0]]!r}?" if close else ""
+
+
 def check_choice(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {listing(choices, 50)}, not {value!r}.")
+        hint = nearest_spelling(value, choices) if isinstance(value, str) else ""
+        raise InputError(f"{name} must be one of {listing(choices, 50)}, not {value!r}.{hint}")
     return value
 
 
@@ -83,3 +102,27 @@ def check_count(name: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For work whose warnings have been given already, or are about a mere starting point."""
+    with warnings.catch_warnings(action="ignore", category=GeoxrWarning):
+        yield
+
+
+def those_that_work(
+    attempt: Callable[[Item], Result], items: Iterable[Item], lenient: bool
+) -> list[Result]:
+    """If `lenient`, pass over the items that are refused, unless all are."""
+    results, refusals = [], []
+    for item in items:
+        try:
+            results.append(attempt(item))
+        except InputError as refusal:
+            if not lenient:
+                raise
+            refusals.append(refusal)
+    if not results:
+        raise refusals[0]
+    return results

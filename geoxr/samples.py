@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy import linalg
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.metric import Metric
@@ -21,11 +22,13 @@ class Samples:
     name
         The response, as the formula spells it.
     values
-        (n,), on the scale that the model lives on.
+        (n,).
     error_variance
         (n,): each sample's own measurement error, apart from the model's.
     rows
         (n,): each sample's position in the source; the first of them for averaged duplicates.
+    excess_error_variance
+        For pseudo-values: how much more variance each one's error has than its weight assumes.
     """
 
     name: str
@@ -34,6 +37,7 @@ class Samples:
     error_variance: FloatArray
     rows: IndexArray
     metric: Metric
+    excess_error_variance: float = 0.0
 
     def __len__(self) -> int:
         return len(self.values)
@@ -52,3 +56,14 @@ class Samples:
         values = self.values - self.sites.offset
         basis = np.linalg.qr(self.sites.trend)[0]
         return values - basis @ (basis.T @ values)
+
+
+def estimable(samples: Samples) -> Samples:
+    """Without the trend columns that these samples cannot tell apart, as of an absent class."""
+    trend = samples.sites.trend
+    if not trend.size or (trend.shape[1] == 1 and trend.any()):
+        return samples
+    scaled = trend / np.maximum(np.linalg.norm(trend, axis=0), np.finfo(float).tiny)
+    upper, order = linalg.qr(scaled, mode="r", pivoting=True)
+    kept = np.sort(order[: (np.abs(upper.diagonal()) > 1e-10).sum()])
+    return replace(samples, sites=replace(samples.sites, trend=trend[:, kept]))

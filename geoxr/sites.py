@@ -1,5 +1,6 @@
 """Places at which a variable is known or wanted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -83,6 +84,10 @@ class Sites:
     def __len__(self) -> int:
         return len(self.coordinates)
 
+    @property
+    def is_point(self) -> BoolArray:
+        return np.ones(len(self), dtype=bool) if self.support is None else ~self.support.extended
+
     def points(self) -> Self:
         """Every point of every site's support, site after site."""
         if self.support is None:
@@ -99,6 +104,14 @@ class Sites:
         if self.support.variation is None:
             return terms.repeat(self.support.weights.shape[1], axis=1)
         return terms + self.support.variation
+
+    def given(self, coefficients: FloatArray) -> Self:
+        """With these coefficients, so that the whole trend is in the offset."""
+        offset, support = self.offset + (self.trend * coefficients).sum(axis=1), self.support
+        if support is not None and support.variation is not None:
+            departures = support.variation @ np.append(coefficients, 1)
+            support = replace(support, variation=departures[..., None])
+        return replace(self, trend=self.trend[:, :0], offset=offset, support=support)
 
     def take(self, rows: Rows) -> Self:
         support = self.support and self.support.take(rows)
@@ -120,11 +133,16 @@ class Query:
         (n, variables): values that are known at the targets themselves; not finite for none.
     excluded
         (n,): the label of the samples that each target must do without.
+    variable, error_variance
+        For targets that are held-out measurements: the one variable that is asked for, and (n,)
+        their own errors.
     """
 
     sites: tuple[Sites, ...]
     collocated: FloatArray | None = None
     excluded: IndexArray | None = None
+    variable: int | None = None
+    error_variance: FloatArray | None = None
 
     def __len__(self) -> int:
         return len(self.sites[0])
@@ -135,4 +153,26 @@ class Query:
             tuple(taken[sites] for sites in self.sites),
             None if self.collocated is None else self.collocated[rows],
             None if self.excluded is None else self.excluded[rows],
+            self.variable,
+            None if self.error_variance is None else self.error_variance[rows],
         )
+
+
+def join_sites(parts: Sequence[Sites]) -> Sites:
+    """The places of several variables' samples, one after the other."""
+    coordinates = np.concatenate([sites.coordinates for sites in parts])
+    times = [sites.time for sites in parts if sites.time is not None]
+    supports = [sites.support for sites in parts if sites.support is not None]
+    support = None
+    if supports:
+        support = Support(
+            np.concatenate([each.points for each in supports]),
+            np.concatenate([each.weights for each in supports]),
+            np.concatenate([each.extended for each in supports]),
+        )
+    return Sites.at(coordinates, support, np.concatenate(times) if times else None)
+
+
+def is_constant(sites: Sites) -> bool:
+    """Whether the trend is a lone intercept."""
+    return sites.trend.shape[1] == 1 and (sites.trend == 1).all() and not sites.offset.any()

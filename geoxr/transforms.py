@@ -1,5 +1,6 @@
 """Transforms that bring skewed values to the scale on which a model lives."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -97,3 +98,18 @@ class NormalScore:
 
 
 Transform = BoxCox | NormalScore
+
+
+Transforms = tuple[Transform | None, ...]
+
+
+def transform_from(stored: Mapping[str, Any] | None) -> Transform | None:
+    """The inverse of `to_dict`."""
+    if stored is None:
+        return None
+    if "boxcox" in stored:
+        return BoxCox(**stored["boxcox"])
+    table = np.array([stored["normal_score"][key] for key in ("values", "scores")], dtype=float)
+    if not (np.isfinite(table).all() and table.shape[1] > 1 and (np.diff(table) >= 0).all()):
+        raise ValueError("the normal scores are no rising table")
+    return NormalScore(*map(tuple, table.tolist()))

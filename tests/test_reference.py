@@ -2,7 +2,7 @@
 
 import pytest
 
-from geoxr.jobs.fitting.methods import METHODS
+from geoxr.fitting.methods import METHODS
 from tests import cases
 
 # The verbs of each file that geoxr has.

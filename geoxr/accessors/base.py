@@ -2,12 +2,14 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
 import xarray as xr
 
 from geoxr.errors import InputError, listing
+from geoxr.keywords import keywords_in
+from geoxr.verbs.arguments import Arguments
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -17,6 +19,11 @@ class Accessor:
 
     def __init__(self, source: Any) -> None:
         self._source = source
+
+    def _arguments(self, scope: Mapping[str, Any]) -> Arguments:
+        """From the `locals` of a verb."""
+        options = keywords_in(scope)
+        return Arguments.of(self._source, options.pop("formula"), options)
 
 
 def verb(method: Method) -> Method:
@@ -40,10 +47,3 @@ def verb(method: Method) -> Method:
         return method(self, *args, **options)
 
     return cast(Method, call)
-
-
-def only(options: dict[str, Any], allowed: Collection[str], name: str) -> dict[str, Any]:
-    """The keywords of a verb that passes them on, once none is without a meaning there."""
-    if unknown := [option for option in options if option not in allowed]:
-        raise InputError(f"{name} has no use for {listing(unknown)}. It takes {listing(allowed)}.")
-    return options

@@ -8,14 +8,15 @@ import pandas as pd
 
 from geoxr.accessors.base import Accessor, verb
 from geoxr.errors import InputError
+from geoxr.exploration import coincidence, description
+from geoxr.inputs.data import Reading
 from geoxr.inputs.formulas import is_several
-from geoxr.inputs.observations import read_observations
-from geoxr.jobs import coincidence, description, plotting
 from geoxr.parallel import Progress
 from geoxr.plots.picking import sample_picker
 from geoxr.results.declustering import Declustering
-from geoxr.results.selection import Selection
+from geoxr.results.tabular import Selection
 from geoxr.simulation.noise import Seed
+from geoxr.verbs import plot as plotting
 
 
 class ExplorationVerbs(Accessor):
@@ -150,7 +151,7 @@ class ExplorationVerbs(Accessor):
         >>> len(weights), round(float(weights.mean()), 6)
         (470, 1.0)
         """
-        data = read_observations(self._source, formula, metric=metric, duplicates="keep")
+        data = Reading(metric=metric, duplicates="keep").read(self._source, formula)
         return Declustering(data, cell_size, choose, vertical_ratio)
 
     def pick(self, formula: Any, *, ax: Any = None) -> Selection:
@@ -171,7 +172,7 @@ class ExplorationVerbs(Accessor):
                 "pick chooses rows of a GeoDataFrame, and shows one of its columns, as in "
                 "points.geostat.pick('zinc')."
             )
-        (samples,) = read_observations(self._source, formula, duplicates="keep").samples
+        (samples,) = Reading(duplicates="keep").read(self._source, formula).samples
         return Selection(self._source.iloc[samples.rows], *sample_picker(samples, ax))
 
     def plot(

@@ -1,18 +1,22 @@
 """The verb that fits a model."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 from geoxr.accessors.base import Accessor, verb
-from geoxr.jobs.fitting import methods
-from geoxr.jobs.fitting.request import Request
-from geoxr.parallel import Progress, progress_bar
+from geoxr.fitting.fitted import Procedure
+from geoxr.fitting.methods import METHODS
+from geoxr.keywords import takes
+from geoxr.models.parameters import Constraints, Limits
+from geoxr.parallel import Progress
 from geoxr.results.fit import Fit
-from geoxr.variogram.parameters import Constraints, Limits
+from geoxr.verbs import krige as verbs
 
 
 class FittingVerbs(Accessor):
     @verb
+    @takes(*(name for method in METHODS.values() for name in method.options))
     def fit(
         self,
         formula: Any,
@@ -22,6 +26,9 @@ class FittingVerbs(Accessor):
         fixed: Collection[str] = (),
         limits: Limits | None = None,
         transform: Any = None,
+        mean: Any = None,
+        covariates: Any = None,
+        variance_function: str | None = None,
         error_variance: Any = None,
         error_weights: Any = None,
         time: Any = None,
@@ -35,18 +42,23 @@ class FittingVerbs(Accessor):
 
         Parameters
         ----------
-        formula, error_variance, metric, duplicates, progress
+        formula, mean, variance_function, error_variance, metric, duplicates, progress
             As in `krige`.
+        covariates
+            As in `krige`. The fit's predictions use it too, but `Fit.save` keeps only its values at
+            the samples.
         model
             A model, whose given parameters are starting values; a family's name; a list of
             these, of which the best is taken; or ``"auto"``, which chooses the family, the
             smoothness, a second structure and an anisotropy. `Fit.candidates` has the scores.
+            Another `Fit` gives its model and its options for reading.
         method
             ``"auto"`` is what `krige` does: mostly REML, but ``"wls"`` for several variables,
             for a named model of data with times, and for models without a sill.
             ``"wls"``: weighted least squares on a variogram with automatic bins. ``"ml"`` and
             ``"reml"``: maximum likelihood, plain or restricted. ``"robust"``: REML that resists
-            outliers. ``"bayes"``: a posterior, whose uncertainty enters the predictions.
+            outliers. ``"bayes"``: a posterior, whose uncertainty enters the predictions. These two
+            take each of several variables by itself.
         fixed
             Parameters that keep their given values: ``"nugget"``, ``"anisotropy"``, a name such
             as ``"range"``, or ``"1.range"`` for one structure, counted from 0.
@@ -79,20 +91,9 @@ class FittingVerbs(Accessor):
         Intercept        7.0        0.1
         sqrt(dist)      -2.5        0.2
         """
-        request = Request(
-            source=self._source.copy(deep=True),
-            formula=formula,
-            model=model,
-            method=method,
-            constraints=Constraints.read(fixed, limits),
-            transform=transform,
-            error_variance=error_variance,
-            error_weights=error_weights,
-            time=time,
-            approximation=approximation,
-            metric=metric,
-            duplicates=duplicates,
-            options=options,
+        arguments = replace(self._arguments(locals()), source=self._source.copy(deep=True))
+        constraints = Constraints.read(fixed, limits)
+        procedure = Procedure(
+            method=method, constraints=constraints, approximation=approximation, options=options
         )
-        with progress_bar(progress, "Fitting"):
-            return Fit(methods.fit(request))
+        return Fit(verbs.fit(arguments, procedure))

@@ -1,22 +1,20 @@
 """The verbs that fill the gaps of a raster, and that make them."""
 
-from dataclasses import fields
 from typing import Any
 
 import xarray as xr
 
-from geoxr.accessors.base import Accessor, only, verb
-from geoxr.inputs.targets import Where
-from geoxr.jobs import filling, masking
-from geoxr.jobs.kriging import KrigingArguments
+from geoxr.accessors.base import Accessor, verb
+from geoxr.keywords import takes
 from geoxr.parallel import Progress
-
-# These add layers, or need values at the targets, that a known cell has no answer for.
-_NOT_FOR_GAPS = ("contrasts", "collocated")
+from geoxr.verbs.arguments import KRIGING, READING, REPORTING
+from geoxr.verbs.fill import fill
+from geoxr.verbs.mask import mask
 
 
 class GapVerbs(Accessor):
     @verb
+    @takes("model", *READING, *KRIGING, *REPORTING)
     def fill(
         self,
         formula: Any,
@@ -39,7 +37,7 @@ class GapVerbs(Accessor):
             As in `krige`; a Dataset's other variables serve as covariates. On a DataArray it is an
             optional keyword.
         border
-            Cells whose centre is outside are NaN, and their gaps cost nothing. Known values out
+            Cells whose centre is outside are NaN, and their gaps cost nothing. LeftSide values out
             there still inform the gaps inside.
         times
             The instants of the result, or a frequency. Those that a cube lacks are all gap.
@@ -65,10 +63,7 @@ class GapVerbs(Accessor):
         >>> int(cloudy.count()), int(filled["prediction"].count())
         (3030, 3103)
         """
-        allowed = [each.name for each in fields(KrigingArguments) if each.name not in _NOT_FOR_GAPS]
-        how = KrigingArguments(**only(options, allowed, "fill"))
-        where = Where(border=border, block=block, times=times)
-        return filling.fill(self._source, formula, how, where, chunks, progress)
+        return fill(self._arguments(locals()))
 
     def mask(self, border: Any) -> Any:
         """Set the cells, or stations, whose centre is outside a border to NaN.
@@ -93,4 +88,4 @@ class GapVerbs(Accessor):
         >>> int(cells.geostat.mask(shapely.box(0, 0, 20, 30)).sum())
         6
         """
-        return masking.mask(self._source, border)
+        return mask(self._source, border)

@@ -1,25 +1,32 @@
 """The verbs that interpolate without a model, or from indicators."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from geoxr.accessors.base import Accessor, only, verb
-from geoxr.inputs.targets import Where, open_target
-from geoxr.jobs.indicators import IndicatorArguments
-from geoxr.jobs.interpolation import IdwArguments, NearestArguments, NeighborhoodArguments
-from geoxr.jobs.kriging import KrigingArguments
-from geoxr.jobs.surfaces import SurfaceArguments
+from geoxr.accessors.base import Accessor, verb
+from geoxr.estimators.interpolator import Interpolator
+from geoxr.estimators.inverse_distance import InverseDistance, Nearest
+from geoxr.estimators.statistics import Neighborhood
+from geoxr.estimators.surfaces import Regression
+from geoxr.keywords import keywords_in, takes
 from geoxr.parallel import Progress
 from geoxr.results.trend_surface import TrendSurface
+from geoxr.verbs.arguments import READING, Arguments
+from geoxr.verbs.indicator_krige import IndicatorKriging
+from geoxr.verbs.interpolate import interpolate, interpolator_call, keywords_of, read_for
 
 _GRID = ("resolution", "crs", "border", "times")
-_READING = ("time", "metric", "duplicates")
-_SURFACE = ("transform", "back_transform", "quantiles", "thresholds", "trend_only")
-_INDICATOR = ("neighbors", "mean", "error_variance", "signal", "trend_only", "variance_function")
+_INDICATOR = (
+    "neighbors",
+    "signal",
+    "trend_only",
+    *(name for name in READING if name != "transform"),
+)
 
 
 class InterpolationVerbs(Accessor):
     @verb
+    @takes(*_GRID, *keywords_of(InverseDistance))
     def idw(
         self,
         formula: Any,
@@ -46,7 +53,8 @@ class InterpolationVerbs(Accessor):
         target, neighbors, block, chunks, progress
             As in `krige`.
         **options
-            `resolution`, `crs`, `border`, `time`, `times`, `metric` and `duplicates`, likewise.
+            `resolution`, `crs`, `border`, `covariates`, `time`, `times`, `metric` and
+            `duplicates`, likewise.
 
         Returns
         -------
@@ -60,11 +68,10 @@ class InterpolationVerbs(Accessor):
         >>> points.geostat.idw("zinc", points.translate(50, 0)[:2])["prediction"].round().tolist()
         [839.0, 912.0]
         """
-        where, rest = _split(target, block, options, (), "idw")
-        how = IdwArguments(power=power, neighbors=neighbors, transform=transform, **rest)
-        return how.predict(self._source, formula, where, chunks, progress)
+        return interpolate(*self._call("idw", locals()))
 
     @verb
+    @takes(*_GRID, *keywords_of(Nearest))
     def nearest(
         self,
         formula: Any,
@@ -87,11 +94,10 @@ class InterpolationVerbs(Accessor):
         >>> points.geostat.nearest("Rock", others[:2])["prediction"].tolist()
         ['Quaternary', 'Sequanian']
         """
-        where, rest = _split(target, block, options, (), "nearest")
-        how = NearestArguments(radius=radius, **rest)
-        return how.predict(self._source, formula, where, chunks, progress)
+        return interpolate(*self._call("nearest", locals()))
 
     @verb
+    @takes(*_GRID, *keywords_of(Neighborhood))
     def neighborhood(
         self,
         formula: Any,
@@ -125,13 +131,10 @@ class InterpolationVerbs(Accessor):
         >>> list(rock.columns)
         ['mode', 'diversity', 'geometry']
         """
-        where, rest = _split(target, None, options, (), "neighborhood")
-        how = NeighborhoodArguments(
-            statistics=statistics, quantiles=quantiles, neighbors=neighbors, **rest
-        )
-        return how.predict(self._source, formula, where, chunks, progress)
+        return interpolate(*self._call("neighborhood", locals()))
 
     @verb
+    @takes(*_GRID, *keywords_of(Regression))
     def trend_surface(
         self,
         formula: Any,
@@ -170,9 +173,7 @@ class InterpolationVerbs(Accessor):
         >>> list(geoxr.datasets.topo().geostat.trend_surface("elevation", degree=2))
         ['prediction', 'variance']
         """
-        where, rest = _split(target, None, options, _SURFACE, "trend_surface")
-        how = SurfaceArguments(degree=degree, neighbors=neighbors, **rest)
-        return how.predict(how.read(self._source, formula, where), where, chunks, progress)
+        return interpolate(*self._call("trend_surface", locals()))
 
     @verb
     def fit_trend(
@@ -195,12 +196,10 @@ class InterpolationVerbs(Accessor):
         x              -1.7        2.8
         y             -25.3        2.6
         """
-        how = SurfaceArguments(
-            degree=degree, transform=transform, metric=metric, duplicates=duplicates
-        )
-        return TrendSurface(how.read(self._source, formula, Where()), how)
+        return TrendSurface(read_for(*self._call("trend_surface", locals()))[0])
 
     @verb
+    @takes(*_GRID, *_INDICATOR)
     def indicator_krige(
         self,
         formula: Any,
@@ -249,18 +248,8 @@ class InterpolationVerbs(Accessor):
         >>> risk["exceedance"].dims
         ('threshold', 'y', 'x')
         """
-        where, rest = _split(target, block, options, _INDICATOR, "indicator_krige")
-        how = IndicatorArguments(
-            KrigingArguments(model=model, **rest), thresholds, quantiles, shared
-        )
-        return how.predict(self._source, formula, where, chunks, progress)
+        return IndicatorKriging(self._arguments(locals()), thresholds, quantiles, shared).predict()
 
-
-def _split(
-    target: Any, block: Any, options: dict[str, Any], own: Sequence[str], name: str
-) -> tuple[Where, dict[str, Any]]:
-    """The options that say where to predict, and the rest."""
-    only(options, (*own, *_GRID, *_READING), name)
-    grid = {key: value for key, value in options.items() if key in _GRID}
-    rest = {key: value for key, value in options.items() if key not in _GRID}
-    return Where(open_target(target), block=block, **grid), rest
+    def _call(self, name: str, scope: Mapping[str, Any]) -> tuple[Interpolator, Arguments]:
+        options = keywords_in(scope)
+        return interpolator_call(name, self._source, options.pop("formula"), options)

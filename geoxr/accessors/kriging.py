@@ -3,18 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from geoxr.accessors.base import Accessor, only, verb
+from geoxr.accessors.base import Accessor, verb
 from geoxr.arrays import FloatArray
-from geoxr.inputs.targets import RasterTarget, RowTarget, Where, open_covariates, open_target
-from geoxr.jobs import weights
-from geoxr.jobs.kriging import KrigingArguments, Plan
-from geoxr.outputs.predictions import predict
+from geoxr.keywords import takes
 from geoxr.parallel import Progress
+from geoxr.verbs import krige as verbs
+from geoxr.verbs.arguments import KRIGING, READING
 
-_LINEAR_OPTIONS = (
-    *("model", "neighbors", "mean", "transform", "error_variance", "signal", "include_error"),
-    *("trend_only", "variance_function", "merge", "time", "metric", "duplicates"),
-)
+_LINEAR = ("model", *READING, *KRIGING)
 
 
 class KrigingVerbs(Accessor):
@@ -66,7 +62,8 @@ class KrigingVerbs(Accessor):
             or geometry gives points, or means over polygons, lines and multipoints.
         model
             A model, whose missing parameters are fitted; a family's name; a list of these, of
-            which the best is taken; or ``"auto"``.
+            which the best is taken; or ``"auto"``. A `geoxr.Fit` brings its method too, and the
+            options that it read its data with, such as its transform.
         resolution, crs
             The automatic grid's cell size, and its CRS if that is not the data's.
         border
@@ -134,33 +131,10 @@ class KrigingVerbs(Accessor):
         >>> dict(zinc.sizes), int(zinc["prediction"].count())
         ({'y': 104, 'x': 78}, 3103)
         """
-        how = KrigingArguments(
-            model=model,
-            neighbors=neighbors,
-            mean=mean,
-            transform=transform,
-            back_transform=back_transform,
-            quantiles=quantiles,
-            thresholds=thresholds,
-            error_variance=error_variance,
-            signal=signal,
-            include_error=include_error,
-            trend_only=trend_only,
-            variance_function=variance_function,
-            merge=merge,
-            contrasts=contrasts,
-            collocated=collocated,
-            time=time,
-            metric=metric,
-            duplicates=duplicates,
-        )
-        raster = open_covariates(covariates)
-        where = Where(open_target(target), resolution, crs, border, block, times, raster)
-        plan, targets = self._plan(formula, how, where)
-        plan = plan.for_predictions()
-        return predict(plan.predictor(), targets, plan.attrs, chunks, progress)
+        return verbs.krige(self._arguments(locals()))
 
     @verb
+    @takes(*_LINEAR)
     def kriging_weights(
         self, formula: Any, target: Any, *, block: Any = None, **options: Any
     ) -> FloatArray:
@@ -183,12 +157,10 @@ class KrigingVerbs(Accessor):
         >>> weights.shape, weights.sum(axis=1).round(9)
         ((2, 52), array([1., 1.]))
         """
-        how = KrigingArguments(**only(options, _LINEAR_OPTIONS, "kriging_weights"))
-        return weights.kriging_weights(
-            *self._plan(formula, how, Where(open_target(target), block=block))
-        )
+        return verbs.kriging_weights(self._arguments(locals()))
 
     @verb
+    @takes(*_LINEAR)
     def prediction_covariance(
         self, formula: Any, target: Any, *, block: Any = None, **options: Any
     ) -> FloatArray:
@@ -202,13 +174,4 @@ class KrigingVerbs(Accessor):
             (targets, targets), with the kriging variances on the diagonal. Cokriging gives
             (targets, variables, targets, variables).
         """
-        how = KrigingArguments(**only(options, _LINEAR_OPTIONS, "prediction_covariance"))
-        where = Where(open_target(target), block=block)
-        return weights.prediction_covariance(*self._plan(formula, how, where))
-
-    def _plan(
-        self, formula: Any, how: KrigingArguments, where: Where
-    ) -> tuple[Plan, RasterTarget | RowTarget]:
-        data = how.read(self._source, formula, where)
-        targets = where.read(data, how.known_at_targets(data))
-        return how.plan(data, targets), targets
+        return verbs.prediction_covariance(self._arguments(locals()))

@@ -4,19 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 from geoxr.accessors.base import Accessor, verb
-from geoxr.inputs.targets import Where, open_covariates, open_target
-from geoxr.jobs.kriging import KrigingArguments
-from geoxr.jobs.simulation.checks import on_model_scale
-from geoxr.jobs.simulation.conditional import SimulationArguments
-from geoxr.jobs.simulation.request import Request, draws_only
+from geoxr.keywords import takes
 from geoxr.parallel import Progress
 from geoxr.results.realizations import plot_against_model
 from geoxr.simulation.noise import Seed
+from geoxr.verbs.drawing import OF_KRIGING
+from geoxr.verbs.simulate import on_model_scale, simulate
 
 
 class SimulationVerbs(Accessor):
     @verb
-    @draws_only
+    @takes(refused=OF_KRIGING)
     def simulate(
         self,
         formula: Any,
@@ -107,26 +105,7 @@ class SimulationVerbs(Accessor):
         >>> zinc.dims, zinc.attrs["method"]
         (('realization', 'y', 'x'), 'cholesky')
         """
-        how = KrigingArguments(
-            model=model,
-            neighbors=neighbors,
-            mean=mean,
-            transform=transform,
-            error_variance=error_variance,
-            signal=signal,
-            include_error=include_error,
-            variance_function=variance_function,
-            merge=merge,
-            collocated=collocated,
-            time=time,
-            metric=metric,
-            duplicates=duplicates,
-        )
-        request = Request.of(n, seed, method, chunks, progress)
-        raster = open_covariates(covariates)
-        where = Where(open_target(target), resolution, crs, border, block, times, raster)
-        arguments = SimulationArguments(how, request, thresholds, declustering, nested)
-        return arguments.simulate(self._source, formula, where)
+        return simulate(self._arguments(locals()))
 
 
 class RealizationVerbs(Accessor):

@@ -6,22 +6,25 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from geoxr.accessors.base import Accessor, only, verb
-from geoxr.inputs.targets import Where, open_target
-from geoxr.jobs import comparison, planning
-from geoxr.jobs.folds import Holdout
-from geoxr.jobs.kriging import KrigingArguments
-from geoxr.jobs.methods import read_candidate
-from geoxr.jobs.validation import validate
+from geoxr.accessors.base import Accessor, verb
+from geoxr.inputs.data import check_covariates_used
+from geoxr.keywords import takes
 from geoxr.parallel import Progress
 from geoxr.results.cross_validation import CrossValidation
 from geoxr.simulation.noise import Seed
+from geoxr.validation.folds import Holdout
+from geoxr.verbs.arguments import READING
+from geoxr.verbs.candidates import VALIDATED, WITHOUT_MEANING, read_candidate
+from geoxr.verbs.compare import compare
+from geoxr.verbs.plan import next_sites
+from geoxr.verbs.validate import validate
 
-_PLANNING_OPTIONS = ("mean", "transform", "error_variance", "metric", "duplicates")
+_VALIDATED = [name for names in VALIDATED.values() for name in names]
 
 
 class ValidationVerbs(Accessor):
     @verb
+    @takes(*_VALIDATED, refused=WITHOUT_MEANING)
     def cross_validate(
         self,
         formula: Any,
@@ -70,8 +73,8 @@ class ValidationVerbs(Accessor):
         progress
             As in `krige`.
         **options
-            That verb's own, such as `model`, `neighbors`, `mean`, `transform`, `back_transform`,
-            `quantiles`, `thresholds`, `error_variance`, `time`, `metric` and `duplicates`.
+            That verb's own, such as `model`, `neighbors`, `mean`, `covariates`, `transform`,
+            `variance_function`, `quantiles`, `thresholds`, `error_variance` and `time`.
 
         Examples
         --------
@@ -84,9 +87,11 @@ class ValidationVerbs(Accessor):
         """
         holdout = Holdout(folds=folds, clusters=clusters, seed=seed, test=test, leave_out=leave_out)
         candidate = read_candidate(self._source, formula, interpolator, refit, fixed, **options)
+        check_covariates_used(candidate.data)
         return CrossValidation(validate(candidate, holdout, progress))
 
     @verb
+    @takes(*_VALIDATED, refused=WITHOUT_MEANING)
     def compare(
         self,
         formula: Any,
@@ -108,8 +113,8 @@ class ValidationVerbs(Accessor):
         formula
             As in `krige`. Of several, the first is scored.
         candidates
-            A list, or a dict by name. Each is a model, a family's or an interpolator's name, or
-            a dict of `cross_validate`'s options, which may have a `formula` of its own.
+            A list, or a dict by name. Each is a model, a `Fit`, a family's or an interpolator's
+            name, or a dict of `cross_validate`'s options, which may have a `formula` of its own.
         by
             The score to rank by: ``"rmse"``, ``"mae"``, ``"made"``, ``"qne"`` or ``"crps"``.
         folds, clusters, seed, test, leave_out, progress
@@ -131,9 +136,10 @@ class ValidationVerbs(Accessor):
         ['spherical', 'idw', 'nearest']
         """
         holdout = Holdout(folds=folds, clusters=clusters, seed=seed, test=test, leave_out=leave_out)
-        return comparison.compare(self._source, formula, candidates, holdout, by, options, progress)
+        return compare(self._source, formula, candidates, holdout, by, options, progress)
 
     @verb
+    @takes(*(name for name in READING if name != "time"))
     def next_sites(
         self,
         formula: Any,
@@ -164,7 +170,7 @@ class ValidationVerbs(Accessor):
         block
             As in `krige`, around each target.
         **options
-            `mean`, `transform`, `error_variance`, `metric` and `duplicates`, as in `krige`.
+            Those with which `krige` reads its data, such as `mean`, `covariates` and `transform`.
             `error_variance` holds for the new samples too.
 
         Returns
@@ -182,8 +188,4 @@ class ValidationVerbs(Accessor):
         >>> len(sites), sites["mean_variance"].is_monotonic_decreasing
         (5, True)
         """
-        how = KrigingArguments(model=model, **only(options, _PLANNING_OPTIONS, "next_sites"))
-        offered = Where(open_target(candidates), border=border)
-        places = offered.target if target is None else open_target(target)
-        wanted = Where(places, border=border, block=block)
-        return planning.next_sites(self._source, formula, n, offered, wanted, how)
+        return next_sites(self._arguments(locals()))

@@ -1,6 +1,6 @@
 """The verbs that measure spatial structure."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -8,8 +8,9 @@ import pandas as pd
 from geoxr.accessors.base import Accessor, verb
 from geoxr.arrays import IndexArray
 from geoxr.errors import InputError
-from geoxr.inputs.observations import read_observations
+from geoxr.inputs.data import check_covariates_used
 from geoxr.models import Model, SpaceTimeModel
+from geoxr.models.covariance.scaled import standardised_samples
 from geoxr.parallel import Progress, progress_bar
 from geoxr.results.spacetime_variogram import SpaceTimeVariogram
 from geoxr.results.variogram import EmpiricalVariogram
@@ -19,7 +20,7 @@ from geoxr.samples import Samples
 from geoxr.simulation.noise import Seed, read_seed
 from geoxr.variogram.bins import Bins, LagBins
 from geoxr.variogram.empirical import Recipe
-from geoxr.variogram.options import (
+from geoxr.variogram.read_bins import (
     DEFAULT_LAGS,
     Angles,
     Extent,
@@ -28,7 +29,7 @@ from geoxr.variogram.options import (
     read_reach,
     read_sectors,
 )
-from geoxr.variogram.spacetime.lags import read_time_bins
+from geoxr.variogram.time_lags import read_time_bins
 
 
 class VariogramVerbs(Accessor):
@@ -54,6 +55,8 @@ class VariogramVerbs(Accessor):
         mean: Any = None,
         gls_model: Model | SpaceTimeModel | None = None,
         transform: Any = None,
+        covariates: Any = None,
+        variance_function: str | None = None,
         metric: str = "auto",
         duplicates: str = "auto",
         seed: Seed = 0,
@@ -105,6 +108,10 @@ class VariogramVerbs(Accessor):
             A model under which the trend is estimated by generalised, not ordinary, least squares.
         transform
             ``"log"``, ``"boxcox"``, a `BoxCox` or ``"normal_score"``, applied first.
+        covariates
+            A raster, or its file, with covariates that the data lack.
+        variance_function
+            As in `krige`: each residual is divided by √v(μ), so that a fitted model serves there.
         metric
             ``"auto"``, ``"euclidean"``, ``"3d"``, ``"great_circle"`` or ``"chordal"``.
         duplicates
@@ -126,9 +133,7 @@ class VariogramVerbs(Accessor):
         2    458.43          0.60   1291      135.0
         3   1073.14          0.96    601      135.0
         """
-        samples, numbers = self._read_groups(
-            formula, groups, mean, transform, metric, duplicates, time
-        )
+        samples, numbers = self._read_groups(locals())
         edges = read_edges(samples, lags, max_distance)
         axes = read_sectors(samples[0].metric, directions, tolerance, bandwidth, dip, dip_tolerance)
         space, timed = LagBins(edges, axes), samples[0].sites.time is not None
@@ -156,6 +161,8 @@ class VariogramVerbs(Accessor):
         mean: Any = None,
         gls_model: Model | None = None,
         transform: Any = None,
+        covariates: Any = None,
+        variance_function: str | None = None,
         metric: str = "auto",
         duplicates: str = "auto",
         seed: Seed = 0,
@@ -183,9 +190,7 @@ class VariogramVerbs(Accessor):
         0 -700.0  700.0          0.85     14
         1 -525.0  700.0          1.05     30
         """
-        samples, numbers = self._read_groups(
-            formula, groups, mean, transform, metric, duplicates, time
-        )
+        samples, numbers = self._read_groups(locals())
         cells = read_cells(samples, max_distance, resolution)
         recipe = Recipe(cells, estimator, min_pairs, cross, gls_model, numbers, read_seed(seed))
         with progress_bar(progress, "variogram map"):
@@ -208,6 +213,8 @@ class VariogramVerbs(Accessor):
         mean: Any = None,
         gls_model: Model | None = None,
         transform: Any = None,
+        covariates: Any = None,
+        variance_function: str | None = None,
         metric: str = "auto",
         duplicates: str = "auto",
         progress: Progress = "auto",
@@ -225,9 +232,7 @@ class VariogramVerbs(Accessor):
         0     0      1    70.838         0.006
         1     4      5   108.577         0.001
         """
-        samples, numbers = self._read_groups(
-            formula, groups, mean, transform, metric, duplicates, time
-        )
+        samples, numbers = self._read_groups(locals())
         axes = read_sectors(samples[0].metric, directions, tolerance, bandwidth, dip, dip_tolerance)
         bins = LagBins((0.0, read_reach(samples, max_distance)), axes)
         recipe = Recipe(bins, cross=cross, gls_model=gls_model, groups=numbers)
@@ -235,26 +240,12 @@ class VariogramVerbs(Accessor):
             return VariogramCloud(samples, recipe)
 
     def _read_groups(
-        self,
-        formula: Any,
-        groups: Hashable | None,
-        mean: Any,
-        transform: Any,
-        metric: str,
-        duplicates: str,
-        time: Hashable | None,
+        self, scope: Mapping[str, Any]
     ) -> tuple[tuple[Samples, ...], IndexArray | None]:
         """The samples, and the number of the group of each row of the source."""
-        observations = read_observations(
-            self._source,
-            formula,
-            metric=metric,
-            duplicates=duplicates,
-            transform=transform,
-            mean=mean,
-            time=time,
-            groups=groups,
-        )
-        if groups is None:
-            return observations.samples, None
-        return observations.samples, pd.factorize(observations.column(groups, "groups"))[0]
+        data = self._arguments(scope).read_as_asked()
+        check_covariates_used(data)
+        samples = standardised_samples(data.samples, data.reading.variance_function)
+        if (groups := data.reading.groups) is None:
+            return samples, None
+        return samples, pd.factorize(data.column(groups, "groups"))[0]

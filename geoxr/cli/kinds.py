@@ -9,6 +9,8 @@ import click
 from geoxr.errors import InputError
 from geoxr.models import from_dict
 from geoxr.models.stored import STORED_MODEL
+from geoxr.results.fit import Fit
+from geoxr.verbs.saving import is_saved_fit
 
 PATH = click.Path(path_type=Path)
 EXISTING = click.Path(exists=True, path_type=Path)
@@ -94,9 +96,24 @@ def neighbors(text: str) -> int | str:
     return count_or_word(text)
 
 
+def merged(texts: tuple[str, ...]) -> list[str | dict[str, str]]:
+    """Each is a term, or pairs such as ``zinc=dist,lead=Intercept``."""
+    pairs = [[item.partition("=") for item in listed((text,))] for text in texts]
+    return [
+        {name: term for name, _, term in own} if all(sign for _, sign, _ in own) else text
+        for text, own in zip(texts, pairs, strict=True)
+    ]
+
+
+def contrasts(texts: tuple[str, ...]) -> dict[str, list[float]]:
+    if odd := [text for text in texts if "=" not in text]:
+        raise InputError(f"{odd[0]!r} must be a name and a weight for each --value, as in gap=1,-1")
+    return {name: numbers((weights,)) for name, _, weights in (t.rpartition("=") for t in texts)}
+
+
 def model(text: str) -> Any:
-    """A family's name, several with commas between, or the model in a file."""
+    """A family's name, several with commas between, or the model or the fit in a file."""
     path = Path(text)
     if text == path.stem:
         return listed((text,)) if "," in text else text
-    return from_dict(STORED_MODEL.read(path))
+    return Fit.load(path) if is_saved_fit(path) else from_dict(STORED_MODEL.read(path))

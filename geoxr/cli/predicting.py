@@ -9,7 +9,8 @@ import geopandas as gpd
 import pandas as pd
 import xarray as xr
 
-from geoxr.cli import kinds, options
+from geoxr.accessors import ArrayAccessor, PointAccessor
+from geoxr.cli import flags, kinds
 from geoxr.cli.program import Command
 from geoxr.cli.reading import is_raster, read_places
 from geoxr.cli.run import Run, started
@@ -22,27 +23,16 @@ from geoxr.outputs.point_files import POINT_SUFFIXES, write_points
 _DEFAULT_CHUNKS = 256
 _SUFFIXES = (*RASTER_WRITERS, *POINT_SUFFIXES)
 _RASTERS, _POINTS = ", ".join(RASTER_WRITERS), ", ".join(POINT_SUFFIXES)
-_OUTPUT = options.output(
+_OUTPUT = flags.output(
     "-o --output", kinds.PATH, f"A raster ({_RASTERS}), or points ({_POINTS}).", required=True
 )
-_REST = [*options.FILES, *options.WRITING, options.CHUNKS, options.SCHEDULER, *options.RUNNING]
+_REST = [*flags.FILES, *flags.WRITING, flags.SCHEDULER, *flags.RUNNING]
 
 
 @click.command(
     cls=Command,
     short_help="Krige measurements to a raster, a cube, points or polygons.",
-    params=[
-        *options.DATA,
-        *options.GRID,
-        *options.EXTENT,
-        *options.KRIGING,
-        options.SIGNAL,
-        options.model("--trend-only", bool, "Predict the trend alone."),
-        _OUTPUT,
-        *options.DISTRIBUTION,
-        *_REST,
-        *options.READING,
-    ],
+    params=[*flags.INPUT, *flags.of_verb(PointAccessor.krige), _OUTPUT, *_REST, *flags.READING],
 )
 def krige(**given: Any) -> None:
     """Krige the measurements in INPUT, and write the prediction and its variance.
@@ -63,36 +53,7 @@ def krige(**given: Any) -> None:
 @click.command(
     cls=Command,
     short_help="Draw realisations that honour the measurements.",
-    params=[
-        *options.DATA,
-        *options.GRID,
-        *options.EXTENT,
-        options.model("-n --n", int, "The number of realisations.  [default: 1]"),
-        options.model("--seed", int, "Makes the result repeatable. A raster records its seed."),
-        options.model(
-            "--method",
-            ["auto", "cholesky", "circulant", "spectral", "sequential", "indicator"],
-            "By default it follows from the size and the model.",
-        ),
-        *options.KRIGING,
-        options.SIGNAL,
-        options.model(
-            "--declustering",
-            "COLUMN|SIZE",
-            "Weights for the normal scores, or the side of the cells that give them.",
-            kinds.number_or_word,
-        ),
-        options.model(
-            "--thresholds",
-            "NUMBERS",
-            "Simulate the indicators of these.",
-            kinds.numbers,
-            multiple=True,
-        ),
-        _OUTPUT,
-        *_REST,
-        *options.READING,
-    ],
+    params=[*flags.INPUT, *flags.of_verb(PointAccessor.simulate), _OUTPUT, *_REST, *flags.READING],
 )
 def simulate(**given: Any) -> None:
     """Simulate fields that honour the measurements in INPUT.
@@ -111,18 +72,15 @@ def simulate(**given: Any) -> None:
     cls=Command,
     short_help="Krige the gaps of a raster or a cube.",
     params=[
-        *options.DATA,
-        *options.EXTENT,
-        *options.KRIGING,
-        options.SIGNAL,
-        options.output("-o --output", kinds.PATH, f"A raster ({_RASTERS}).", required=True),
-        *options.DISTRIBUTION,
+        *flags.INPUT,
+        *flags.of_verb(ArrayAccessor.fill),
+        flags.output("-o --output", kinds.PATH, f"A raster ({_RASTERS}).", required=True),
         *_REST,
-        options.CRS,
+        flags.CRS,
     ],
 )
 def fill(**given: Any) -> None:
-    """Krige the nodata cells of the raster or cube in INPUT. Known cells keep their values.
+    """Krige the nodata cells of the raster or cube in INPUT. LeftSide cells keep their values.
 
     \b
     Examples:
@@ -156,7 +114,7 @@ def _check_kinds_agree(output: Path, target: Path | None) -> None:
 
 
 def _make_map(run: Run, verb: str, output: Path) -> None:
-    writing = run.take(*(str(option.name) for option in options.WRITING))
+    writing = run.take(*(str(option.name) for option in flags.WRITING))
     check_writing(output, writing)
     if output.suffix.lower() in RASTER_WRITERS:
         _to_raster(run, verb, output, writing)

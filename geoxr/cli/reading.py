@@ -9,7 +9,7 @@ from typing import Any
 import geopandas as gpd
 import xarray as xr
 
-from geoxr.cli.options import READING
+from geoxr.cli.flags import READING
 from geoxr.errors import InputError, listing
 from geoxr.inputs.borders import read_vector_file
 from geoxr.inputs.crs import crs_of, same_crs

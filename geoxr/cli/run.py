@@ -10,7 +10,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geoxr.cli.cluster import computing
-from geoxr.cli.options import READING
+from geoxr.cli.flags import READING
 from geoxr.cli.program import shell_messages
 from geoxr.cli.reading import read_source
 from geoxr.cli.writing import PLOT_SUFFIXES, check_output
@@ -78,7 +78,9 @@ def _keywords(given: dict[str, Any], source: Any, reading: ReadOptions) -> dict[
     """Join and convert the options that depend on others."""
     if "to_crs" in given:
         given["crs"] = read_crs(given.pop("to_crs"))
-    if limits := {name: given.pop(name) for name in ("radius", "min_points") if name in given}:
+    # The nearest neighbour has a radius of its own.
+    joined = () if given.get("interpolator") == "nearest" else ("radius", "min_points")
+    if limits := {name: given.pop(name) for name in joined if name in given}:
         count = given.get("neighbors")
         given["neighbors"] = Neighbors(count if isinstance(count, int) else None, **limits)
     if "times" in given:

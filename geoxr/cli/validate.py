@@ -1,50 +1,36 @@
 """The ``validate`` command."""
 
-from functools import partial
 from typing import Any
 
 import click
 import pandas as pd
 
-from geoxr.cli import kinds, options
+from geoxr.accessors import PointAccessor
+from geoxr.cli import flags, kinds
 from geoxr.cli.program import Command
 from geoxr.cli.reading import read_places
 from geoxr.cli.run import started
 from geoxr.cli.writing import as_json, drawn, write_figure, write_text
 from geoxr.outputs.point_files import POINT_SUFFIXES, write_points
 
-_folds = partial(kinds.Option, "What is left out")
-
-# fmt: off
-_OWN = [
-    _folds("--folds", "COUNT|NAME", "loo, a count, spatial, or a column of labels; with --time "
-           "also station, instant or reading.  [default: loo]", kinds.count_or_word),
-    _folds("--clusters", int, "The number of spatial folds.  [default: 10]"),
-    _folds("--seed", int, "For random and spatial folds.  [default: 0]"),
-    _folds("--test", kinds.EXISTING, "A file of other samples to predict, in place of folds."),
-    _folds("--leave-out", ["site", "variable"], "In cokriging, all variables at a site or one."),
-    options.model("--interpolator", ["kriging", "idw", "nearest", "trend_surface"],
-                  "[default: kriging]"),
-    options.model("--power", float, "The power of idw.  [default: 2]"),
-    options.model("--refit", bool, "Fit the model again without each fold."),
-    *options.KRIGING,
-    options.output("-o --output", kinds.PATH, "The scores and the model (.json), or each sample's "
-                   f"prediction ({', '.join(POINT_SUFFIXES)})."),
-]
-# fmt: on
+_OUTPUT = flags.output(
+    "-o --output",
+    kinds.PATH,
+    f"The scores and the model (.json), or each sample's prediction ({', '.join(POINT_SUFFIXES)}).",
+)
 
 
 @click.command(
     cls=Command,
     short_help="Score predictions of samples that are left out.",
     params=[
-        *options.DATA,
-        *_OWN,
-        options.JSON,
-        *options.DISTRIBUTION,
-        *options.FILES,
-        *options.RUNNING,
-        *options.READING,
+        *flags.INPUT,
+        *flags.of_verb(PointAccessor.cross_validate),
+        _OUTPUT,
+        flags.JSON,
+        *flags.FILES,
+        *flags.RUNNING,
+        *flags.READING,
     ],
 )
 def validate(**given: Any) -> None:

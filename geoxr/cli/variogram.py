@@ -1,43 +1,27 @@
 """The ``variogram`` command."""
 
-from functools import partial
 from typing import Any
 
 import click
 import pandas as pd
 
-from geoxr.cli import kinds, options
+from geoxr.accessors import PointAccessor
+from geoxr.cli import flags, kinds
 from geoxr.cli.program import Command
 from geoxr.cli.run import started
 from geoxr.cli.writing import as_json, drawn, write_figure, write_text
 from geoxr.errors import InputError
+from geoxr.fitting.least_squares.losses import WEIGHTS
 from geoxr.outputs.point_files import write_table
-
-_ESTIMATORS = ["matheron", "cressie", "median", "qn", "mad", "pairwise_relative", "covariance"]
-_WEIGHTS = ["pairs/distance2", "pairs", "cressie", "equal"]
-
-_bins = partial(kinds.Option, "Bins")
 
 # fmt: off
 _OWN = [
-    _bins("--lags", "COUNT|EDGES", "The number of bins, or their edges.  [default: 15]",
-          kinds.count_or_numbers),
-    _bins("--max-distance", float, "Where the bins end.  [default: a third of the diagonal]"),
-    _bins("--estimator", _ESTIMATORS, "[default: matheron]"),
-    _bins("--directions", "DEGREES", "Clockwise from north, such as 0,45,90,135.",
-          kinds.numbers, multiple=True),
-    _bins("--tolerance", float, "Degrees to each side of a direction."),
-    _bins("--bandwidth", float, "How far a pair may stray from the line of its direction."),
-    _bins("--time-lags", "COUNT|DAYS", "How many steps of --time to take, or the lags themselves.",
-          kinds.count_or_numbers),
-    _bins("--min-pairs", int, "Leave out bins with fewer pairs."),
-    _bins("--groups", "COLUMN", "Form pairs only within these groups."),
-    options.model("--model", "FAMILY|PATH", "Fit this: auto, a family, several with commas "
+    flags.model("--model", "FAMILY|PATH", "Fit this: auto, a family, several with commas "
                   "between, or a JSON file of starting values.", kinds.model),
-    options.model("--weights", _WEIGHTS, "How the fit weighs the bins."),
-    options.model("--fixed", "NAMES", "Parameters that keep their starting values, such as nugget.",
+    flags.model("--weights", [*WEIGHTS], "How the fit weighs the bins."),
+    flags.model("--fixed", "NAMES", "Parameters that keep their starting values, such as nugget.",
                   kinds.listed, multiple=True),
-    options.output("-o --output", kinds.PATH, "The bins (.csv), or the fitted model (.json)."),
+    flags.output("-o --output", kinds.PATH, "The bins (.csv), or the fitted model (.json)."),
 ]
 # fmt: on
 
@@ -45,7 +29,15 @@ _OWN = [
 @click.command(
     cls=Command,
     short_help="Estimate a variogram, and fit a model to it.",
-    params=[*options.DATA, *_OWN, options.JSON, *options.FILES, *options.RUNNING, *options.READING],
+    params=[
+        *flags.INPUT,
+        *flags.of_verb(PointAccessor.variogram),
+        *_OWN,
+        flags.JSON,
+        *flags.FILES,
+        *flags.RUNNING,
+        *flags.READING,
+    ],
 )
 def variogram(**given: Any) -> None:
     """Estimate the variogram of INPUT, and fit a model on request.

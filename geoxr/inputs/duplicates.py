@@ -1,5 +1,6 @@
 """Samples that share a site."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -62,3 +63,11 @@ def treat_duplicates(
     errors = mean(samples.error_variance) / counts
     averaged = replace(merged, sites=sites, values=mean(samples.values), error_variance=errors)
     return averaged, int(counts[counts > 1].sum())
+
+
+def check_distinct(samples: Sequence[Samples]) -> None:
+    if count := sum(treat_duplicates(each, "auto")[1] for each in samples):
+        raise InputError(
+            f"duplicates='keep' leaves {count:,} samples at shared sites, which only an error can "
+            "tell apart. Put a MeasurementError in the model, or use duplicates='mean'."
+        )

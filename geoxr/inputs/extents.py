@@ -14,10 +14,10 @@ from geoxr.errors import warn
 from geoxr.inputs.areas import bounds_of
 from geoxr.inputs.borders import Border, polygons_of, read_shapes
 from geoxr.inputs.crs import is_geographic, reproject, shared_crs
-from geoxr.inputs.observations import Observations
+from geoxr.inputs.data import Data
 
 
-def read_border(border: Any, data: Observations) -> Border | None:
+def read_border(border: Any, data: Data) -> Border | None:
     if border is None:
         return None
     if isinstance(border, str) and border == "convex_hull":
@@ -28,7 +28,7 @@ def read_border(border: Any, data: Observations) -> Border | None:
     return Border(polygons_of(shapes, "border"), shared_crs(shapes.crs, data.crs, "border"))
 
 
-def extent_of(data: Observations, border: Border | None, crs: CRS | None) -> FloatArray:
+def extent_of(data: Data, border: Border | None, crs: CRS | None) -> FloatArray:
     """The corners, in `crs`, of the automatic grid: around the border, or else the samples."""
     corners = bounds_of(reproject(_covered(data), data.crs, crs), crs)
     if border is not None:
@@ -42,7 +42,7 @@ def extent_of(data: Observations, border: Border | None, crs: CRS | None) -> Flo
     return corners
 
 
-def _hull(data: Observations) -> Border:
+def _hull(data: Data) -> Border:
     """The samples' convex hull; taken in a plane at the pole, if they lie all around one."""
     places, crs = _covered(data)[:, :2], data.crs
     if is_geographic(crs) and np.ptp(places[:, 0]) > 180:
@@ -56,7 +56,7 @@ def _hull(data: Observations) -> Border:
     return Border(shapely.convex_hull(path), crs)
 
 
-def _covered(data: Observations) -> np.ndarray:
+def _covered(data: Data) -> np.ndarray:
     """The places that the samples cover, in the data's CRS."""
     rows = np.concatenate([samples.rows for samples in data.samples])
     table = data.table

@@ -13,8 +13,8 @@ from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, Tally, listing
 from geoxr.inputs.borders import Border
 from geoxr.inputs.covariates import Covariates
+from geoxr.inputs.data import Data
 from geoxr.inputs.formulas import Expression
-from geoxr.inputs.observations import Observations
 from geoxr.inputs.shapes import POINTS_PER_AREA
 from geoxr.inputs.space import Space
 from geoxr.inputs.supports import Block, area_support, points_per_area, trend_at
@@ -56,7 +56,7 @@ class Locator:
     raster: Covariates | None = None
 
     @classmethod
-    def like(cls, data: Observations, border: Border | None, collocated: tuple[int, ...]) -> Self:
+    def like(cls, data: Data, border: Border | None, collocated: tuple[int, ...]) -> Self:
         """A locator for targets that have the trends of these data."""
         known = {i: (data.responses[i], data.transforms[i]) for i in collocated}
         # An area that is both a datum and a target gets the same points, and so its own value.

@@ -1,7 +1,7 @@
 """The ``target``, ``border`` and ``block`` arguments: where predictions are wanted."""
 
 import os
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -19,12 +19,11 @@ from geoxr.inputs.areas import grid_within
 from geoxr.inputs.borders import read_shapes, read_vector_file
 from geoxr.inputs.crs import is_geographic, read_crs, shared_crs
 from geoxr.inputs.cubes import timed_raster, timed_rows
+from geoxr.inputs.data import Data, Prepare, raster_variables, with_raster_columns
 from geoxr.inputs.extents import extent_of, read_border
-from geoxr.inputs.formulas import AXES
 from geoxr.inputs.grids import Grid, find_axis, layer_thickness
 from geoxr.inputs.locator import Locator
-from geoxr.inputs.observations import Observations
-from geoxr.inputs.rasters import layer_of, open_raster, sample_raster
+from geoxr.inputs.rasters import layer_of, open_raster
 from geoxr.inputs.sources import Table, as_dataset, read_table
 from geoxr.inputs.space import check_degrees
 from geoxr.inputs.supports import read_block
@@ -91,6 +90,9 @@ class RowTarget:
         return self.locator.measure(shapely.get_coordinates(shapes, include_z=True))
 
 
+Targets = RasterTarget | RowTarget
+
+
 @dataclass(frozen=True, eq=False)
 class Where:
     """A verb's arguments about its targets, with `target` opened by `open_target`.
@@ -106,21 +108,12 @@ class Where:
     times: Any = None
     raster: xr.Dataset | None = None
 
-    def covariates(self, table: Table) -> Table:
-        """Offer the rasters' variables as columns of the data, from the cell of each row."""
-        for raster in (self.raster, self.target):
-            if isinstance(raster, xr.Dataset):
-                readers: dict[Hashable, Callable[[], pd.Series]] = {
-                    name: partial(sample_raster, raster[name], Grid.of(raster), table)
-                    for name in _variables(raster)
-                    if raster[name].ndim and name not in AXES
-                }
-                table = table.with_columns(readers)
-        return table
+    @property
+    def prepare(self) -> list[Prepare]:
+        """A raster that is the target offers its variables to the data too."""
+        return [partial(with_raster_columns, self.target)]
 
-    def read(
-        self, data: Observations, collocated: tuple[int, ...] = ()
-    ) -> RasterTarget | RowTarget:
+    def read(self, data: Data, collocated: tuple[int, ...] = ()) -> Targets:
         """The targets for these data; `collocated` numbers the variables known there too."""
         if self.target is not None and (self.resolution is not None or self.crs is not None):
             raise InputError(
@@ -192,7 +185,7 @@ def _rows(frame: gpd.GeoDataFrame, locator: Locator, where: Where, data: Table) 
 
 
 def _cells(template: xr.Dataset, locator: Locator, where: Where, data: Table) -> RasterTarget:
-    grid, locator = Grid.of(template), locator.for_columns(_variables(template))
+    grid, locator = Grid.of(template), locator.for_columns(raster_variables(template))
     if locator.needs_heights and "z" in template.coords and not template["z"].ndim:
         template = template.assign_coords(z=template["z"].variable.set_dims("z"))
     grid = replace(grid, crs=shared_crs(grid.crs, locator.space.crs, "target"))
@@ -207,7 +200,7 @@ def _cells(template: xr.Dataset, locator: Locator, where: Where, data: Table) ->
             )
         dims.insert(0, z)
         cell.append(layer_thickness(template[z]))
-    _check_covariates(locator, _variables(template))
+    _check_covariates(locator, raster_variables(template))
     instants = None
     if data.clock is not None:
         template, time, instants = timed_raster(template, data, where.times, locator.covariates)
@@ -217,11 +210,6 @@ def _cells(template: xr.Dataset, locator: Locator, where: Where, data: Table) ->
     block = read_block(where.block, dimension, tuple(cell[:dimension]))
     locator = replace(locator, crs=grid.crs, block=block)
     return RasterTarget(template, grid, tuple(dims), columns, locator, instants)
-
-
-def _variables(raster: xr.Dataset) -> list[Hashable]:
-    """What a raster offers as covariates."""
-    return [name for name in raster.variables if name not in raster.dims and name != "spatial_ref"]
 
 
 def _check_covariates(locator: Locator, offered: Any) -> None:

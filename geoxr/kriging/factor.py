@@ -11,7 +11,11 @@ from scipy import linalg
 from geoxr.arrays import BoolArray, FloatArray
 from geoxr.errors import InputError, warn
 from geoxr.kernels.solve import RANK_TOLERANCE, REACH_TOLERANCE
-from geoxr.kriging.conditioning import RIDGES, WORST_CONDITION, regularised
+
+# The largest trace of the inverse correlation matrix that leaves the weights a few digits.
+WORST_CONDITION = 1e12
+# Shares of itself that are added to the diagonal, one after the other, until the system is sound.
+RIDGES = (0.0, 1e-6, 1e-3)
 
 PANEL = 128
 # Past this share of the samples, picking them out costs more than it saves.
@@ -31,12 +35,12 @@ class TrendBasis:
         (p, rank): L⁻¹X times this is `basis`; before `whiten`, X times this is `columns`.
     """
 
-    def __init__(self, trend: FloatArray) -> None:
+    def __init__(self, trend: FloatArray, tolerance: float = RANK_TOLERANCE) -> None:
         lengths = np.linalg.norm(trend, axis=0)
         lengths[lengths == 0] = 1
         padding = np.zeros((max(trend.shape[1] - len(trend), 0), trend.shape[1]))
         left, singular, right = np.linalg.svd(np.vstack([trend / lengths, padding]), False)
-        kept = singular > RANK_TOLERANCE
+        kept = singular > tolerance
         self.columns = left[: len(trend), kept]
         self.to_basis = right[kept].T / singular[kept] / lengths[:, None]
         self._blind = right[~kept].T / lengths[:, None]
@@ -137,4 +141,11 @@ def _whitener(matrix: FloatArray) -> FloatArray:
     raise InputError(
         "The samples' covariance matrix is not positive definite, so the model is not valid at "
         "these sites. Use another family, or add a Nugget."
+    )
+
+
+def regularised(what: str, ridge: float) -> str:
+    return (
+        f"{what} ill-conditioned, so {ridge:g} of each sample's variance was added to it as "
+        "measurement error. Add a Nugget to the model, or use a less smooth family."
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, warn
+from geoxr.keywords import takes
 from geoxr.kriging.factor import Factor
 
 
@@ -34,6 +35,7 @@ class MatrixKriging:
     coefficient_covariance: FloatArray
 
 
+@takes()
 def krige_matrices(
     values: Any,
     covariance: Any,

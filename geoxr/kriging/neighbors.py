@@ -227,7 +227,7 @@ def _read_one(spec: Any) -> Neighbors:
     )
 
 
-def describe(neighbors: Sequence[Neighbors], names: Sequence[str]) -> str:
+def describe_neighbors(neighbors: Sequence[Neighbors], names: Sequence[str]) -> str:
     """The neighbourhoods as a result's attribute."""
     texts = [
         "all" if unlimited(each) else "auto" if isinstance(each, Layered) else repr(each)

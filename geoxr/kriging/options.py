@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from geoxr.arrays import FloatArray
-from geoxr.errors import InputError, check_choice, check_flag
+from geoxr.errors import InputError, check_flag, listing
+from geoxr.inputs.data import Data
 from geoxr.kriging.neighbors import Neighbors, check_in_space, unlimited
-from geoxr.kriging.scaling import VARIANCE_FUNCTIONS
 from geoxr.kriging.search import MOST_NEIGHBORS
-from geoxr.models.covariance import Covariance
+from geoxr.models.covariance.base import Covariance
 from geoxr.samples import Samples
 
 
@@ -23,16 +24,12 @@ class Options:
     columns
         Where variables share trend coefficients: for each, the matrix that takes its trend
         columns to the columns of all.
-    unheeded_error
-        How much more variance each sample's error has than the weights assume.
     """
 
     signal: bool = False
     include_error: bool = False
     trend_only: bool = False
-    variance_function: str | None = None
     columns: tuple[FloatArray, ...] | None = None
-    unheeded_error: float = 0.0
 
     def __post_init__(self) -> None:
         flags = ("signal", "include_error", "trend_only")
@@ -42,8 +39,6 @@ class Options:
                 f"{' and '.join(chosen)} each choose what is predicted: the field without its "
                 "nugget, a new measurement, or the trend alone. Pass one of them."
             )
-        if self.variance_function is not None:
-            check_choice("variance_function", self.variance_function, VARIANCE_FUNCTIONS)
 
 
 def check_meaning(
@@ -83,7 +78,6 @@ def _check_unbounded(
     """A model without a sill gives variances only to differences that filter the mean."""
     refused = {
         "trend_only": options.trend_only,
-        "variance_function": options.variance_function,
         "Neighbors(trend='global')": any(rule.trend == "global" for rule in neighbors),
         "merge": options.columns,
         "mean": any(not each.sites.trend.shape[1] for each in samples),
@@ -107,3 +101,38 @@ def _check_unbounded(
             raise InputError(
                 f"With this unbounded model, the trend of {each.name!r} needs {terms}."
             )
+
+
+def merged_columns(merge: Any, data: Data) -> tuple[FloatArray, ...] | None:
+    """For each variable, the matrix that takes its trend columns to those of all variables.
+
+    `merge` is a coefficient's name, a dict of them by variable, or a list of either.
+    """
+    if merge is None:
+        return None
+    terms = {
+        name: trend.column_names if trend.mean is None else []
+        for name, trend in zip(data.names, data.trends, strict=True)
+    }
+    own = [(name, term) for name in terms for term in terms[name]]
+    column = np.arange(len(own))
+    groups = merge if isinstance(merge, list | tuple) and merge else [merge]
+    for group in groups:
+        if isinstance(group, dict):
+            members = list(group.items())
+        else:
+            members = [(name, term) for name, term in own if term == group]
+        if len(members) < 2 or any(member not in own for member in members):
+            has = "; ".join(f"{name}: {listing(names)}" for name, names in terms.items())
+            raise InputError(
+                f"merge needs a coefficient that at least two variables estimate, not {group!r}. "
+                f"They have {has}."
+            )
+        joined = column[[own.index(member) for member in members]]
+        column[np.isin(column, joined)] = joined.min()
+    selection = (column[:, None] == np.unique(column)).astype(float)
+    parts = np.split(selection, np.cumsum([len(names) for names in terms.values()])[:-1])
+    return tuple(
+        part if trend.basis is None else trend.basis @ part
+        for part, trend in zip(parts, data.trends, strict=True)
+    )

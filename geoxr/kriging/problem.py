@@ -1,21 +1,20 @@
-"""A kriging problem as matrices: what is known, and what is wanted.
+"""A kriging problem as matrices: its left side, of the samples, and its right, of the targets.
 
 Simple, ordinary, universal, block and cokriging differ only in these matrices.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
-from geoxr.models.covariance import Covariance, Placed
-from geoxr.sites import Sites, Support
+from geoxr.models.covariance.base import Covariance, Placed
+from geoxr.sites import Sites
 
 
 @dataclass(frozen=True, eq=False)
-class Known:
+class LeftSide:
     """The n samples of all variables, one variable after the other.
 
     Attributes
@@ -30,8 +29,6 @@ class Known:
         (n,): the variance of measurement error.
     specimen
         (n,): each sample's row in the source.
-    scale
-        (n,): a factor on the field's standard deviation; None for 1.
     """
 
     covariance: Covariance
@@ -41,7 +38,6 @@ class Known:
     responses: FloatArray
     errors: FloatArray
     specimen: IndexArray
-    scale: FloatArray | None = None
 
     def __len__(self) -> int:
         return len(self.variable)
@@ -55,8 +51,6 @@ class Known:
         values = self.covariance.between(self.placed, self.placed, i, j, variables)
         if self._errors_correlate:
             values += self._shared_error(i, j)
-        if self.scale is not None:
-            values *= self.scale[i] * self.scale[j]
         if self._has_errors:
             np.add(values, self.errors[i], out=values, where=i == j)
         return values
@@ -64,7 +58,8 @@ class Known:
     def _shared_error(self, i: IndexArray, j: IndexArray) -> FloatArray:
         """Two variables measured on one specimen share their errors as the model says."""
         same = (self.specimen[i] == self.specimen[j]) & (i != j)
-        return same * self.covariance.error[self.variable[i], self.variable[j]]
+        variables = self.variable[i], self.variable[j]
+        return same * self.covariance.error_between(self.placed, i, j, variables)
 
     @cached_property
     def _has_errors(self) -> bool:
@@ -76,7 +71,7 @@ class Known:
 
 
 @dataclass(frozen=True, eq=False)
-class Wanted:
+class RightSide:
     """The r quantities wanted at each of t targets.
 
     They are each variable's field at each of the target's `parts`, then `trends` values of the
@@ -88,8 +83,6 @@ class Wanted:
         The t · `parts` sites. There are no parts when only the trend is wanted.
     trend
         (t, r, p).
-    scale
-        (t, variables), as in `Known`.
     """
 
     covariance: Covariance
@@ -97,7 +90,6 @@ class Wanted:
     placed: Placed
     parts: int
     trend: FloatArray
-    scale: FloatArray | None = None
 
     @property
     def variables(self) -> int:
@@ -113,6 +105,7 @@ class Wanted:
         count, outputs = self.trend.shape[:2]
         support = self.centres.support
         alike = support is None or (support.congruent and not self.covariance.metric.geographic)
+        alike &= self.covariance.stationary
         sites = np.arange((1 if alike else count) * self.parts).reshape(-1, 1, self.parts or 1)
         each = np.arange(self.variables)
         prior = np.zeros((count, outputs, outputs))
@@ -124,31 +117,28 @@ class Wanted:
                 sites[:, None, None],
                 (each[:, None, None, None], each[:, None]),
             ).reshape(-1, self.fields, self.fields)
-            if self.scale is not None:
-                values = values * self._scales[:, :, None] * self._scales[:, None]
             prior[:, : self.fields, : self.fields] = values
         return prior
 
-    def cross(self, known: Known, rows: IndexArray) -> FloatArray:
+    def cross(self, lhs: LeftSide, rows: IndexArray) -> FloatArray:
         """(t, r, k): the covariances with each target's (t or 1, k) samples."""
         count, outputs = self.trend.shape[:2]
         if not self.parts:
             return np.zeros((count, outputs, rows.shape[1]))
         sites = np.arange(count * self.parts).reshape(count, 1, self.parts, 1)
         samples = rows[:, None, None]
-        variables = np.arange(self.variables)[:, None, None], known.variable_of(samples)
-        values = self.covariance.between(self.placed, known.placed, sites, samples, variables)
+        variables = np.arange(self.variables)[:, None, None], lhs.variable_of(samples)
+        values = self.covariance.between(self.placed, lhs.placed, sites, samples, variables)
         values = values.reshape(count, self.fields, -1)
-        if known.scale is not None:
-            values *= self._scales[:, :, None] * known.scale[rows][:, None]
         if outputs == self.fields:
             return values
         return np.pad(values, ((0, 0), (0, outputs - self.fields), (0, 0)))
 
-    @property
-    def _scales(self) -> FloatArray:
-        assert self.scale is not None
-        return np.repeat(self.scale, self.parts, axis=1)
+    def errors(self) -> FloatArray:
+        """(t, variables, variables): those of a new measurement of each variable at each target."""
+        sites, each = np.arange(len(self.trend))[:, None, None], np.arange(self.variables)
+        errors = self.covariance.error_between(self.placed, sites, sites, (each[:, None], each))
+        return np.broadcast_to(errors, (len(sites), len(each), len(each)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,33 +155,18 @@ class Solution:
         self.covariance.swapaxes(1, 2)[lost] = np.nan
 
     def honour_data(
-        self, known: Known, wanted: Wanted, rows: IndexArray, cross: FloatArray
+        self, lhs: LeftSide, rhs: RightSide, rows: IndexArray, cross: FloatArray
     ) -> None:
         """Where a quantity is a sample itself, remove all rounding: the datum, with variance 0."""
-        variance = np.einsum("taa->ta", wanted.prior)[:, : wanted.fields]
-        alike = cross[:, : wanted.fields] == variance[:, :, None]
+        variance = np.einsum("taa->ta", rhs.prior)[:, : rhs.fields]
+        alike = cross[:, : rhs.fields] == variance[:, :, None]
         if not alike.any():
             return
         target, output, column = np.nonzero(alike)
         sample = np.broadcast_to(rows, (len(cross), rows.shape[1]))[target, column]
         target, output, sample = (index[sample >= 0] for index in (target, output, sample))
-        same = known.between(sample, sample) == variance[target, output]
-        same &= np.isclose(known.trend[sample], wanted.trend[target, output], 1e-12, 0).all(axis=1)
+        same = lhs.between(sample, sample) == variance[target, output]
+        same &= np.isclose(lhs.trend[sample], rhs.trend[target, output], 1e-12, 0).all(axis=1)
         target, output = target[same], output[same]
-        self.prediction[target, output] = known.responses[sample[same]]
+        self.prediction[target, output] = lhs.responses[sample[same]]
         self.covariance[target, output] = self.covariance[target, :, output] = 0
-
-
-def join_sites(parts: Sequence[Sites]) -> Sites:
-    """The places of several variables' samples, one after the other."""
-    coordinates = np.concatenate([sites.coordinates for sites in parts])
-    times = [sites.time for sites in parts if sites.time is not None]
-    supports = [sites.support for sites in parts if sites.support is not None]
-    support = None
-    if supports:
-        support = Support(
-            np.concatenate([each.points for each in supports]),
-            np.concatenate([each.weights for each in supports]),
-            np.concatenate([each.extended for each in supports]),
-        )
-    return Sites.at(coordinates, support, np.concatenate(times) if times else None)

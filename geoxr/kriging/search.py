@@ -1,5 +1,6 @@
 """Finding each target's neighbours among the samples of one variable."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +12,9 @@ from geoxr.kernels.ordering import maxmin_order
 from geoxr.kernels.search import nearest, nearest_filtered
 from geoxr.kernels.tree import Tree, build_tree, spatial_order
 from geoxr.kriging.neighbors import AUTO_LAYERS, Automatic, Layered, Neighbors, fade_share
-from geoxr.metric import canonical_degrees
+from geoxr.metric import Metric, canonical_degrees
 from geoxr.samples import Samples
-from geoxr.sites import Sites
+from geoxr.sites import Query, Sites
 
 # A local system of this size takes about a gigabyte.
 MOST_NEIGHBORS = 5000
@@ -283,6 +284,22 @@ def canonical_order(samples: Samples) -> IndexArray:
         return order
     times = () if samples.sites.time is None else (samples.sites.time,)
     return np.lexsort((samples.error_variance, samples.values, *times, *coordinates.T[::-1]))
+
+
+def batches(
+    query: Query, metric: Metric, size: int, time_scale: float | None = None
+) -> Iterator[tuple[IndexArray, Query]]:
+    """The targets in compact groups of at most `size`, each with its rows in the query."""
+    sites = query.sites[0]
+    places = metric.cartesian(sites.coordinates) if metric.geographic else sites.coordinates
+    if time_scale and sites.time is not None:
+        places = np.column_stack([places, time_scale * sites.time])
+    order = spatial_order(places, 8)
+    # In that order, each aligned run of a power of two is compact.
+    size = 1 << (max(size, 1).bit_length() - 1)
+    for start in range(0, len(order), size):
+        rows = order[start : start + size]
+        yield rows, query.take(rows)
 
 
 def _united(parts: list[IndexArray]) -> IndexArray:

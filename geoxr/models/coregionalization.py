@@ -1,23 +1,22 @@
 """The linear model of coregionalization: several variables that share their structures."""
 
-import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
-from geoxr.models import printing
-from geoxr.models.curves import semivariances
-from geoxr.models.model import FORMAT, Model, Structure
-from geoxr.models.parameters import check_complete
+from geoxr.models.base import FORMAT, CovarianceModel, check_complete, factors, missing
+from geoxr.models.evaluation import semivariances
+from geoxr.models.model import Model, Structure
+from geoxr.models.printing import Printout, rows_of, shown
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Coregionalization:
+class Coregionalization(CovarianceModel):
     """A model of several variables, in which each structure has a matrix of sills.
 
     Parameters
@@ -41,6 +40,8 @@ class Coregionalization:
 
     variables: tuple[str, ...]
     structures: tuple[Structure, ...]
+
+    _joint: ClassVar[bool] = True
 
     def __init__(self, variables: Sequence[str], structures: Model | Sequence[Structure]) -> None:
         if not (
@@ -69,12 +70,6 @@ class Coregionalization:
         i = self.variables.index(variable)
         return Model(tuple(replace(s, psill=s.psill and s.psill[i][i]) for s in self.structures))
 
-    def __repr__(self) -> str:
-        return printing.coregionalization_table(self).text()
-
-    def _repr_html_(self) -> str:
-        return printing.coregionalization_table(self).html()
-
     def semivariance(
         self, h: ArrayLike, u: None = None, *, azimuth: ArrayLike | None = None, dip: ArrayLike = 0
     ) -> FloatArray:
@@ -99,17 +94,37 @@ class Coregionalization:
             "structures": [structure._stored() for structure in self.structures],
         }
 
-    def to_json(self) -> str:
-        """The stored format as one line of JSON, which `from_json` reads."""
-        return json.dumps(self.to_dict())
+    def _structures(self) -> Sequence[Structure]:
+        return self.structures
+
+    def _with_structures(self, structures: Sequence[Structure]) -> "Coregionalization":
+        return type(self)(self.variables, structures)
+
+    def _table(self) -> Printout:
+        """One column of partial sills for each variable and each pair of them."""
+        names = self.variables
+        pairs = {
+            f"psill[{names[i]}]" if i == j else f"psill[{names[i]}:{names[j]}]": (i, j)
+            for i in range(len(names))
+            for j in range(i, len(names))
+        }
+        records = []
+        for structure in self.structures:
+            record = shown(structure)
+            matrix = record.pop("psill")
+            sills = {label: matrix and matrix[i][j] for label, (i, j) in pairs.items()}
+            records.append({"family": record.pop("family")} | sills | record)
+        if missing(self):
+            return Printout(rows_of(records), "? is to be fitted")
+        footer = "; ".join(f"{name}: {self[name]._table().footer}" for name in names)
+        return Printout(rows_of(records), footer)
 
 
-def factors(model: Model | Coregionalization) -> list[tuple[Structure, FloatArray]]:
-    """Each structure with a partial sill of 1, and its sills: (1, 1) for a model of one variable.
-
-    >>> from geoxr.models import Nugget
-    >>> [(unit.psill, sills) for unit, sills in factors(Nugget(2))]
-    [(1.0, array([[2.]]))]
-    """
-    check_complete(model, only="psill")
-    return [(replace(s, psill=1.0), np.array(s.psill, ndmin=2)) for s in model.structures]
+def unrelated(models: Mapping[str, CovarianceModel]) -> Coregionalization:
+    """The models of variables that are independent of each other, as one."""
+    sills: dict[Structure, FloatArray] = {}
+    for variable, model in enumerate(models.values()):
+        for unit, sill in factors(model):
+            sills.setdefault(unit, np.zeros(len(models)))[variable] += sill.item()
+    structures = [replace(unit, psill=np.diag(each)) for unit, each in sills.items()]
+    return Coregionalization(list(models), structures)

@@ -1,33 +1,28 @@
-"""One structure's formula at many distances, for a partial sill of 1.
+"""Structures at many distances: one's formula for a partial sill of 1, and their curves.
 
-The distances are already reduced by the structure's anisotropy, and its range and shape
-parameters are all given.
+The distances of `formula_at` and its kin are already reduced by the structure's anisotropy.
 """
 
-from __future__ import annotations
-
 import functools
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Literal
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geoxr.arrays import FloatArray
+from geoxr.errors import InputError
 from geoxr.kernels.elementwise import compiled_loop
 from geoxr.kernels.tables import look_up, tabulate
-
-if TYPE_CHECKING:
-    from geoxr.models.model import Structure
-
-# How a family's formula runs fastest on large arrays. Compiling fuses a polynomial's steps, but
-# numba's exp and pow are slower than NumPy's. Only a correlation can be tabulated.
-Evaluation = Literal["numpy", "compiled", "tabulated"]
+from geoxr.models.anisotropy import stretch
+from geoxr.models.family import Family, is_nugget
 
 # A formula's temporaries for this many elements stay in the processor's cache.
 _BLOCK = 1 << 15
 
 
-def unit_semivariance(structure: Structure, h: FloatArray) -> FloatArray:
+def unit_semivariance(structure: Family, h: FloatArray) -> FloatArray:
     """1 − ρ, or g if the family is unbounded, in plain NumPy: this compiles nothing.
 
     >>> from geoxr.models import Spherical
@@ -38,13 +33,13 @@ def unit_semivariance(structure: Structure, h: FloatArray) -> FloatArray:
     return 1 - values if structure.bounded else values
 
 
-def formula_at(structure: Structure, h: FloatArray) -> FloatArray:
+def formula_at(structure: Family, h: FloatArray) -> FloatArray:
     """ρ, or g if the family is unbounded, in plain NumPy."""
     t = np.ravel(h) / (structure.range or 1.0)
     return structure._formula(t, *structure._arguments()).reshape(np.shape(h))
 
 
-def unit_covariance(structure: Structure, h: FloatArray) -> FloatArray:
+def unit_covariance(structure: Family, h: FloatArray) -> FloatArray:
     """ρ, or −g if the family is unbounded, by the fastest route and free of the GIL.
 
     The result is a new array. Each element depends on its own distance alone, to the last bit.
@@ -77,3 +72,78 @@ def unit_covariance(structure: Structure, h: FloatArray) -> FloatArray:
 @functools.lru_cache(maxsize=32)
 def _table(formula: Callable[..., FloatArray], arguments: tuple[Any, ...]) -> FloatArray:
     return tabulate(lambda t: formula(t, *arguments))
+
+
+def semivariances(
+    structures: tuple[Family, ...],
+    h: ArrayLike,
+    u: object,
+    azimuth: ArrayLike | None,
+    dip: ArrayLike,
+) -> list[FloatArray]:
+    """Each structure's semivariance for a partial sill of 1, from a user's arguments."""
+    if u is not None:
+        raise InputError(
+            "u is a time lag, but this model is of space alone. "
+            "Leave u out; a direction is given as azimuth=."
+        )
+    h, azimuth, dip, _ = read_lags(h, azimuth, dip)
+    return [unit_semivariance(s, h * stretch(s.anisotropy, azimuth, dip)) for s in structures]
+
+
+def read_lags(
+    h: ArrayLike, azimuth: ArrayLike | None, dip: ArrayLike, u: ArrayLike | None = None
+) -> tuple[FloatArray, FloatArray | None, FloatArray, FloatArray]:
+    """A user's arguments as arrays, `h` and `u` in the shape of the result."""
+    h, dip, lag = _numbers("h", h), _numbers("dip", dip), _numbers("u", 0 if u is None else u)
+    azimuth = None if azimuth is None else _numbers("azimuth", azimuth)
+    if (h < 0).any():
+        raise InputError(f"h holds distances, which are at least 0, but has {h.min():g}.")
+    shapes = [h.shape, np.shape(0 if azimuth is None else azimuth), dip.shape]
+    if u is not None:
+        shapes.insert(1, lag.shape)
+    try:
+        shape = np.broadcast_shapes(*shapes)
+    except ValueError:
+        raise InputError(
+            f"h, {'' if u is None else 'u, '}azimuth and dip have the shapes {tuple(shapes)}, "
+            "which do not broadcast together."
+        ) from None
+    return np.broadcast_to(h, shape), azimuth, dip, np.broadcast_to(lag, shape)
+
+
+def distance_at(terms: Sequence[Family], correlation: float) -> float:
+    """The first distance at which their sum, less its nuggets, falls to a correlation."""
+    from scipy.optimize import brentq
+
+    structures = [s for s in terms if s.psill and not is_nugget(s)]
+    if not structures:
+        return 0.0
+    if not all(s.bounded for s in structures):
+        return math.inf
+
+    def excess(h: FloatArray) -> FloatArray:
+        return np.sum([s.psill * (formula_at(s, h) - correlation) for s in structures], axis=0)
+
+    # Steps of 2 % catch the first dip of a hole effect; heavy tails need the many decades.
+    scale = min(s.range or 1.0 for s in structures)
+    decade = np.geomspace(1, 10, 120)
+    before = 0.0
+    with np.errstate(all="ignore"):
+        for power in range(-6, 150):
+            steps = np.append(before, scale * 10.0**power * decade)
+            if (reached := np.flatnonzero(excess(steps) <= 0)).size:
+                low, high = steps[reached[0] - 1 : reached[0] + 1]
+                return float(brentq(excess, low, high, xtol=1e-300, maxiter=2000))
+            before = steps[-1]
+    return math.inf
+
+
+def _numbers(name: str, value: ArrayLike) -> FloatArray:
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "iufO" and np.isfinite(array := array.astype(np.float64)).all():
+            return array
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be one or more finite numbers, not {value!r}.")

@@ -1,9 +1,8 @@
 """Structures, and the models that are their sums."""
 
-import json
 import math
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeVar, dataclass_transform, overload
 
 import numpy as np
@@ -11,20 +10,17 @@ from numpy.typing import ArrayLike
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
-from geoxr.models import printing
-from geoxr.models.anisotropy import Anisotropy, given
-from geoxr.models.curves import distance_at, semivariances
-from geoxr.models.evaluation import Evaluation
-from geoxr.models.parameters import check_bounded, check_usable, is_nugget
-from geoxr.models.shapes import POSITIVE, Interval, Shape
-from geoxr.models.sills import check_sill
+from geoxr.models.base import FORMAT, CovarianceModel, check_complete, missing
+from geoxr.models.evaluation import distance_at, semivariances
+from geoxr.models.family import Family, check_bounded, is_nugget
+from geoxr.models.printing import Printout, cell, rows_of, shown
+from geoxr.models.shapes import Interval
 
-FORMAT = 1
 PRACTICAL_CORRELATION = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
+class Model(CovarianceModel):
     """A variogram model: a sum of structures, usually written with ``+``.
 
     Models are immutable values. A parameter that is left out is to be fitted.
@@ -77,12 +73,6 @@ class Model:
     def _key(self) -> tuple[object, ...]:
         return tuple((s.family, *(getattr(s, f.name) for f in fields(s))) for s in self.structures)
 
-    def __repr__(self) -> str:
-        return printing.model_table(self).text()
-
-    def _repr_html_(self) -> str:
-        return printing.model_table(self).html()
-
     @property
     def sill(self) -> float:
         """The sum of the partial sills; infinite if the model is unbounded."""
@@ -126,7 +116,7 @@ class Model:
         69.3
         """
         check_usable(self)
-        return distance_at(self, Interval(0, 1).check("correlation", correlation))
+        return distance_at(self.structures, Interval(0, 1).check("correlation", correlation))
 
     @overload
     def semivariance(  # type: ignore[overload-overlap]
@@ -200,13 +190,24 @@ class Model:
         """
         return {"format": FORMAT, "structures": [s._stored() for s in self.structures]}
 
-    def to_json(self) -> str:
-        """The stored format as one line of JSON, which `from_json` reads."""
-        return json.dumps(self.to_dict())
+    def _structures(self) -> Sequence["Structure"]:
+        return self.structures
+
+    def _with_structures(self, structures: Sequence["Structure"]) -> "Model":
+        return (Model if isinstance(self, Structure) else type(self))(tuple(structures))
+
+    def _table(self) -> Printout:
+        if missing(self):
+            footer = "? is to be fitted"
+        elif any(isinstance(structure.psill, tuple) for structure in self.structures):
+            footer = "for a Coregionalization"
+        else:
+            footer = f"sill {cell(self.sill)}, practical range {cell(self.practical_range)}"
+        return Printout(rows_of([shown(each) for each in self.structures]), footer)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Structure(Model):
+class Structure(Family, Model):
     """One term of a model, and itself a model. Each family is a subclass.
 
     With ``t = h / range``, a bounded family has the semivariance ``psill * (1 - ρ(t))``, and an
@@ -240,75 +241,30 @@ class Structure(Model):
     else:
         structures: ClassVar = property(lambda self: (self,))
 
-    psill: Any = None
-    range: float | None = None
-    _: KW_ONLY
-    anisotropy: Anisotropy | None = None
-
-    family: ClassVar[str]
-    bounded: ClassVar[bool] = True
-
-    # What a family declares for the rest of this package.
-    _formula: ClassVar[Callable[..., FloatArray]]  # ρ or g, of t and `_arguments`; exact at 0.
-    _evaluation: ClassVar[Evaluation] = "numpy"
-    _valid_range: ClassVar[Interval | None] = POSITIVE
-
-    def __post_init__(self) -> None:
-        if not hasattr(self, "family"):
-            raise InputError("Structure is only the base of the families. Use one, or Custom.")
-        owner = f"The {self.family} structure's"
-        if self.psill is not None:
-            object.__setattr__(self, "psill", check_sill(f"{owner} psill", self.psill))
-        intervals = {"range": self._valid_range} | {s.name: s.valid for s in self._shapes()}
-        for name, interval in intervals.items():
-            if (value := getattr(self, name)) is None:
-                continue
-            if interval is None:
-                keywords = "".join(f" Give {shape.name} by keyword." for shape in self._shapes())
-                raise InputError(
-                    f"The {self.family} family has no range, but got {value!r}. "
-                    f"Leave it out.{keywords}"
-                )
-            object.__setattr__(self, name, interval.check(f"{owner} {name}", value))
-        if not isinstance(self.anisotropy, Anisotropy | None):
-            raise InputError(
-                f"anisotropy must be an Anisotropy(azimuth, ratio), not {self.anisotropy!r}."
-            )
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return ()
-
-    def _arguments(self) -> tuple[Any, ...]:
-        """What `_formula` takes after t."""
-        return tuple(getattr(self, shape.name) for shape in self._shapes())
-
-    def _dimension(self) -> float:
-        """The highest Euclidean dimension in which the structure is valid."""
-        return math.inf
-
-    def _valid_on_sphere(self, radius: float) -> bool:
-        """Whether it is known to be valid with great-circle distance on a whole sphere."""
-        return False
-
     def _practical_range(self) -> float:
-        return distance_at(self, PRACTICAL_CORRELATION)
-
-    def _stored(self) -> dict[str, Any]:
-        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "anisotropy"}
-        if self.anisotropy is not None:
-            values["anisotropy"] = given(self.anisotropy)
-        return {"family": self.family} | {
-            name: np.array(value).tolist() if isinstance(value, tuple) else value
-            for name, value in values.items()
-            if value is not None
-        }
+        return distance_at(self.structures, PRACTICAL_CORRELATION)
 
 
-Family = TypeVar("Family", bound=type[Structure])
+Declared = TypeVar("Declared", bound=type[Structure])
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False, frozen_default=True)
-def family_class(cls: Family) -> Family:
+def family_class(cls: Declared) -> Declared:
     """Make a subclass of `Structure` a frozen dataclass whose own parameters are keywords."""
     dataclass(frozen=True, eq=False, repr=False, kw_only=True)(cls)
     return cls
+
+
+def check_univariate(model: Model) -> None:
+    for structure in model.structures:
+        if isinstance(structure.psill, tuple):
+            raise InputError(
+                f"The {structure.family} structure's psill is a matrix, which is for several "
+                "variables. Use Coregionalization(variables, structures), or give one number."
+            )
+
+
+def check_usable(model: Model, only: str = "") -> None:
+    """Refuse a model that cannot be evaluated: one of several variables, or an incomplete one."""
+    check_univariate(model)
+    check_complete(model, only)

@@ -6,12 +6,12 @@ from typing import Any
 
 from geoxr.errors import InputError, check_choice, check_count, listing
 from geoxr.models.anisotropy import Anisotropy
+from geoxr.models.base import FORMAT
 from geoxr.models.coregionalization import Coregionalization
 from geoxr.models.documents import Document
 from geoxr.models.families import FAMILIES
 from geoxr.models.families.custom import Custom
-from geoxr.models.model import FORMAT, Model, Structure
-from geoxr.models.parameters import check_univariate
+from geoxr.models.model import Model, Structure, check_univariate
 from geoxr.models.spacetime import KINDS, SpaceTimeModel
 from geoxr.models.spacetime.model import PARTS
 

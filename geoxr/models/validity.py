@@ -10,9 +10,9 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
 from geoxr.metric import Metric
 from geoxr.models.anisotropy import ZONAL_AXES, Anisotropy, given
-from geoxr.models.coregionalization import Coregionalization
-from geoxr.models.model import Model, Structure
-from geoxr.models.parameters import is_nugget, shapes
+from geoxr.models.base import CovarianceModel, structures_of
+from geoxr.models.family import is_nugget, shapes
+from geoxr.models.model import Structure
 from geoxr.models.spacetime import Gneiting, SpaceTimeModel
 
 # Sites within this many degrees of their centre, about a continent, count as lying in a plane.
@@ -26,9 +26,7 @@ _OTHER_FAMILY = "family such as 'exponential' or 'spherical'"
 _PRODUCT_SUM = "ProductSum model"
 
 
-def check_valid(
-    model: Model | Coregionalization | SpaceTimeModel, metric: Metric, coordinates: FloatArray
-) -> None:
+def check_valid(model: CovarianceModel, metric: Metric, coordinates: FloatArray) -> None:
     """Refuse a model that could give a negative variance at these sites, or that has none.
 
     A shape parameter that is left to be fitted is judged at its starting value.
@@ -36,7 +34,7 @@ def check_valid(
     sites = _Layout(metric, coordinates)
     if isinstance(model, SpaceTimeModel):
         _check_space_time(model, sites)
-    elif structures := _acting(model.structures):
+    elif structures := _acting(structures_of(model)):
         _check_structures(structures, sites)
     else:
         raise InputError(

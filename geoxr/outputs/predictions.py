@@ -14,13 +14,13 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing, warn
 from geoxr.inputs.grids import georeference
 from geoxr.inputs.nodata import without_nodata
-from geoxr.inputs.targets import RasterTarget, RowTarget
-from geoxr.kriging.predictor import Layer, Predictor
+from geoxr.inputs.targets import RasterTarget, RowTarget, Targets
 from geoxr.outputs.chunks import eager_chunks, lazy_chunks, row_chunks
 from geoxr.outputs.streaming import stream
 from geoxr.outputs.tiles import Cells, Job, Places, lazy_layers
 from geoxr.outputs.windows import Chunks, Window, windows_of
 from geoxr.parallel import Progress, check_progress
+from geoxr.predictor import Layer, Predictor
 from geoxr.simulation.ensemble import Ensemble
 
 _PIECE = 256
@@ -28,7 +28,7 @@ _PIECE = 256
 
 def predict(
     predictor: Predictor,
-    target: RasterTarget | RowTarget,
+    target: Targets,
     attrs: Mapping[str, str],
     chunks: Any = None,
     progress: Progress = "auto",
@@ -67,7 +67,7 @@ def _raster(
 
 def tiled_layers(
     predictor: Predictor | Ensemble,
-    target: RasterTarget | RowTarget,
+    target: Targets,
     tiles: Chunks,
     draws: tuple[int, ...] = (),
     lasting: bool = False,
@@ -86,7 +86,7 @@ def tiled_layers(
     return lazy_layers(job, tiles, covariates, _outside(target, tiles), draws, lasting)
 
 
-def places_of(target: RasterTarget | RowTarget) -> Cells | Places:
+def places_of(target: Targets) -> Cells | Places:
     if isinstance(target, RowTarget):
         return Places(target.table.coordinates, target.table.shapes, target.table.times)
     axes = tuple(target.template[dim].values.astype(float) for dim in target.spatial_dims)

@@ -11,13 +11,13 @@ import xarray as xr
 from geoxr._version import __version__
 from geoxr.errors import InputError, listing
 from geoxr.inputs.grid_mappings import grid_mapping
-from geoxr.inputs.targets import RasterTarget, RowTarget
-from geoxr.kriging.predictor import Layer
+from geoxr.inputs.targets import RasterTarget, RowTarget, Targets
 from geoxr.memory import check_fits
 from geoxr.outputs.chunks import draw_chunks, eager_chunks, lazy_chunks, row_chunks
 from geoxr.outputs.predictions import computed, label_raster, tiled_layers
 from geoxr.outputs.windows import Chunks
 from geoxr.parallel import Progress
+from geoxr.predictor import Layer
 from geoxr.simulation.ensemble import REALIZATION, Ensemble
 
 # A tile's edges cost a simulation more than they cost kriging, so its tiles are larger.
@@ -26,7 +26,7 @@ _TILES_PER_CORE = 2
 
 def realize(
     ensemble: Ensemble,
-    target: RasterTarget | RowTarget,
+    target: Targets,
     attrs: Mapping[str, Any],
     chunks: Any,
     progress: Progress,
@@ -51,7 +51,7 @@ def realize(
     return result.assign_attrs(attrs) if len(arrays) > 1 else result[ensemble.names[0]]
 
 
-def _check_names(ensemble: Ensemble, target: RasterTarget | RowTarget) -> None:
+def _check_names(ensemble: Ensemble, target: Targets) -> None:
     taken: list[Hashable] = [REALIZATION, "spatial_ref"]
     if isinstance(target, RasterTarget):
         taken += target.dims
@@ -72,9 +72,7 @@ def _of_variable(attrs: Mapping[str, Any], number: int) -> dict[str, Any]:
     return own
 
 
-def _tiles(
-    ensemble: Ensemble, target: RasterTarget | RowTarget, chunks: Any
-) -> tuple[Chunks, bool]:
+def _tiles(ensemble: Ensemble, target: Targets, chunks: Any) -> tuple[Chunks, bool]:
     """The tiles of each realisation, and whether the result is lazy."""
     layers = ensemble.count * len(ensemble.names)
     if isinstance(chunks, Mapping):

@@ -17,11 +17,11 @@ from geoxr.errors import Tally
 from geoxr.fingerprints import fingerprint
 from geoxr.inputs.locator import Locator
 from geoxr.inputs.sources import tidy
-from geoxr.kriging.predictor import CubePredictor, Layer, Predictor
 from geoxr.memory import reuse_temporaries
 from geoxr.outputs.tallies import add_report
 from geoxr.outputs.windows import Chunks, Window, shape_of, windows_of
 from geoxr.parallel import single_threaded_blas
+from geoxr.predictor import CubePredictor, Layer, Predictor
 from geoxr.simulation.ensemble import Ensemble
 from geoxr.sites import Query
 

@@ -13,7 +13,7 @@ from geoxr.errors import InputError
 from geoxr.models import Model, Structure
 from geoxr.models.choices import family_named
 from geoxr.models.families import FAMILIES
-from geoxr.models.parameters import shapes, valid_range
+from geoxr.models.family import shapes, valid_range
 from geoxr.plots.canvas import new_panels
 
 if TYPE_CHECKING:

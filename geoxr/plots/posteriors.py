@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geoxr.arrays import FloatArray
-from geoxr.inference.belief import Belief
+from geoxr.fitting.bayes.conjugate import ParameterDistribution
 from geoxr.plots.canvas import fit_scale, label, panels
 
 if TYPE_CHECKING:
@@ -32,7 +32,9 @@ class Band:
     unit: str | None
 
 
-def posterior(prior: Belief, found: Belief, band: Band, ax: Any) -> np.ndarray:
+def posterior(
+    prior: ParameterDistribution, found: ParameterDistribution, band: Band, ax: Any
+) -> np.ndarray:
     axes, beliefs = panels(ax, 4, 2, (4.8, 3.6)), {"prior": prior, "posterior": found}
     _values(axes[0], found.ranges, {n: b.probability.sum(axis=1) for n, b in beliefs.items()})
     axes[0].set_xlabel(label("range", band.unit))
@@ -54,7 +56,7 @@ def _values(ax: Axes, values: FloatArray, probabilities: dict[str, FloatArray]) 
     ax.set_ylabel("probability")
 
 
-def _psill(ax: Axes, beliefs: dict[str, Belief]) -> None:
+def _psill(ax: Axes, beliefs: dict[str, ParameterDistribution]) -> None:
     """An improper prior has no density to draw."""
     found = beliefs["posterior"]
     ax.set(xlabel="psill", ylabel="density of its logarithm")

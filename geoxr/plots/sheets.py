@@ -14,14 +14,15 @@ import xarray as xr
 
 from geoxr.errors import InputError, listing
 from geoxr.inputs.grids import Grid, find_axis
-from geoxr.inputs.sources import Table, as_dataset, read_table, without_nodata
+from geoxr.inputs.nodata import without_nodata
+from geoxr.inputs.sources import Table, as_dataset, read_table
 from geoxr.parallel import Progress, progress_bar
 
 _MOST_CELLS_ALONG_AXIS = 1000
 _MOST_PANELS = 12
 
 
-class Layer(NamedTuple):
+class SheetLayer(NamedTuple):
     """A variable or column to map. A ``"deviation"`` is the root of what it holds."""
 
     name: Hashable
@@ -33,7 +34,7 @@ class Layer(NamedTuple):
 class Sheet:
     """One panel: a layer, at the labels that `where` spells."""
 
-    layer: Layer
+    layer: SheetLayer
     where: str
     unit: str | None
     values: Any
@@ -100,17 +101,19 @@ def _predicted(names: list[Hashable]) -> list[str]:
     return [n.removesuffix("prediction") for n in found if f"_{n}".endswith("_prediction")]
 
 
-def _layers(source: Any, asked: Any) -> list[Layer]:
+def _layers(source: Any, asked: Any) -> list[SheetLayer]:
     names = _names(source)
-    offered: dict[Hashable, list[Layer]] = {name: [Layer(name, str(name))] for name in names}
+    offered: dict[Hashable, list[SheetLayer]] = {
+        name: [SheetLayer(name, str(name))] for name in names
+    }
     usual = []
     for prefix in _predicted(names):
         variable = prefix[:-1] or str(source.attrs.get("formula", "")).split("~")[0].strip()
         lead = f"{variable}: " if variable else ""
-        own = [Layer(f"{prefix}prediction", f"{lead}prediction")]
+        own = [SheetLayer(f"{prefix}prediction", f"{lead}prediction")]
         offered[own[0].name] = own[:1]
         if f"{prefix}variance" in names:
-            own.append(Layer(f"{prefix}variance", f"{lead}standard deviation", "deviation"))
+            own.append(SheetLayer(f"{prefix}variance", f"{lead}standard deviation", "deviation"))
             offered.setdefault(f"{prefix}std", own[1:])
         offered.setdefault(variable, own)
         usual += own
@@ -122,13 +125,13 @@ def _layers(source: Any, asked: Any) -> list[Layer]:
     return [layer for name in wanted for layer in offered[name]]
 
 
-def _every(names: list[Hashable]) -> list[Layer]:
+def _every(names: list[Hashable]) -> list[SheetLayer]:
     if not 0 < len(names) <= _MOST_PANELS:
         raise InputError(f"Name the layer to draw. Those with numbers are {listing(names, 40)}.")
-    return [Layer(name, str(name)) for name in names]
+    return [SheetLayer(name, str(name)) for name in names]
 
 
-def _of_frame(frame: pd.DataFrame, layers: list[Layer]) -> list[Sheet]:
+def _of_frame(frame: pd.DataFrame, layers: list[SheetLayer]) -> list[Sheet]:
     """A result repeats its places for each variable and instant, so each gets its own panels."""
     parts = [("", frame)]
     if keys := _repeating_columns(frame):
@@ -153,7 +156,7 @@ def _repeating_columns(frame: pd.DataFrame) -> list[Any]:
     return variables + times if len(times) == 1 else variables
 
 
-def _of_arrays(dataset: xr.Dataset, layers: list[Layer]) -> list[Sheet]:
+def _of_arrays(dataset: xr.Dataset, layers: list[SheetLayer]) -> list[Sheet]:
     grid = None
     if is_raster(dataset):
         dataset = _thinned(dataset)
@@ -230,7 +233,7 @@ def _spell(value: Any) -> str:
     return f"{value:g}" if _is_number(value) else str(value)
 
 
-def _numbers(layer: Layer, values: np.ndarray) -> np.ndarray:
+def _numbers(layer: SheetLayer, values: np.ndarray) -> np.ndarray:
     if values.dtype.kind not in "biuf":
         raise InputError(f"{layer.name!r} holds {values.dtype}, and only numbers can be mapped.")
     values = np.where(np.isfinite(values), values.astype(float), np.nan)

@@ -11,13 +11,13 @@ import pandas as pd
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
+from geoxr.fitting.least_squares.evidence import Evidence
+from geoxr.fitting.least_squares.space_time_problem import SpaceTimeRows
 from geoxr.models import SpaceTimeModel
-from geoxr.models.spacetime.lags import DAYS
+from geoxr.models.covariance.lags import DAYS
 from geoxr.plots.canvas import PANEL, WIDE_PANEL, label, new_panels, one_or_all, panels
 from geoxr.samples import Samples
 from geoxr.variogram.bins import TimedBins
-from geoxr.variogram.evidence import Evidence
-from geoxr.variogram.spacetime.surface import Surface
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +41,7 @@ class _Panel:
         """What the model expects of these rows; without one, what they hold."""
         if self.model is None:
             return rows["semivariance"].to_numpy()
-        return Surface(Evidence(rows, (self.samples,)), self.model).expected()
+        return SpaceTimeRows(Evidence(rows, (self.samples,)), self.model).expected()
 
     @property
     def misfit(self) -> FloatArray:

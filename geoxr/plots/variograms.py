@@ -12,6 +12,7 @@ import pandas as pd
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
+from geoxr.fitting.least_squares.evidence import Evidence
 from geoxr.models import Coregionalization, Model
 from geoxr.plots.canvas import (
     GUIDE,
@@ -24,7 +25,6 @@ from geoxr.plots.canvas import (
     panels,
 )
 from geoxr.samples import Samples
-from geoxr.variogram.evidence import Evidence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from geoxr.errors import check_flag, warn
+from geoxr.fitting.least_squares.best_fit import fit_variogram
+from geoxr.fitting.least_squares.report import VariogramFit
+from geoxr.fitting.least_squares.separate import fit_separately
 from geoxr.models import Coregionalization, Model, SpaceTimeModel
-from geoxr.results.shown_models import AnyModel
+from geoxr.models.parameters import Constraints, Limits
+from geoxr.results.shown_models import SpatialModel
 from geoxr.results.tabular import Tabular
 from geoxr.samples import Samples
 from geoxr.variogram.empirical import Recipe, check_filled
 from geoxr.variogram.mean_lags import with_mean_directions
-from geoxr.variogram.parameters import Constraints, Limits
-from geoxr.variogram.report import VariogramFit
-from geoxr.variogram.selection import fit_variogram
-from geoxr.variogram.separate import fit_separately
 
 
 class BinnedVariogram(Tabular):
@@ -43,7 +43,7 @@ class BinnedVariogram(Tabular):
         *,
         limits: Limits | None = None,
         mean_directions: bool = False,
-    ) -> Model | Coregionalization | SpaceTimeModel:
+    ) -> SpatialModel | SpaceTimeModel:
         """Fit a model by weighted least squares. No starting values are needed.
 
         Parameters
@@ -83,7 +83,7 @@ class BinnedVariogram(Tabular):
         report = self.fit_report(
             model, weights, fixed, limits=limits, mean_directions=mean_directions
         )
-        return cast(AnyModel | SpaceTimeModel, report.model)
+        return cast(SpatialModel | SpaceTimeModel, report.model)
 
     def fit_report(
         self,
@@ -145,7 +145,7 @@ class BinnedVariogram(Tabular):
         return fit_variogram(rows, self._samples, model, constraints, weights, groups)
 
     def _complete(self, model: Any, constraints: Constraints) -> Model | Coregionalization:
-        return cast(AnyModel, self._fit(model, constraints, "pairs/distance2").model)
+        return cast(SpatialModel, self._fit(model, constraints, "pairs/distance2").model)
 
     def _rows(self) -> pd.DataFrame:
         """The bins that a fit sees."""

@@ -1,14 +1,15 @@
 """Predictions of held-out samples."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from geoxr.errors import warn
-from geoxr.jobs.fitting.fitted import Fitted
-from geoxr.jobs.measurements import frame_of
-from geoxr.jobs.validation import Trial
+from geoxr.fitting.fitted import Fitted
+from geoxr.inputs.measurements import frame_of
 from geoxr.results.scores import Scores
+from geoxr.verbs.validate import Validated
 
 
 class CrossValidation(Scores):
@@ -27,16 +28,14 @@ class CrossValidation(Scores):
         variable and label under ``leave_out="variable"``. Otherwise the dict is empty.
     """
 
-    def __init__(self, trial: Trial, as_fit: Callable[[Fitted], Any] | None = None) -> None:
+    def __init__(self, trial: Validated, as_fit: Callable[[Fitted], Any] | None = None) -> None:
         super().__init__(trial.outcomes)
         self.table = trial.frame()
         if (clock := trial.table.clock) is not None:
             self.table.attrs["time_column"] = str(clock.name)
-        self.model = trial.candidate.model
-        self._trial, self._as_fit = trial, as_fit
-        self.models = {
-            label: each.model if as_fit else each for label, each in trial.refits().items()
-        }
+        self.model = trial.candidate.fitted and trial.candidate.fitted.model
+        self.models = {label: each.model for label, each in trial.refits.items()}
+        self._trial, self._as_fit = trial if as_fit else replace(trial, refits={}), as_fit
 
     @cached_property
     def fits(self) -> dict[Hashable, Any]:
@@ -52,7 +51,7 @@ class CrossValidation(Scores):
         """
         if self._as_fit is None:
             return {}
-        refits = self._trial.refits()
+        refits = self._trial.refits
         whole = {label: self._as_fit(each) for label, each in refits.items() if _is_whole(each)}
         if lacking := len(refits) - len(whole):
             warn(
@@ -66,5 +65,5 @@ class CrossValidation(Scores):
 
 
 def _is_whole(fitted: Fitted) -> bool:
-    pairs = zip(fitted.data.samples, fitted.data.trends, strict=True)
-    return all(each.sites.trend.shape[1] == len(trend.column_names) for each, trend in pairs)
+    pairs = zip(fitted.data.samples, fitted.data.terms, strict=True)
+    return all(each.sites.trend.shape[1] == len(terms) for each, terms in pairs)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from geoxr.errors import InputError, check_choice, listing
-from geoxr.inputs.observations import Observations
-from geoxr.jobs.declustering import cell_weights, positions, read_sizes
-from geoxr.kriging.vicinity import is_constant
+from geoxr.exploration.declustering import cell_weights, positions, read_sizes
+from geoxr.inputs.data import Data
 from geoxr.plots.declustering import mean_by_size
 from geoxr.results.tabular import Tabular
+from geoxr.sites import is_constant
 
 
 class Declustering(Tabular):
@@ -34,9 +34,7 @@ class Declustering(Tabular):
     (435, 290.0)
     """
 
-    def __init__(
-        self, data: Observations, cell_size: Any, choose: str, vertical_ratio: float
-    ) -> None:
+    def __init__(self, data: Data, cell_size: Any, choose: str, vertical_ratio: float) -> None:
         check_choice("choose", choose, ("auto", "min", "max"))
         samples, *others = data.samples
         if others or not is_constant(samples.sites):

@@ -11,18 +11,18 @@ from typing import Any, cast
 import pandas as pd
 
 from geoxr.errors import InputError
+from geoxr.fitting.least_squares.best_fit import best_fit
+from geoxr.fitting.least_squares.evidence import Evidence, fittable_rows
+from geoxr.fitting.least_squares.losses import weighted_loss
 from geoxr.models import Model
 from geoxr.models.families import FAMILIES
+from geoxr.models.family import is_nugget
 from geoxr.models.model import Structure
-from geoxr.models.parameters import is_nugget
+from geoxr.models.parameters import Constraints, Parameter, with_values
 from geoxr.models.validity import check_valid
 from geoxr.plots.canvas import WIDE_PANEL
 from geoxr.plots.variograms import Picture, variogram_panels
 from geoxr.samples import Samples
-from geoxr.variogram.evidence import Evidence, fittable_rows
-from geoxr.variogram.losses import weighted_loss
-from geoxr.variogram.parameters import Constraints, Parameter, with_values
-from geoxr.variogram.selection import best_fit
 
 _STEPS = 500
 _ONLY_IN_3D = ("dip", "roll", "vertical_ratio")

@@ -1,34 +1,33 @@
 """A model fitted to data, ready to predict from them."""
 
 import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import pandas as pd
 
 from geoxr.arrays import FloatArray
-from geoxr.errors import InputError
-from geoxr.inference.models import AnyModel
-from geoxr.jobs import weights
-from geoxr.jobs.fitting import stored
-from geoxr.jobs.fitting.prediction import check_options, plan_for
-from geoxr.jobs.fitting.validation import candidate_of
-from geoxr.jobs.folds import Holdout
-from geoxr.jobs.simulation.of_fit import simulate_fit
-from geoxr.jobs.simulation.request import Request, draws_only
-from geoxr.jobs.validation import validate
-from geoxr.outputs.predictions import predict
+from geoxr.errors import InputError, listing
+from geoxr.keywords import keywords_in, takes
+from geoxr.models.base import CovarianceModel
 from geoxr.parallel import Progress
 from geoxr.results.cross_validation import CrossValidation
 from geoxr.results.fit_methods import OfOneMethod
 from geoxr.results.fit_statistics import Statistics
 from geoxr.results.fit_summary import Summary, summarise
 from geoxr.transforms import Transform
+from geoxr.validation.folds import Holdout
+from geoxr.verbs import krige as verbs
+from geoxr.verbs import saving
+from geoxr.verbs.arguments import OF_THE_FIT, PREDICTED, REPORTING, TARGETING, Arguments
+from geoxr.verbs.candidates import HOLDOUT, WITHOUT_MEANING, kriging_candidate
+from geoxr.verbs.drawing import OF_KRIGING
+from geoxr.verbs.simulate import simulate
+from geoxr.verbs.validate import validate
 
-_LINEAR_OPTIONS = (
-    *("block", "neighbors", "mean", "signal", "include_error", "trend_only"),
-    *("variance_function", "merge"),
-)
+_OWN = ("neighbors", "mean", "variance_function", "merge", "covariates")
+_MAPPING = (*TARGETING, *_OWN, "signal", "include_error", "collocated")
+_LINEAR = (*_OWN, "block", *PREDICTED)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,14 +44,14 @@ class Fit(Statistics, OfOneMethod):
     """
 
     @property
-    def model(self) -> AnyModel:
+    def model(self) -> CovarianceModel:
         """The fitted model, on the transformed scale if there is a transform."""
         return self._fitted.model
 
     @property
     def method(self) -> str:
         """The method that was used, which is never ``"auto"``."""
-        return self._fitted.request.method
+        return self._fitted.procedure.method
 
     @property
     def formula(self) -> str | list[str]:
@@ -95,15 +94,26 @@ class Fit(Statistics, OfOneMethod):
         """
         return self._fitted.ranking()
 
+    def __getitem__(self, variable: str) -> Self:
+        """The fit of one variable, from a robust or Bayesian fit of several."""
+        parts = dict(zip(self._fitted.data.names, self._fitted.parts, strict=False))
+        if variable not in parts:
+            raise InputError(
+                f"This fit has no separate fit of {variable!r}, only of {listing(parts)}. For one "
+                "variable of a Coregionalization, use fit.model[variable]."
+            )
+        return type(self)(parts[variable])
+
+    __iter__ = None
+
+    @takes(*_MAPPING, *REPORTING, "trend_only", "contrasts", refused=OF_THE_FIT)
     def krige(
         self, target: Any = None, *, chunks: Any = None, progress: Progress = "auto", **options: Any
     ) -> Any:
         """As the accessor's ``krige``, with this fit's data, formula, transform and model."""
-        plan, targets = plan_for(self._fitted, "krige", target, options)
-        plan = plan.for_predictions()
-        return predict(plan.predictor(), targets, plan.attrs, chunks, progress)
+        return verbs.krige(Arguments.of_fit(self, keywords_in(locals())))
 
-    @draws_only
+    @takes(*_MAPPING, "thresholds", "declustering", "nested", refused=OF_THE_FIT | OF_KRIGING)
     def simulate(
         self,
         target: Any = None,
@@ -121,42 +131,38 @@ class Fit(Statistics, OfOneMethod):
         Under a robust one, outliers have the bounded influence that they have in `krige`.
         With `thresholds`, the model serves for every indicator.
         """
-        request = Request.of(n, seed, method, chunks, progress)
-        return simulate_fit(self._fitted, request, target, options)
+        return simulate(Arguments.of_fit(self, keywords_in(locals())))
 
+    @takes(*HOLDOUT, *_OWN, *REPORTING, refused=OF_THE_FIT | WITHOUT_MEANING)
     def cross_validate(
         self, *, refit: bool = False, progress: Progress = "auto", **options: Any
     ) -> CrossValidation:
         """As the accessor's ``cross_validate``; `refit` repeats this fit without each fold."""
-        holdout = {
-            each.name: options.pop(each.name) for each in fields(Holdout) if each.name in options
-        }
-        candidate = candidate_of(self._fitted, refit, options)
-        return CrossValidation(validate(candidate, Holdout(**holdout), progress), type(self))
+        holdout = Holdout(**{name: options.pop(name) for name in HOLDOUT if name in options})
+        candidate = kriging_candidate(Arguments.of_fit(self, options), refit)
+        return CrossValidation(validate(candidate, holdout, progress), type(self))
 
+    @takes(*_LINEAR, refused=OF_THE_FIT)
     def kriging_weights(self, target: Any, **options: Any) -> FloatArray:
         """As the accessor's ``kriging_weights``."""
-        check_options("kriging_weights", options, _LINEAR_OPTIONS)
-        plan, targets = plan_for(self._fitted, "kriging_weights", target, options)
-        return weights.kriging_weights(self._fitted.for_weights(plan), targets)
+        return verbs.kriging_weights(Arguments.of_fit(self, keywords_in(locals())))
 
+    @takes(*_LINEAR, refused=OF_THE_FIT)
     def prediction_covariance(self, target: Any, **options: Any) -> FloatArray:
         """As the accessor's ``prediction_covariance``."""
-        verb = "prediction_covariance"
-        check_options(verb, options, _LINEAR_OPTIONS)
-        return weights.prediction_covariance(*plan_for(self._fitted, verb, target, options))
+        return verbs.prediction_covariance(Arguments.of_fit(self, keywords_in(locals())))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit as JSON, with the locations and the columns that it uses.
 
         An older file at `path` is replaced only once the new one is complete.
         """
-        if self._fitted.request.rows is not None:
+        if self._fitted.data.partial:
             raise InputError(
                 "This is the fit of a fold, and a file would hold all rows. Save its model with "
                 "model.to_json(), or fit to the fold's training rows and save that."
             )
-        stored.save(self._fitted, path)
+        saving.save(self._fitted, path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -172,7 +178,7 @@ class Fit(Statistics, OfOneMethod):
         ...     geoxr.Fit.load(f"{folder}/fit.json").model == fit.model
         True
         """
-        return cls(stored.load(path))
+        return cls(saving.load(path))
 
     def summary(self) -> str:
         """The model, the coefficients with their t tests, and the `criteria`."""

@@ -8,11 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from geoxr.errors import InputError
-from geoxr.inference.prior import Prior
-from geoxr.jobs.fitting import credible
-from geoxr.jobs.fitting.bayes import Bayes
-from geoxr.jobs.fitting.priors import dataset_of
-from geoxr.jobs.fitting.robust import Robust
+from geoxr.fitting.bayes import credible
+from geoxr.fitting.bayes.fit import Bayes
+from geoxr.fitting.bayes.prior import Prior
+from geoxr.fitting.fitted import Fitted
+from geoxr.fitting.robust.fit import Robust
+from geoxr.fitting.separate import Separate
 from geoxr.plots import posteriors, robustness
 from geoxr.results.fit_residuals import Diagnostics
 
@@ -35,14 +36,17 @@ class OfOneMethod(Diagnostics):
         >>> float(points.loc[fit.robustness_weights.idxmin(), "coalash"])
         17.61
         """
-        weights = self._as(Robust, "robustness_weights").field.weights
-        return self._by_row(weights, "robustness_weights")
+        fits = [
+            self._as(Robust, "robustness_weights", each)
+            for each in self._fitted.parts or [self._fitted]
+        ]
+        return self._by_row(np.concatenate([each.weights for each in fits]), "robustness_weights")
 
     def plot_robustness_weights(self, *, ax: Any = None) -> Any:
         """Map the `robustness_weights`, with the side of the fit on which each sample lies."""
         fitted = self._as(Robust, "plot_robustness_weights")
-        field = fitted.field
-        return robustness.weight_map(fitted.data.samples[0], field.weights, field.errors, ax)
+        errors = fitted.stack.joined(field.errors for field in fitted.fields)
+        return robustness.weight_map(fitted.data.samples[0], fitted.weights, errors, ax)
 
     @property
     def prior(self) -> Prior:
@@ -56,7 +60,7 @@ class OfOneMethod(Diagnostics):
         It has their ``probability`` and ``prior_probability``. At each pair, the psill has the
         mean ``psill`` and is a scaled inverse χ² with ``psill_df`` and ``psill_scale``, and the
         ``coefficients`` have ``coefficient_covariance`` times the psill. It can be the ``prior``
-        of a fit to further, independent data.
+        of a fit to further, independent data. Instants each have their own.
 
         Examples
         --------
@@ -66,8 +70,7 @@ class OfOneMethod(Diagnostics):
         >>> fit.posterior["probability"].dims
         ('range', 'relative_nugget')
         """
-        fitted = self._as(Bayes, "posterior")
-        return dataset_of(fitted.posterior.belief, fitted.before, fitted.data.trends[0])
+        return credible.posterior_dataset(self._as(Bayes, "posterior"))
 
     def draw_parameters(self, n: int = 1000, seed: Any = None, *, prior: bool = False) -> Any:
         """Of a Bayesian fit: `n` independent draws from the posterior, or from the `prior`.
@@ -102,18 +105,26 @@ class OfOneMethod(Diagnostics):
         model's long axis. `ax` takes four matplotlib axes.
         """
         fitted, variogram = self._as(Bayes, "plot_posterior"), self._variogram(0)
+        if len(fitted.after) > 1:
+            raise InputError(
+                f"Each of the {len(fitted.after):,} instants has a posterior of its own. Fit to "
+                "the rows of one, with prior=fit.prior, or plot a slice of fit.posterior."
+            )
         distances = np.linspace(1e-6, 1.05, 100) * variogram["distance"].max()
         quantiles = credible.variogram_band(fitted, distances, posteriors.BAND_LEVELS)
         band = posteriors.Band(variogram, distances, quantiles, fitted.stack.metric.unit)
-        return posteriors.posterior(fitted.before, fitted.posterior.belief, band, ax)
+        return posteriors.posterior(fitted.before, fitted.after[0], band, ax)
 
-    def _as(self, kind: type[Kind], name: str) -> Kind:
-        if not isinstance(self._fitted, kind):
-            raise _NotOfThisMethodError(
-                f"{name} belongs to method={kind.__name__.lower()!r}, but this fit is by "
-                f"{self._fitted.request.method!r}. Fit again with that method."
-            )
-        return self._fitted
+    def _as(self, kind: type[Kind], name: str, part: Fitted | None = None) -> Kind:
+        fitted = part or self._fitted
+        if isinstance(fitted, kind):
+            return fitted
+        if isinstance(fitted, Separate) and isinstance(fitted.parts[0], kind):
+            raise _NotOfThisMethodError(str(fitted.of_one_only()))
+        raise _NotOfThisMethodError(
+            f"{name} belongs to method={kind.__name__.lower()!r}, but this fit is by "
+            f"{fitted.procedure.method!r}. Fit again with that method."
+        )
 
 
 class _NotOfThisMethodError(InputError, AttributeError):

@@ -1,38 +1,40 @@
 """What a fit says of each sample."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
-from geoxr.jobs.fitting.fitted import Fitted
-from geoxr.jobs.fitting.sampling import sampling_covariance, standardized_latent
-from geoxr.jobs.fitting.trends import contributions, trend_values
-from geoxr.models import Coregionalization
-from geoxr.models.parameters import is_timed
+from geoxr.fitting.estimates import (
+    contributions,
+    sampling_covariance,
+    standardized_latent,
+    thinned_fit,
+    trend_values,
+)
+from geoxr.fitting.fitted import FitHolder
+from geoxr.models.base import is_joint, is_timed
+from geoxr.models.covariance.scaled import standardised_samples
 from geoxr.plots import fits
 from geoxr.plots.lowess import check_span
 from geoxr.variogram.bins import LagBins, TimedBins
 from geoxr.variogram.empirical import Recipe
-from geoxr.variogram.options import DEFAULT_LAGS, read_reach
-from geoxr.variogram.spacetime.lags import read_time_bins
+from geoxr.variogram.read_bins import DEFAULT_LAGS, read_reach
+from geoxr.variogram.time_lags import read_time_bins
 
 # A plot of more samples than this shows the residuals of a seeded subsample.
 _MOST_PLOTTED = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnostics:
+class Diagnostics(FitHolder):
     """Values by sample, on the model's scale and under the index of the rows that were used.
 
     Each is a Series, or for several variables a DataFrame with NaN where one was not measured.
     """
-
-    _fitted: Fitted
 
     @property
     def trend(self) -> Any:
@@ -152,13 +154,16 @@ class Diagnostics:
             raise InputError(f"variable must be one of {listing(names)}, not {variable!r}.")
         check_span(span)
         k = names.index(variable or names[0])
-        model, shown = fitted.model, _thinned(fitted)
+        if fitted.parts:
+            return type(self)(fitted.parts[k]).plot(span=span, ax=ax)
+        model: Any = fitted.model
+        shown = thinned_fit(fitted, _MOST_PLOTTED)
         own = shown.stack.variable == k
         panels = fits.Panels(
             variogram=self._variogram(k),
             bins=self._bins(k),
-            model=model[names[k]] if isinstance(model, Coregionalization) else model,
-            measured=fitted.weighted(fitted.data).samples[k],
+            model=model[names[k]] if is_joint(model) else model,
+            measured=fitted.weighted(fitted.data.samples)[k],
             samples=shown.data.samples[k],
             trend=trend_values(shown)[own],
             scores=shown.residuals.standardized[own],
@@ -168,7 +173,9 @@ class Diagnostics:
 
     def _variogram(self, variable: int) -> pd.DataFrame:
         """That of the least-squares residuals."""
-        samples, times = self._fitted.data.samples[variable], self._fitted.data.table.times
+        data = self._fitted.data
+        samples = standardised_samples(data.samples, data.reading.variance_function)[variable]
+        times = data.table.times
         replicated = times is not None and not is_timed(self._fitted.model)
         groups = np.unique(np.asarray(times), return_inverse=True)[1] if replicated else None
         return Recipe(self._bins(variable), groups=groups).estimate((samples,)).filled
@@ -192,19 +199,3 @@ class Diagnostics:
     def _table(self, columns: dict[str, pd.Series]) -> pd.DataFrame:
         table = pd.DataFrame(columns, index=np.unique(self._fitted.stack.specimen))
         return table.set_axis(self._fitted.data.table.index[table.index])
-
-
-def _thinned(fitted: Fitted) -> Fitted:
-    """With a seeded subsample that still determines the trend, as of a rare class or instant."""
-    stack = fitted.stack
-    largest = max(map(len, stack.blocks))
-    if largest <= _MOST_PLOTTED:
-        return fitted
-    kept = np.random.default_rng(0).random(len(fitted.data.table)) < _MOST_PLOTTED / largest
-    for rows, basis in zip(stack.blocks, stack.bases, strict=True):
-        if basis.size:
-            spanning = linalg.qr(basis.T, mode="r", pivoting=True)[1][: basis.shape[1]]
-            kept[stack.specimen[rows[spanning]]] = True
-    samples = tuple(each.take(kept[each.rows]) for each in fitted.data.samples)
-    request = replace(fitted.request, transform=None)
-    return replace(fitted, request=request, data=replace(fitted.data, samples=samples))

@@ -10,33 +10,32 @@ import xarray as xr
 from scipy import linalg
 
 from geoxr.errors import InputError, check_flag
-from geoxr.jobs.fitting import comparison, credible, trends, uncertainty
-from geoxr.jobs.fitting.bayes import Bayes
-from geoxr.jobs.fitting.fitted import Fitted
-from geoxr.jobs.fitting.profile import profile
-from geoxr.jobs.fitting.robust import Robust
-from geoxr.jobs.fitting.terms import Terms, read_terms
+from geoxr.fitting import estimates, hypothesis_tests
+from geoxr.fitting.bayes import credible
+from geoxr.fitting.bayes.fit import Bayes
+from geoxr.fitting.fitted import FitHolder
+from geoxr.fitting.profile import profile
+from geoxr.fitting.robust.fit import Robust
+from geoxr.fitting.terms import Terms, read_terms
 from geoxr.plots import fits
 
 TermNames = str | Sequence[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Statistics:
+class Statistics(FitHolder):
     """The members of `Fit` that are about its estimates and its trend's terms."""
-
-    _fitted: Fitted
 
     @property
     def coefficients(self) -> pd.DataFrame:
         """The trend's ``estimate`` and ``std_error`` by term, and by instant for replicates."""
-        return trends.coefficient_table(self._fitted)
+        return estimates.coefficient_table(self._fitted)
 
     @property
     def coefficient_covariance(self) -> pd.DataFrame:
         """The covariance matrix of the `coefficients`, given the model."""
         labels = self.coefficients.index
-        matrix = linalg.block_diag(*trends.spelled(self._fitted).covariance)
+        matrix = linalg.block_diag(*estimates.spelled(self._fitted).covariance)
         return pd.DataFrame(matrix, labels, labels)
 
     @property
@@ -52,7 +51,7 @@ class Statistics:
         >>> list(fit.parameter_covariance)
         ['nugget', 'psill', 'range']
         """
-        return uncertainty.parameter_covariance(self._fitted)
+        return estimates.parameter_covariance(self._fitted)
 
     @property
     def loglik(self) -> float:
@@ -60,24 +59,24 @@ class Statistics:
 
         Normal scores have no Jacobian, so theirs compares only with that of the same scores.
         """
-        return comparison.criteria(self._fitted)["loglik"]
+        return hypothesis_tests.criteria(self._fitted)["loglik"]
 
     @property
     def aic(self) -> float:
         """2k − 2 `loglik`, where k counts the coefficients and all fitted parameters."""
-        return comparison.criteria(self._fitted)["aic"]
+        return hypothesis_tests.criteria(self._fitted)["aic"]
 
     @property
     def bic(self) -> float:
         """k log n − 2 `loglik`."""
-        return comparison.criteria(self._fitted)["bic"]
+        return hypothesis_tests.criteria(self._fitted)["bic"]
 
     @cached_property
     def criteria(self) -> pd.DataFrame:
         """``loglik``, ``parameters``, ``aic`` and ``bic``, beside those of independent errors."""
-        rows = {"fit": comparison.criteria(self._fitted)}
+        rows = {"fit": hypothesis_tests.criteria(self._fitted)}
         if (plain := self._fitted.non_spatial()) is not None:
-            rows["non-spatial"] = comparison.criteria(plain)
+            rows["non-spatial"] = hypothesis_tests.criteria(plain)
         return pd.DataFrame.from_dict(rows, orient="index")
 
     def confint(
@@ -108,7 +107,7 @@ class Statistics:
         """
         if isinstance(self._fitted, Bayes):
             return credible.intervals(self._fitted, level, method, coefficients)
-        return uncertainty.confint(self._fitted, level, method, coefficients)
+        return estimates.confint(self._fitted, level, method, coefficients)
 
     def profile(self, *names: str, **values: Any) -> xr.DataArray:
         """The highest log-likelihood with some parameters held at each value of a grid.
@@ -166,7 +165,7 @@ class Statistics:
         >>> fit.wald_test("C(soil)")["df"]
         (2, 151)
         """
-        return comparison.wald_test(self._fitted, terms, distribution)
+        return hypothesis_tests.wald_test(self._fitted, terms, distribution)
 
     def likelihood_ratio_test(self, other: "Statistics") -> pd.Series:
         """Test the smaller of two nested fits against the larger, as `wald_test` reports it.
@@ -177,7 +176,7 @@ class Statistics:
         """
         if not isinstance(other, Statistics):
             raise InputError(f"other must be another Fit, not {type(other).__name__}.")
-        return comparison.likelihood_ratio_test(self._fitted, other._fitted)
+        return hypothesis_tests.likelihood_ratio_test(self._fitted, other._fitted)
 
     def add_terms(self, terms: TermNames) -> Self:
         """The fit with more terms in its trend, such as ``"x + y"`` or ``["C(soil)"]``."""
@@ -198,7 +197,7 @@ class Statistics:
             ``df``, ``loglik``, ``aic_change``, and the likelihood-ratio ``statistic`` and
             ``p_value``, in rows such as ``"- dist"`` and ``"+ C(soil)"``.
         """
-        return comparison.compare_terms(self._fitted, scope, check_flag("refit", refit))
+        return hypothesis_tests.compare_terms(self._fitted, scope, check_flag("refit", refit))
 
     def step(
         self,
@@ -225,7 +224,7 @@ class Statistics:
         penalty
             2 for AIC, or log n for BIC.
         refit
-            Estimate the model anew for each trend that is tried, instead of holding it.
+            BinnedEstimate the model anew for each trend that is tried, instead of holding it.
         keep
             Terms of the trend that are never dropped.
         max_steps
@@ -253,10 +252,10 @@ class Statistics:
                 "To collect them in a list, pass lambda *each: path.append(each)."
             )
         report = None if record is None else lambda each, cost: record(type(self)(each), cost)
-        chosen = comparison.step(
+        chosen = hypothesis_tests.step(
             self._fitted, scope, direction, penalty, refit, keep, max_steps, report
         )
         return type(self)(chosen)
 
     def _with(self, terms: Terms) -> Self:
-        return type(self)(self._fitted.refit(formula=terms.formula))
+        return type(self)(hypothesis_tests.with_terms(self._fitted, terms))

@@ -7,11 +7,10 @@ import pandas as pd
 from scipy import special
 
 from geoxr.errors import InputError, listing
-from geoxr.jobs.fitting import credible
-from geoxr.jobs.fitting.bayes import Bayes
-from geoxr.jobs.fitting.fitted import Fitted
-from geoxr.jobs.fitting.likelihood import MaximumLikelihood
-from geoxr.jobs.fitting.trends import coefficient_table
+from geoxr.fitting.bayes import credible
+from geoxr.fitting.bayes.fit import Bayes
+from geoxr.fitting.estimates import coefficient_table
+from geoxr.fitting.fitted import Fitted
 
 _MOST_ROWS = 30
 
@@ -38,11 +37,7 @@ def summarise(fitted: Fitted, criteria: pd.DataFrame | None) -> Summary:
     if criteria is not None:
         tables.append(criteria.map("{:.2f}".format).assign(parameters=criteria["parameters"]))
     if (ranking := fitted.ranking()) is not None and len(ranking) > 1:
-        if (
-            isinstance(fitted, MaximumLikelihood)
-            and fitted.cautious
-            and any(fitted.data.transforms)
-        ):
+        if fitted.procedure.penalised and any(fitted.data.transforms):
             ranking = ranking.rename_axis("candidate, for the transformed values")
         tables.append(ranking.drop(columns="model").round(2))
     texts = [headline, repr(model), *(table.to_string(max_rows=_MOST_ROWS) for table in tables)]
@@ -68,7 +63,7 @@ def _headline(fitted: Fitted) -> str:
     count = f"{len(fitted.stack):,} samples" + (
         f" at {instants:,} instants" if instants > 1 else ""
     )
-    facts = [f"{'; '.join(data.formulas)}: {count}, fitted by {fitted.request.method}"]
+    facts = [f"{'; '.join(data.formulas)}: {count}, fitted by {fitted.procedure.method}"]
     facts += [f"transform {each}" for each in data.transforms if each]
     facts += fitted.facts()
     facts += [] if fitted.converged else ["not converged"]

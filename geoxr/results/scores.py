@@ -11,9 +11,10 @@ import pandas as pd
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_choice
-from geoxr.jobs.scoring import read_outcome
+from geoxr.keywords import takes
 from geoxr.plots import validation as plots
 from geoxr.validation.scoring import Outcome
+from geoxr.verbs.score import read_outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -119,6 +120,7 @@ class Scores:
         return self._outcomes
 
 
+@takes()
 def scores(observed: Any, prediction: Any, variance: Any = None, *, folds: Any = None) -> Scores:
     """Score any predictions against observations.
 

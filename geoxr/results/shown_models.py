@@ -3,23 +3,25 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from geoxr.models import Coregionalization, Model
-from geoxr.models.parameters import is_nugget, missing
+from geoxr.fitting.least_squares.best_fit import read_models
+from geoxr.models.base import missing
+from geoxr.models.choices import model_in, model_of
+from geoxr.models.coregionalization import Coregionalization
+from geoxr.models.family import is_nugget
+from geoxr.models.model import Model
+from geoxr.models.parameters import Constraints
 from geoxr.plots.variograms import Models
 from geoxr.samples import Samples
-from geoxr.variogram.parameters import Constraints
-from geoxr.variogram.selection import read_models
 
-AnyModel = Model | Coregionalization
-Fitter = Callable[[Any, Constraints], AnyModel]
+SpatialModel = Model | Coregionalization
+Fitter = Callable[[Any, Constraints], SpatialModel]
 
 
-def complete_model(spec: Any, samples: tuple[Samples, ...], fit: Fitter) -> AnyModel:
+def complete_model(spec: Any, samples: tuple[Samples, ...], fit: Fitter) -> SpatialModel:
     """The model, or that of a fit, with whatever it leaves out fitted."""
     spec, given = getattr(spec, "model", spec), Constraints(keep_given=True)
     first, *others = read_models(spec, samples, given)
-    names = [each.name for each in samples]
-    model = Model(tuple(first)) if len(names) == 1 else Coregionalization(names, first)
+    model = model_of(first, [each.name for each in samples])
     return fit(spec, given) if others or missing(model) else model
 
 
@@ -38,7 +40,7 @@ def listed_models(spec: Any) -> tuple[list[Any], list[str]]:
         spec, labels = list(spec.values()), list(map(str, spec))
     elif not isinstance(spec, list | tuple):
         spec = [] if spec is None else [spec]
-    return [getattr(each, "model", each) for each in spec], labels
+    return list(map(model_in, spec)), labels
 
 
 def distinct(names: list[str]) -> list[str]:
@@ -48,5 +50,5 @@ def distinct(names: list[str]) -> list[str]:
     return [f"{number}: {name}" for number, name in enumerate(names, 1)]
 
 
-def _families(model: AnyModel) -> str:
+def _families(model: SpatialModel) -> str:
     return " + ".join(s.family for s in model.structures if not is_nugget(s)) or "nugget"

@@ -8,18 +8,20 @@ import numpy as np
 import pandas as pd
 
 from geoxr.errors import InputError, check_choice, check_positive
-from geoxr.models import Coregionalization, Metric, Model, SpaceTimeModel
+from geoxr.fitting.least_squares.best_kind import fit_surface, timed_models
+from geoxr.fitting.least_squares.report import VariogramFit
+from geoxr.fitting.least_squares.time_scales import curve_scale, linear_scale, margin, range_scale
+from geoxr.models import Metric, SpaceTimeModel
+from geoxr.models.base import CovarianceModel, missing
 from geoxr.models.choices import candidates, is_automatic
-from geoxr.models.parameters import missing
+from geoxr.models.coregionalization import Coregionalization
+from geoxr.models.model import Model
+from geoxr.models.parameters import Constraints, Limits
 from geoxr.plots.spacetime import STYLES, spacetime_panels
-from geoxr.results.shown_models import AnyModel, distinct, listed_models
+from geoxr.results.shown_models import distinct, listed_models
 from geoxr.results.variogram import EmpiricalVariogram
 from geoxr.variogram.bins import TimedBins
-from geoxr.variogram.parameters import Constraints, Limits
 from geoxr.variogram.partners import places
-from geoxr.variogram.report import VariogramFit
-from geoxr.variogram.spacetime.scales import curve_scale, linear_scale, margin, range_scale
-from geoxr.variogram.spacetime.selection import fit_surface, timed_models
 
 
 class SpaceTimeVariogram(EmpiricalVariogram):
@@ -88,7 +90,7 @@ class SpaceTimeVariogram(EmpiricalVariogram):
             mean_directions=mean_directions,
             weights_time_scale=weights_time_scale,
         )
-        return cast(AnyModel | SpaceTimeModel, report.model)
+        return cast(CovarianceModel | SpaceTimeModel, report.model)
 
     def fit_report(
         self,

@@ -4,12 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 from geoxr.errors import InputError
-from geoxr.inputs.observations import Observations
-from geoxr.inputs.targets import Where, open_target
-from geoxr.jobs.measurements import frame_of
-from geoxr.jobs.surfaces import SurfaceArguments
-from geoxr.kriging.surface import Surface
+from geoxr.estimators.surfaces import Surface
+from geoxr.inputs.data import Data
+from geoxr.inputs.measurements import frame_of
+from geoxr.keywords import keywords_in
 from geoxr.parallel import Progress
+from geoxr.verbs.interpolate import interpolate, interpolator_call
 
 
 class TrendSurface:
@@ -29,12 +29,12 @@ class TrendSurface:
         variance about the mean that the trend explains.
     """
 
-    def __init__(self, data: Observations, how: SurfaceArguments) -> None:
+    def __init__(self, data: Data) -> None:
         if len(data.samples) > 1 or data.table.clock is not None:
             raise InputError(
                 "fit_trend takes one formula and one instant. trend_surface maps several."
             )
-        self._data, self._how = data, how
+        self._data = data
         samples, self.formula = data.samples[0], data.formulas[0]
         surface, values = Surface(samples), samples.values
         covariance = surface.variance * surface.root @ surface.root.T
@@ -61,15 +61,8 @@ class TrendSurface:
         progress: Progress = "auto",
     ) -> Any:
         """As the accessor's ``trend_surface``, with this fit."""
-        how = replace(
-            self._how,
-            back_transform=back_transform,
-            quantiles=quantiles,
-            thresholds=thresholds,
-            trend_only=trend_only,
-        )
-        where = Where(open_target(target), resolution, crs, border)
-        return how.predict(self._data, where, chunks, progress)
+        asked, arguments = interpolator_call("trend_surface", None, None, keywords_in(locals()))
+        return interpolate(asked, replace(arguments, data=self._data))
 
     def __repr__(self) -> str:
         facts = f"R² {self.r_squared:.3f}, residual variance {self.residual_variance:.4g}"

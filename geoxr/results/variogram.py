@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from geoxr.errors import InputError, check_flag
-from geoxr.jobs.resampling import other_values, refits, replicates
+from geoxr.exploration.resampling import other_values, refits, replicates
 from geoxr.models import Coregionalization, Model
+from geoxr.models.parameters import Constraints, Limits
 from geoxr.models.shapes import Interval
 from geoxr.parallel import Progress
 from geoxr.plots.variograms import Picture, variogram_panels, with_envelope
 from geoxr.results.binned_variogram import BinnedVariogram
 from geoxr.results.eyefit import EyeFit
-from geoxr.results.shown_models import AnyModel, complete_model, named_models
+from geoxr.results.shown_models import SpatialModel, complete_model, named_models
 from geoxr.simulation.noise import Seed
 from geoxr.variogram.bins import LagBins
-from geoxr.variogram.parameters import Constraints, Limits
 from geoxr.variogram.smoothing import smooth_curve
 
 
@@ -199,7 +199,7 @@ class EmpiricalVariogram(BinnedVariogram):
 
         def fit(spec: Any, given: Constraints) -> Model | Coregionalization:
             limited = replace(given, limits=constraints.limits)
-            return cast(AnyModel, self._fit(spec, limited, weights, mean_directions).model)
+            return cast(SpatialModel, self._fit(spec, limited, weights, mean_directions).model)
 
         model = complete_model(model, self._samples, fit)
         others = replicates(self._samples, self._recipe, model, n, seed, progress)

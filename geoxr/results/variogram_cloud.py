@@ -9,20 +9,19 @@ import pandas as pd
 
 from geoxr.arrays import IndexArray
 from geoxr.errors import InputError, check_count, check_flag
+from geoxr.fitting.least_squares.gls import fit_cloud
+from geoxr.fitting.least_squares.report import VariogramFit
 from geoxr.models import Model
+from geoxr.models.parameters import Constraints, Limits
 from geoxr.plots.clouds import CloudPlots
 from geoxr.plots.variograms import Models
-from geoxr.results.selection import Selection
 from geoxr.results.shown_models import named_models
-from geoxr.results.tabular import Tabular
+from geoxr.results.tabular import Selection, Tabular
 from geoxr.samples import Samples
 from geoxr.variogram.bins import EDGE_MARGIN, LagBins
 from geoxr.variogram.cloud import cloud_ends, list_cloud
 from geoxr.variogram.empirical import Recipe
-from geoxr.variogram.gls import fit_cloud
-from geoxr.variogram.options import DEFAULT_LAGS, read_edges
-from geoxr.variogram.parameters import Constraints, Limits
-from geoxr.variogram.report import VariogramFit
+from geoxr.variogram.read_bins import DEFAULT_LAGS, read_edges
 
 
 class VariogramCloud(Tabular):

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from geoxr.arrays import FloatArray
-from geoxr.models.covariance import Covariance
-from geoxr.models.model import Model
+from geoxr.models.base import CovarianceModel, bind
+from geoxr.models.covariance.base import Covariance
 from geoxr.parallel import single_threaded_blas
 from geoxr.samples import Samples
-from geoxr.simulation.fields import Listed, Surfaces, UnservedError
+from geoxr.simulation.fields import Listed, Summand, Surfaces, UnservedError
 from geoxr.simulation.noise import Stream
 from geoxr.simulation.places import Layout
-from geoxr.simulation.terms import Term
 from geoxr.sites import Sites
 
 # The matrix of this many points takes a gigabyte.
@@ -22,7 +21,7 @@ _JITTERS = (0.0, 1e-13, 1e-11, 1e-9, 1e-7)
 
 
 class CholeskyField:
-    def __init__(self, term: Term, layout: Layout) -> None:
+    def __init__(self, term: Summand, layout: Layout) -> None:
         # A border may leave few of a grid's cells, but hardly fewer than one in a hundred.
         size = layout.size if layout.size > 100 * MOST_POINTS else len(layout.points)
         if size > MOST_POINTS:
@@ -38,13 +37,13 @@ class CholeskyField:
 
 
 def draw_fields(
-    samples: Samples, model: Model, n: int, seed: int | np.random.Generator | None
+    samples: Samples, model: CovarianceModel, n: int, seed: int | np.random.Generator | None
 ) -> FloatArray:
     """(n, samples) zero-mean Gaussian fields at the samples' sites, their errors included.
 
     Under an unbounded model only differences are defined, and each field averages 0.
     """
-    covariance = Covariance(model, samples.metric)
+    covariance = bind(model, samples.metric)
     root = _root(_of_differences(covariance.among(samples), covariance, samples.sites))
     return np.random.default_rng(seed).standard_normal((n, len(samples))) @ root.T
 

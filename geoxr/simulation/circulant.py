@@ -13,14 +13,12 @@ from scipy import fft
 
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.kriging.neighbors import Neighbors
-from geoxr.kriging.problem import join_sites
 from geoxr.memory import check_fits
-from geoxr.simulation.fields import Surfaces, UnservedError
+from geoxr.simulation.fields import Summand, Surfaces, UnservedError
 from geoxr.simulation.noise import Stream
 from geoxr.simulation.places import Layout, PointList
 from geoxr.simulation.sequential import Continuation
-from geoxr.simulation.terms import Term
-from geoxr.sites import Sites
+from geoxr.sites import Sites, join_sites
 
 # Negative eigenvalues that add up to less than this share of the variance count as 0.
 _NEGLIGIBLE = 1e-6
@@ -31,7 +29,7 @@ _NEIGHBORS_OF_SAMPLE = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Lattice:
+class Torus:
     """Evenly spaced nodes along x, y, maybe z and maybe time."""
 
     first: FloatArray
@@ -56,7 +54,7 @@ class Lattice:
 
 
 class CirculantField:
-    def __init__(self, term: Term, layout: Layout) -> None:
+    def __init__(self, term: Summand, layout: Layout) -> None:
         if not term.covariance.bounded:
             raise UnservedError("the model has no sill")
         self.lattice = lattice = _lattice(layout)
@@ -86,7 +84,7 @@ class CirculantField:
 
 @dataclass(frozen=True, eq=False)
 class _OnLattice:
-    lattice: Lattice
+    lattice: Torus
     between: PointList
     values: FloatArray
 
@@ -97,7 +95,7 @@ class _OnLattice:
         return self.values[:, rows]
 
 
-def _lattice(layout: Layout) -> Lattice:
+def _lattice(layout: Layout) -> Torus:
     if layout.axes is None:
         raise UnservedError("it needs the points of a grid in the data's own projected CRS")
     steps = [(axis[-1] - axis[0]) / (len(axis) - 1) if len(axis) > 1 else 1 for axis in layout.axes]
@@ -105,10 +103,10 @@ def _lattice(layout: Layout) -> Lattice:
         if np.abs((axis - axis[0]) / step - np.arange(len(axis))).max() > 1e-7:
             raise UnservedError("it needs evenly spaced cells and instants")
     first = np.array([axis[0] for axis in layout.axes])
-    return Lattice(first, np.array(steps), tuple(map(len, layout.axes)), layout.metric.dimension)
+    return Torus(first, np.array(steps), tuple(map(len, layout.axes)), layout.metric.dimension)
 
 
-def _embedding(term: Term, lattice: Lattice) -> FloatArray:
+def _embedding(term: Summand, lattice: Torus) -> FloatArray:
     """The standard deviation of each frequency, on a periodic grid padded until all exist."""
     shape = [fft.next_fast_len(2 * count - 1, real=True) for count in lattice.shape]
     way_out = "Use method='spectral', which works tile by tile."
@@ -132,7 +130,7 @@ def _embedding(term: Term, lattice: Lattice) -> FloatArray:
     raise UnservedError("its correlation reaches too far beyond the grid for any padding")
 
 
-def _periodic_covariances(term: Term, lattice: Lattice, shape: tuple[int, ...]) -> FloatArray:
+def _periodic_covariances(term: Summand, lattice: Torus, shape: tuple[int, ...]) -> FloatArray:
     covariance, sizes = term.covariance, np.array(shape)
     origin = covariance.place(lattice.sites(np.zeros((1, len(shape)))), nugget=False)
     values = np.empty(math.prod(shape))
@@ -143,7 +141,7 @@ def _periodic_covariances(term: Term, lattice: Lattice, shape: tuple[int, ...]) 
     return values.reshape(shape)
 
 
-def _nodes_around(sites: Sites, lattice: Lattice) -> IndexArray:
+def _nodes_around(sites: Sites, lattice: Torus) -> IndexArray:
     reach = 4 if len(lattice.shape) == 2 else 2
     steps = np.array(list(np.ndindex(*[2 * reach + 1] * len(lattice.shape)))) - reach
     centres = lattice.nearest(sites)[0]

@@ -10,18 +10,18 @@ import numpy as np
 from geoxr.arrays import FloatArray
 from geoxr.metric import Metric
 from geoxr.models import Gneiting, Separable
+from geoxr.models.base import time_unit
 from geoxr.models.evaluation import unit_semivariance
 from geoxr.models.model import Structure
 from geoxr.models.spacetime import SpaceTimeModel
 from geoxr.models.spacetime.kinds import of_field, product_weight
-from geoxr.models.spacetime.lags import DAYS
 from geoxr.simulation.fields import UnservedError
 from geoxr.simulation.places import Layout
 from geoxr.simulation.spectrum import TOLERANCE, Spectrum, spectrum_of
 from geoxr.sites import Sites
 
 
-class Factor(NamedTuple):
+class AxisSpectrum(NamedTuple):
     """`stretch` takes positions to the space in which the spectrum is isotropic."""
 
     stretch: FloatArray
@@ -36,7 +36,7 @@ class Component:
     """
 
     sill: float
-    factors: Sequence[Factor]
+    factors: Sequence[AxisSpectrum]
     curved: bool
 
     @property
@@ -56,7 +56,7 @@ def components_of(model: Structure | SpaceTimeModel, layout: Layout) -> list[Com
         return [_in_space(model, layout)]
     if isinstance(model, Gneiting):
         raise UnservedError("the gneiting model is no sum or product of isotropic structures")
-    unit = DAYS[model.time_unit] if layout.metric.dated else 1.0
+    unit = time_unit(model, layout.metric)
     parts = {name: [s for s in of_field(part) if s.psill] for name, part in model.parts.items()}
     space, time = parts.get("space", []), parts.get("time", [])
     components = [
@@ -75,7 +75,7 @@ def components_of(model: Structure | SpaceTimeModel, layout: Layout) -> list[Com
             first = _resolved(_in_space(a, layout))
             second = _resolved(_in_time(b, layout, unit, first.curved))
             stretch, spectrum = second.factors[0]
-            factors = [*first.factors, Factor(stretch, spectrum.by_variance())]
+            factors = [*first.factors, AxisSpectrum(stretch, spectrum.by_variance())]
             sill = weight * first.sill * second.sill
             components.append(Component(sill, factors, first.curved))
     return components
@@ -99,7 +99,7 @@ def _in_space(structure: Structure, layout: Layout, time_scale: float = 0.0) -> 
         _check_chords_will_do(structure, layout.extent, radius)
         radius = 0.0
     spectrum = spectrum_of(replace(structure, psill=1.0), len(stretch), extent, radius)
-    return Component(structure.psill, [Factor(stretch, spectrum)], curved)
+    return Component(structure.psill, [AxisSpectrum(stretch, spectrum)], curved)
 
 
 def _check_chords_will_do(structure: Structure, extent: float, radius: float) -> None:
@@ -115,7 +115,7 @@ def _in_time(structure: Structure, layout: Layout, unit: float, curved: bool) ->
     assert layout.instants is not None
     stretch = np.append(np.zeros(3 if curved else layout.metric.dimension), 1 / unit)[None]
     spectrum = spectrum_of(replace(structure, psill=1.0), 1, float(np.ptp(layout.instants)) / unit)
-    return Component(structure.psill, [Factor(stretch, spectrum)], curved)
+    return Component(structure.psill, [AxisSpectrum(stretch, spectrum)], curved)
 
 
 def _resolved(component: Component) -> Component:
@@ -125,4 +125,4 @@ def _resolved(component: Component) -> Component:
     same at all instants, and one of time alone at all places.
     """
     stretch, spectrum = component.factors[0]
-    return replace(component, factors=[Factor(stretch, spectrum.resolved())])
+    return replace(component, factors=[AxisSpectrum(stretch, spectrum.resolved())])

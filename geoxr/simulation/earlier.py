@@ -10,7 +10,7 @@ from geoxr.kernels.search import nearest_earlier
 from geoxr.kriging.neighbors import Neighbors, check_in_space
 from geoxr.kriging.search import Search, rising
 from geoxr.memory import check_fits
-from geoxr.models.covariance import Covariance
+from geoxr.models.covariance.base import Covariance
 from geoxr.parallel import map_threads
 from geoxr.samples import Samples
 from geoxr.sites import Sites

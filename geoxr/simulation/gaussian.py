@@ -5,25 +5,30 @@ at the samples. What is left of it is then a kriging error, so the realisations 
 and covariance, with the uncertainty of the trend's coefficients.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import Tally
-from geoxr.kriging.estimator import Kriging
+from geoxr.kriging.block_trend import has_varying_trend
 from geoxr.kriging.options import Options
-from geoxr.kriging.problem import Solution, Wanted, join_sites
-from geoxr.kriging.relief import has_relief
-from geoxr.models.covariance import is_timed
-from geoxr.samples import Samples
-from geoxr.simulation.methods import Drawn, Unconditional
+from geoxr.kriging.problem import RightSide, Solution
+from geoxr.kriging.solver import Solver
+from geoxr.kriging.systems.global_trend import System
+from geoxr.kriging.systems.shared import NO_TREND, SharedSystem, discard
+from geoxr.models.covariance.base import Covariance
+from geoxr.parallel import single_threaded_blas
+from geoxr.simulation.fields import loadings_of
 from geoxr.simulation.noise import Keys, Stream, keys_of, place_keys, white_noise
-from geoxr.simulation.residuals import Kriged, kriged_residuals
-from geoxr.simulation.terms import loadings_of
+from geoxr.simulation.unconditional import Drawn, Unconditional
 from geoxr.sites import Query, Sites
 from geoxr.transforms import Transform
+
+# From t targets to the (t, r, q) predictions of q sets of values.
+Kriged = Callable[[RightSide, Tally], FloatArray]
 
 _BEYOND = "{count} simulated values are NaN: they have no finite back-transform."
 _POINTS_AT_ONCE = 1 << 16
@@ -31,28 +36,27 @@ _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 
 
 @dataclass(frozen=True, eq=False)
-class Gaussian:
-    """The variables of one model, given their `samples` and the `kriging` of them, if any."""
+class GaussianSource:
+    """The variables of one model, given the samples of the `solver`, if there is one."""
 
     field: Unconditional
     transforms: Sequence[Transform | None]
     options: Options
-    samples: Sequence[Samples] = ()
-    kriging: Kriging | None = None
+    solver: Solver | None = None
 
     def draw(self, streams: Sequence[Stream]) -> "Realizations":
         free = Realizations(self, streams, self.field.draw(streams))
-        if self.kriging is None:
+        if self.solver is None:
             return free
-        residuals = self.kriging.known.responses - free.measurements(self.kriging).T
-        return replace(free, kriged=kriged_residuals(self.kriging.system, residuals))
+        residuals = self.solver.lhs.responses - free.measurements(self.solver).T
+        return replace(free, kriged=kriged_residuals(self.solver.system, residuals))
 
 
 @dataclass(frozen=True, eq=False)
 class Realizations:
     """From targets to (variables, realisations, t) values in the data's units."""
 
-    source: Gaussian
+    source: GaussianSource
     streams: Sequence[Stream]
     drawn: Drawn
     kriged: Kriged | None = None
@@ -63,19 +67,17 @@ class Realizations:
         parts = (query.take(slice(start, start + step)) for start in range(0, len(query), step))
         return np.concatenate([self._values(part, tally) for part in parts], axis=2)
 
-    def measurements(self, kriging: Kriging) -> FloatArray:
+    def measurements(self, solver: Solver) -> FloatArray:
         """(realisations, n): what the samples would read in the unconditional realisations."""
-        samples, known = self.source.samples, kriging.known
-        sites = join_sites([each.sites for each in samples]).take(kriging.order)
-        specimens = keys_of(known.specimen)
+        lhs, sites = solver.lhs, solver.sites
+        specimens = keys_of(lhs.specimen)
         values = _means(self._field(sites, nugget=True), sites)
-        values += self._noise("error", known.covariance.error, specimens)
-        values = values[known.variable, :, np.arange(len(known))].T
-        if known.scale is not None:
-            values *= known.scale
-        own = np.concatenate([each.error_variance for each in samples])[kriging.order]
-        own = np.maximum(own + kriging.options.unheeded_error, 0)
-        keys = keys_of(known.specimen, known.variable)
+        values += self._noise("error", lhs.covariance.error, specimens)
+        values = values[lhs.variable, :, np.arange(len(lhs))].T
+        if lhs.placed.deviations is not None:
+            values *= lhs.placed.deviations[:, 0]
+        own = np.maximum(solver.error_variance + solver.excess_error, 0)
+        keys = keys_of(lhs.specimen, lhs.variable)
         return values + np.sqrt(own) * self._noise("own error", np.ones((1, 1)), keys)[0]
 
     def _values(self, query: Query, tally: Tally) -> FloatArray:
@@ -88,9 +90,9 @@ class Realizations:
             covariance = source.field.covariance
             keys = place_keys(sites, covariance.metric)
             values += self._noise("new error", covariance.error, keys)[..., None]
-        if source.kriging is not None:
-            self._condition(values, source.kriging, query, pointwise, tally)
-        if pointwise and has_relief(query):
+        if source.solver is not None:
+            self._condition(values, source.solver, query, pointwise, tally)
+        if pointwise and has_varying_trend(query):
             values += np.array([each.point_terms()[..., -1] for each in query.sites])[:, None]
         else:
             values += np.array([each.offset for each in query.sites])[:, None, :, None]
@@ -99,11 +101,11 @@ class Realizations:
     def _field(self, sites: Sites, nugget: bool) -> FloatArray:
         """(variables, realisations, t, points of each site)."""
         covariance = self.source.field.covariance
-        sites = sites if is_timed(self.source.field.model) else replace(sites, time=None)
+        sites = sites if covariance.time_scale else replace(sites, time=None)
         values = self.drawn(sites.points()).reshape(*self.drawn.shape, len(sites), -1)
         if nugget and covariance.nugget.any():
             noise = self._noise("nugget", covariance.nugget, place_keys(sites, covariance.metric))
-            values += (noise * ~sites.support.extended if sites.support else noise)[..., None]
+            values += (noise * _nugget_factors(covariance, sites))[..., None]
         return values
 
     def _noise(self, name: str, sills: FloatArray, keys: Keys) -> FloatArray:
@@ -115,33 +117,36 @@ class Realizations:
         return noise
 
     def _condition(
-        self, values: FloatArray, kriging: Kriging, query: Query, pointwise: bool, tally: Tally
+        self, values: FloatArray, solver: Solver, query: Query, pointwise: bool, tally: Tally
     ) -> None:
         assert self.kriged is not None
-        for rows, batch in kriging.batches(query, pointwise):
-            wanted = kriging.wanted(batch.sites, pointwise=pointwise)
-            if pointwise and has_relief(batch):
-                wanted = kriging.with_point_trends(wanted, batch.sites)
-            kriged = self.kriged(wanted, tally)
-            kriged = kriged.reshape(len(batch), len(values), wanted.parts, -1).transpose(1, 3, 0, 2)
-            if wanted.scale is not None:
-                values[:, :, rows] *= wanted.scale.T[:, None, :, None]
+        for rows, batch in solver.batches(query, pointwise):
+            rhs = solver.rhs(batch.sites, pointwise=pointwise)
+            if pointwise and has_varying_trend(batch):
+                rhs = solver.with_point_trends(rhs, batch.sites)
+            kriged = self.kriged(rhs, tally)
+            kriged = kriged.reshape(len(batch), len(values), rhs.parts, -1).transpose(1, 3, 0, 2)
+            if rhs.placed.deviations is not None:
+                deviations = rhs.placed.deviations.T.reshape(len(values), 1, len(batch), -1)
+                values[:, :, rows] *= deviations
+            if (lost := solver.covariance.undefined(rhs.placed, len(batch), tally)) is not None:
+                kriged[:, :, lost] = np.nan
             values[:, :, rows] += kriged
             if batch.collocated is not None:
                 at_points = values[:, :, rows, 0]
-                values[:, :, rows, 0] = self._with_collocated(at_points, kriging, wanted, batch)
+                values[:, :, rows, 0] = self._with_collocated(at_points, solver, rhs, batch)
 
     def _with_collocated(
-        self, values: FloatArray, kriging: Kriging, wanted: Wanted, query: Query
+        self, values: FloatArray, solver: Solver, rhs: RightSide, query: Query
     ) -> FloatArray:
         """Each target takes in its own readings, as far as they differ from the simulated ones."""
         assert query.collocated is not None
-        keys = place_keys(query.sites[0], kriging.metric)
-        noise = self._noise("collocated", np.diag(kriging.collocated_noise), keys)
+        keys = place_keys(query.sites[0], solver.metric)
+        noise = self._noise("collocated", np.diag(solver.collocated_noise), keys)
         readings = query.collocated.T - [each.offset for each in query.sites]
-        errors = kriging.system.solve(wanted, Tally()).covariance
+        errors = solver.system.solve(rhs, Tally()).covariance
         solution = Solution(values.transpose(2, 0, 1).copy(), errors)
-        kriging.take_in(solution, (readings[:, None] - noise).transpose(2, 0, 1))
+        solver.take_in(solution, (readings[:, None] - noise).transpose(2, 0, 1))
         return solution.prediction.transpose(1, 2, 0)
 
     def _in_units(self, values: FloatArray, sites: Sites, tally: Tally) -> FloatArray:
@@ -168,3 +173,38 @@ class Realizations:
 
 def _means(values: FloatArray, sites: Sites) -> FloatArray:
     return values[..., 0] if sites.support is None else (values * sites.support.weights).sum(-1)
+
+
+def _nugget_factors(covariance: Covariance, sites: Sites) -> FloatArray:
+    """Those on the nugget's standard deviation: 0 in a block, and mostly 1 elsewhere."""
+    if covariance.stationary:
+        return sites.is_point.astype(float)
+    each, sides = np.arange(len(sites)), (covariance.place(sites, has) for has in (True, False))
+    whole, signal = (covariance.between(placed, placed, each, each) for placed in sides)
+    return np.sqrt(np.maximum(whole - signal, 0) / covariance.nugget[0, 0])
+
+
+def kriged_residuals(system: System, residuals: FloatArray) -> Kriged:
+    with single_threaded_blas():
+        system = system.for_responses(residuals)
+        if type(system) is SharedSystem:
+            return partial(_dual, system, *system.factor.dual(residuals))
+    return partial(_solved, system)
+
+
+def _solved(system: System, rhs: RightSide, tally: Tally) -> FloatArray:
+    return system.solve(rhs, tally).prediction
+
+
+def _dual(
+    system: SharedSystem, of_cross: FloatArray, of_trend: FloatArray, rhs: RightSide, tally: Tally
+) -> FloatArray:
+    """A target then costs one product with its covariances, in place of a triangular solve."""
+    rows = np.arange(len(system.lhs))[None]
+    cross = rhs.cross(system.lhs, rows)
+    with single_threaded_blas():
+        prediction = np.tensordot(cross, of_cross, 1) + np.tensordot(rhs.trend, of_trend, 1)
+    solution = Solution(prediction, np.zeros_like(rhs.prior))
+    solution.honour_data(system.lhs, rhs, rows, cross)
+    discard(solution, system.factor.out_of_reach(rhs.trend), NO_TREND, tally)
+    return prediction

@@ -7,14 +7,15 @@ from typing import Self
 import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
-from geoxr.errors import Tally
+from geoxr.errors import InputError, Tally
 from geoxr.kernels.paths import EXHAUSTIVE, NESTED
+from geoxr.kriging.joint import estimate_trend
 from geoxr.kriging.neighbors import Neighbors
 from geoxr.kriging.search import canonical_order
-from geoxr.models.covariance import Covariance
+from geoxr.models.covariance.base import Covariance
 from geoxr.samples import Samples
 from geoxr.simulation.ensemble import Sampler
-from geoxr.simulation.fields import Listed
+from geoxr.simulation.fields import Listed, loadings_of
 from geoxr.simulation.indicator_path import Groups, IndicatorPath
 from geoxr.simulation.noise import Stream
 from geoxr.simulation.places import PointList
@@ -22,7 +23,7 @@ from geoxr.sites import Query, Sites
 
 
 @dataclass(frozen=True, eq=False)
-class Indicators:
+class IndicatorData:
     """What is known of some indicators.
 
     Attributes
@@ -98,7 +99,7 @@ class IndicatorSource:
 
     def __init__(
         self,
-        indicators: Indicators,
+        indicators: IndicatorData,
         measured: Samples,
         bands: Sequence[FloatArray] | None,
         targets: Sites,
@@ -154,3 +155,32 @@ class LookUp:
             return values
         weights = sites.support.weights
         return (values.reshape(*values.shape[:2], *weights.shape) * weights).sum(axis=3)
+
+
+def weighted_coefficients(indicators: list[Samples], weights: FloatArray) -> FloatArray:
+    """(trend columns, indicators) coefficients; for a constant, the weighted proportions."""
+    trend, roots = indicators[0].sites.trend, np.sqrt(weights)
+    if not trend.shape[1]:
+        raise InputError(
+            "A formula with '~ 0' gives every indicator a probability of 0. Leave that out, "
+            "and give known probabilities in mean=."
+        )
+    values = np.column_stack([each.values for each in indicators])
+    return np.linalg.lstsq(roots[:, None] * trend, roots[:, None] * values)[0].astype(float)
+
+
+def with_uncertain_trend(known: IndicatorData) -> IndicatorData:
+    """With generalised least-squares coefficients, and the loadings of their errors."""
+    coefficients = known.coefficients.T.copy()
+    covariance = np.zeros((coefficients.size,) * 2)
+    positions = np.arange(coefficients.size).reshape(coefficients.shape)
+    for members, model in known.groups:
+        joint = len(model.nugget) > 1
+        for group in [members] if joint else [[each] for each in members]:
+            samples = [known.samples[i] for i in group]
+            own = np.concatenate(
+                [positions[i, : known.samples[i].sites.trend.shape[1]] for i in group]
+            )
+            coefficients.flat[own], covariance[np.ix_(own, own)] = estimate_trend(samples, model)
+    loadings = loadings_of(covariance)[positions.T]
+    return replace(known, coefficients=coefficients.T, loadings=loadings)

@@ -1,4 +1,4 @@
-"""Indicators kriged along a path, on which a class is drawn at each place."""
+"""IndicatorData kriged along a path, on which a class is drawn at each place."""
 
 import itertools
 from collections.abc import Sequence
@@ -8,12 +8,11 @@ import numpy as np
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.kernels.paths import walk_classes
 from geoxr.kriging.neighbors import Neighbors
-from geoxr.kriging.problem import join_sites
-from geoxr.models.covariance import Covariance
+from geoxr.models.covariance.base import Covariance
 from geoxr.samples import Samples
 from geoxr.simulation.earlier import check_path_fits, neighbors_among, padded, path_neighbors
 from geoxr.simulation.paths import path_weights
-from geoxr.sites import Sites
+from geoxr.sites import Sites, join_sites
 
 # The indicators that vary, in groups that have one model: of them all, or of each alone.
 Groups = Sequence[tuple[list[int], Covariance]]

@@ -35,14 +35,18 @@ def read_seed(seed: Any) -> int:
 
 @dataclass(frozen=True)
 class Stream:
-    """A source of random numbers, from which independent ones branch off by name or number."""
+    """A source of random numbers, from which independent ones branch off by name or number.
+
+    `labels` are those of all the branchings that led to it.
+    """
 
     key: int
+    labels: tuple[int | str, ...] = ()
 
     def branch(self, *labels: int | str) -> Self:
         path = [zlib.crc32(each.encode()) if isinstance(each, str) else each for each in labels]
         sequence = np.random.SeedSequence(self.key, spawn_key=path)
-        return type(self)(int(sequence.generate_state(1, np.uint64)[0]))
+        return type(self)(int(sequence.generate_state(1, np.uint64)[0]), (*self.labels, *labels))
 
     def generator(self) -> np.random.Generator:
         return np.random.default_rng(self.key)

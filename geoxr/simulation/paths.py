@@ -4,9 +4,9 @@ import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import Tally
-from geoxr.kriging.problem import Known, Wanted
-from geoxr.kriging.systems import LocalSystems
-from geoxr.models.covariance import Covariance
+from geoxr.kriging.problem import LeftSide, RightSide
+from geoxr.kriging.systems.local import LocalSystems
+from geoxr.models.covariance.base import Covariance
 from geoxr.parallel import map_threads
 from geoxr.sites import Sites
 
@@ -36,8 +36,8 @@ def path_weights(
     specimen = -1 - np.arange(errors.size)
     if specimens is not None:
         specimen.reshape(errors.shape)[:, :given] = specimens
-    known = Known(covariance, placed, variable, trend[variable], values, errors.ravel(), specimen)
-    systems = _GivenNeighbors(known, ())
+    lhs = LeftSide(covariance, placed, variable, trend[variable], values, errors.ravel(), specimen)
+    systems = _GivenNeighbors(lhs, ())
     weights = np.zeros((len(neighbors), variables, variables * neighbors.shape[2]))
     variances = np.zeros(weights.shape[:2])
     step = max(_PLACES_AT_ONCE // variables**2, 8)
@@ -46,10 +46,10 @@ def path_weights(
         part = slice(start, start + step)
         targets, near = sites.take(numbers[given:count][part]), neighbors[part]
         trends = np.tile(trend, (len(targets), 1, 1))
-        wanted = Wanted(covariance, targets, covariance.place(targets, nugget), 1, trends)
+        rhs = RightSide(covariance, targets, covariance.place(targets, nugget), 1, trends)
         rows = np.where(near < 0, -1, near + count * np.arange(variables)[:, None])
         rows = np.ascontiguousarray(rows.reshape(len(near), -1))
-        weights[part], variances[part] = systems.weights_of(wanted, rows)
+        weights[part], variances[part] = systems.weights_of(rhs, rows)
 
     map_threads(solve, range(0, len(neighbors), step))
     return weights, np.sqrt(np.maximum(variances, 0))
@@ -58,14 +58,14 @@ def path_weights(
 class _GivenNeighbors(LocalSystems):
     """Local kriging in which the neighbours are handed in, rather than searched for."""
 
-    def weights_of(self, wanted: Wanted, rows: IndexArray) -> tuple[FloatArray, FloatArray]:
+    def weights_of(self, rhs: RightSide, rows: IndexArray) -> tuple[FloatArray, FloatArray]:
         # Smooth fields on a fine grid need a ridge as a rule, so that is nothing to warn of.
-        _, weights, solution, _ = self._solve(wanted, Tally(), rows)
+        _, weights, solution, _ = self._solve(rhs, Tally(), rows)
         variance = np.einsum("taa->ta", solution.covariance)
         alone = np.isnan(variance)
         weights[alone] = 0
-        return weights, np.where(alone, np.einsum("taa->ta", wanted.prior), variance)
+        return weights, np.where(alone, np.einsum("taa->ta", rhs.prior), variance)
 
-    def _neighbors(self, wanted: Wanted, rows: IndexArray | None) -> tuple[IndexArray, FloatArray]:
+    def _neighbors(self, rhs: RightSide, rows: IndexArray | None) -> tuple[IndexArray, FloatArray]:
         assert rows is not None
         return rows, np.empty((0, 0))

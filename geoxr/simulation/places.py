@@ -8,10 +8,9 @@ from typing import Self
 import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
-from geoxr.kriging.problem import join_sites
 from geoxr.metric import Metric
 from geoxr.simulation.noise import Keys, place_keys
-from geoxr.sites import Sites
+from geoxr.sites import Sites, join_sites
 
 
 @dataclass(frozen=True, eq=False)

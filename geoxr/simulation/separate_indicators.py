@@ -1,4 +1,4 @@
-"""Indicators that are drawn together, though each has its own samples, trend and neighbours."""
+"""IndicatorData that are drawn together, though each has its own samples, trend and neighbours."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from geoxr.kriging.neighbors import Neighbors
 from geoxr.kriging.search import canonical_order
 from geoxr.simulation.ensemble import Sampler
 from geoxr.simulation.fields import Listed
-from geoxr.simulation.indicator import Indicators, LookUp
+from geoxr.simulation.indicator import IndicatorData, LookUp
 from geoxr.simulation.indicator_path import IndicatorPath
 from geoxr.simulation.noise import Stream
 from geoxr.simulation.places import PointList
@@ -26,7 +26,7 @@ class SeparateIndicators:
 
     def __init__(
         self,
-        indicators: Indicators,
+        indicators: IndicatorData,
         targets: Sequence[Sites],
         rules: Sequence[Neighbors],
         nested: bool,

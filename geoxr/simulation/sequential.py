@@ -9,18 +9,17 @@ from geoxr.arrays import FloatArray
 from geoxr.kernels.paths import walk
 from geoxr.kriging.neighbors import Neighbors
 from geoxr.simulation.earlier import check_path_fits, is_plain, path_neighbors
-from geoxr.simulation.fields import Listed, Surfaces
+from geoxr.simulation.fields import Listed, Summand, Surfaces
 from geoxr.simulation.noise import Stream
 from geoxr.simulation.paths import path_weights
 from geoxr.simulation.places import Layout
-from geoxr.simulation.terms import Term
 from geoxr.sites import Sites
 
 
 class Continuation:
     """Carries a realisation on from the first `given` of some distinct sites to the rest."""
 
-    def __init__(self, term: Term, sites: Sites, given: int, rule: Neighbors) -> None:
+    def __init__(self, term: Summand, sites: Sites, given: int, rule: Neighbors) -> None:
         self.neighbors = path_neighbors(term.covariance, sites, given, _for_term(rule, term))
         weights, deviations = path_weights(
             term.covariance, sites, self.neighbors[:, None], np.zeros((1, len(sites))), nugget=False
@@ -37,7 +36,7 @@ class Continuation:
 class SequentialField:
     """All realisations follow one random path, so its kriging systems are solved once."""
 
-    def __init__(self, term: Term, layout: Layout, stream: Stream, rule: Neighbors) -> None:
+    def __init__(self, term: Summand, layout: Layout, stream: Stream, rule: Neighbors) -> None:
         if rule.max_points:
             most = max(min(rule.max_points, layout.size), rule.min_points)
             rule = replace(rule, max_points=most)
@@ -53,7 +52,7 @@ class SequentialField:
         return Listed(self.points, values)
 
 
-def _for_term(rule: Neighbors, term: Term) -> Neighbors:
+def _for_term(rule: Neighbors, term: Summand) -> Neighbors:
     """The plain nearest are always those in the structure's own ellipse."""
     if is_plain(rule):
         return replace(rule, anisotropic=True)

@@ -14,10 +14,9 @@ from geoxr.arrays import FloatArray, IndexArray
 from geoxr.kernels.waves import wave_sums, wave_table
 from geoxr.parallel import single_threaded_blas
 from geoxr.simulation.components import Component, components_of
-from geoxr.simulation.fields import Surfaces
+from geoxr.simulation.fields import Summand, Surfaces
 from geoxr.simulation.noise import Stream, keys_of, place_keys, white_noise
 from geoxr.simulation.places import Layout
-from geoxr.simulation.terms import Term
 from geoxr.sites import Sites
 
 WAVES = 2048
@@ -33,7 +32,7 @@ class _Waves(NamedTuple):
 
 
 class SpectralField:
-    def __init__(self, term: Term, layout: Layout) -> None:
+    def __init__(self, term: Summand, layout: Layout) -> None:
         self.metric, self.bounded = layout.metric, term.covariance.bounded
         self.components = components_of(term.model, layout)
         instant = None if layout.instants is None else np.array(layout.instants[:1])

@@ -1,146 +1,70 @@
 """What a method says about measurements that it has not seen."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
-from scipy import special
 
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
-from geoxr.errors import Tally
-from geoxr.kriging.estimate import Estimate
-from geoxr.kriging.report import Report
-from geoxr.transforms import NormalScore, Transform
-
-# The normal scores over which the CRPS is integrated; their weight falls as the density squared.
-_NODES = np.linspace(-5, 5, 401)
-_ARRAYS = ("prediction", "variance", "centre", "deviation")
+from geoxr.distributions.distribution import Distribution, Normal
+from geoxr.estimators.base import Prediction
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """For each of n measurements, a prediction and the distribution g(centre + deviation · Z).
-
-    Z is standard normal, and g the inverse of the measurement's transform.
+    """For each of n measurements, in the data's units; NaN where there is none.
 
     Attributes
     ----------
-    prediction, variance
-        In the data's units. A method without a variance has NaN there, and as `deviation`.
-    transforms, scale
-        The transforms that occur, and each measurement's position among them.
+    pieces
+        The distributions, each with the measurements that it is about.
+    chosen
+        The measurements that are left of those, after `take`.
     """
 
     prediction: FloatArray
     variance: FloatArray
-    centre: FloatArray
-    deviation: FloatArray
-    transforms: tuple[Transform | None, ...]
-    scale: IndexArray
+    pieces: Sequence[tuple[IndexArray, Distribution]]
+    chosen: IndexArray
 
     @classmethod
-    def normal(cls, prediction: FloatArray, variance: FloatArray | None = None) -> Self:
-        variance = np.full(len(prediction), np.nan) if variance is None else variance
-        scale = np.zeros(len(prediction), dtype=np.intp)
-        return cls(prediction, variance, prediction, np.sqrt(variance), (None,), scale)
+    def normal(cls, prediction: FloatArray, variance: FloatArray) -> Self:
+        rows = np.arange(len(prediction))
+        return cls(prediction, variance, [(rows, Normal(prediction, variance))], rows)
 
     @classmethod
-    def of(
-        cls, estimate: Estimate, transform: Transform | None, back_transform: str, tally: Tally
-    ) -> Self:
-        """From an estimate of one quantity at each target, on the model's scale."""
-        report = Report(("",), (transform,), back_transform, thresholds=((),))
-        layers = dict(report.values(estimate, [0], tally))
-        return replace(
-            cls.normal(layers["prediction"], layers["variance"]),
-            centre=estimate.mean[:, 0],
-            deviation=np.sqrt(estimate.variance[:, 0]),
-            transforms=(transform,),
-        )
-
-    @classmethod
-    def gathered(cls, parts: Sequence[tuple[IndexArray, Self]]) -> Self:
-        """One forecast from those of rows that together are all the rows."""
-        order = np.argsort(np.concatenate([rows for rows, _ in parts]))
-        transforms = {id(each): each for _, part in parts for each in part.transforms}
-        position = {key: i for i, key in enumerate(transforms)}
-        scales = [
-            np.array([position[id(each)] for each in part.transforms])[part.scale]
-            for _, part in parts
+    def gathered(cls, predictions: Iterable[Prediction], counts: Sequence[int]) -> list[Self]:
+        """One for each variable, which has that many measurements."""
+        moments = [np.full((2, count), np.nan) for count in counts]
+        rows = [np.arange(count) for count in counts]
+        kinds: list[dict[Hashable, list[Any]]] = [{} for _ in counts]
+        for own, (i,), mean, covariance, (distribution,) in predictions:
+            moments[i][:, own] = mean[:, 0], np.maximum(covariance[:, 0, 0], 0)
+            kinds[i].setdefault(distribution.kind, []).append((rows[i][own], distribution))
+        return [
+            cls(mean, variance, list(map(_joined, pieces.values())), each)
+            for (mean, variance), pieces, each in zip(moments, kinds, rows, strict=True)
         ]
-        arrays = {n: np.concatenate([getattr(part, n) for _, part in parts]) for n in _ARRAYS}
-        joined = cls(**arrays, transforms=tuple(transforms.values()), scale=np.concatenate(scales))
-        return joined.take(order)
 
     def take(self, rows: IndexArray | BoolArray) -> Self:
-        arrays = {name: getattr(self, name)[rows] for name in _ARRAYS}
-        return replace(self, **arrays, scale=self.scale[rows])
+        own = self.prediction[rows], self.variance[rows], self.pieces, self.chosen[rows]
+        return type(self)(*own)
 
     @property
     def has_variance(self) -> bool:
         return not np.isnan(self.variance).all()
 
-    def pit(self, observed: FloatArray) -> FloatArray:
-        """Each observation's probability level; NaN where there is no spread to give it one."""
-        scores = self._on_each_scale(_forward, observed)
-        return special.ndtr(standardised(scores - self.centre, self.deviation))
-
-    def at_most(self, threshold: float) -> FloatArray:
-        """The probabilities of not exceeding a value."""
-        margin = np.array([_cut(each, threshold) for each in self.transforms])[self.scale]
-        margin -= self.centre
-        chance = special.ndtr(standardised(margin, self.deviation))
-        return np.where(self.deviation == 0, margin >= 0, chance)
-
-    def quantile(self, level: float) -> FloatArray:
-        return self._value_at(special.ndtri(level))
-
-    def crps(self, observed: FloatArray) -> FloatArray:
-        """The continuous ranked probability score: twice the mean quantile loss over all levels."""
-        if not any(self.transforms):
-            error = observed - self.centre
-            z = standardised(error, self.deviation)
-            shape = z * (2 * special.ndtr(z) - 1) + 2 * _density(z) - 1 / np.sqrt(np.pi)
-            return np.where(self.deviation == 0, np.abs(error), self.deviation * shape)
-        total = np.zeros(len(observed))
-        for node, mass in zip(_NODES, _density(_NODES) / _density(_NODES).sum(), strict=True):
-            excess = self._value_at(node) - observed
-            total += 2 * mass * excess * ((excess > 0) - special.ndtr(node))
-        return total
-
-    def _value_at(self, score: float) -> FloatArray:
-        return self._on_each_scale(_inverse, self.centre + score * self.deviation)
-
-    def _on_each_scale(
-        self, function: Callable[[Transform | None, FloatArray], FloatArray], values: FloatArray
-    ) -> FloatArray:
-        results = np.empty(len(values))
-        for position, transform in enumerate(self.transforms):
-            rows = self.scale == position
-            results[rows] = function(transform, values[rows])
-        return results
+    def ask(self, question: str, values: FloatArray | float) -> FloatArray:
+        """A method of `Distribution`, given one number or one for each measurement."""
+        size = 1 + max([self.chosen.max(initial=0), *(rows.max() for rows, _ in self.pieces)])
+        given, answers = np.full((2, size), np.nan)
+        given[self.chosen] = values
+        for rows, each in self.pieces:
+            answers[rows] = getattr(each, question)(given[rows] if np.ndim(values) else values)
+        return answers[self.chosen]
 
 
-def standardised(error: FloatArray, deviation: FloatArray) -> FloatArray:
-    """Errors in units of their standard deviation; NaN where that is 0."""
-    return error / np.where(deviation > 0, deviation, np.nan)
-
-
-def _density(z: FloatArray) -> FloatArray:
-    return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-
-
-def _forward(transform: Transform | None, values: FloatArray) -> FloatArray:
-    return values if transform is None else transform.forward(values)
-
-
-def _inverse(transform: Transform | None, scores: FloatArray) -> FloatArray:
-    return scores if transform is None else transform.inverse(scores)
-
-
-def _cut(transform: Transform | None, threshold: float) -> float:
-    """The greatest score that comes back as no more than `threshold`."""
-    if isinstance(transform, NormalScore) and threshold >= transform.values[-1]:
-        return np.inf
-    return float(_forward(transform, np.array(threshold, dtype=float)))
+def _joined(pieces: Sequence[tuple[IndexArray, Distribution]]) -> tuple[IndexArray, Distribution]:
+    rows, (first, *others) = zip(*pieces, strict=True)
+    return np.concatenate(rows), first.joined(others)

@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
-from geoxr.validation.forecasts import Forecast, standardised
+from geoxr.distributions.distribution import standardised
+from geoxr.validation.forecasts import Forecast
 from geoxr.variogram.estimators import qn
 
 _MOST_THRESHOLDS = 500
@@ -18,7 +19,7 @@ _FEWEST_GROUPS, _MOST_GROUPS = 10, 200
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Observations of one variable, their forecast and their folds, numbered from 0.
+    """Data of one variable, their forecast and their folds, numbered from 0.
 
     Rows without a prediction count in no score.
     """
@@ -44,11 +45,11 @@ class Outcome:
 
     @cached_property
     def pit(self) -> FloatArray:
-        return self.forecast.pit(self.observed)
+        return self.forecast.ask("pit", self.observed)
 
     @cached_property
     def crps(self) -> FloatArray:
-        return self.forecast.crps(self.observed)
+        return self.forecast.ask("crps", self.observed)
 
     def scores(self, rows: IndexArray | None = None) -> dict[str, float]:
         rows = np.flatnonzero(self.predicted) if rows is None else rows
@@ -87,7 +88,7 @@ class Outcome:
         thresholds = thresholds[kept.round().astype(int)]
         columns = np.empty((3, len(thresholds)))
         for column, threshold in zip(columns.T, thresholds, strict=True):
-            happened, chance = observed <= threshold, forecast.at_most(threshold)
+            happened, chance = observed <= threshold, forecast.ask("cdf", threshold)
             column[:] = happened.mean(), chance.mean(), np.mean((chance - happened) ** 2)
         names = "threshold", "empirical", "predicted", "brier"
         return dict(zip(names, (thresholds, *columns), strict=True))

@@ -1,1 +1,1 @@
-"""Empirical variograms and their fits: samples in, arrays and models out."""
+"""Empirical variograms: samples in, bins out."""

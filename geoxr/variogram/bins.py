@@ -11,7 +11,7 @@ import numpy as np
 from geoxr.arrays import FloatArray
 from geoxr.kernels.binning import even_bins, keep_sector, split_by_time
 from geoxr.kernels.pairs import SmallIndexArray
-from geoxr.variogram.pairs import Batch, Pairs, Places
+from geoxr.variogram.pairs import Batch, PairEnds, Pairs
 
 # A distance this close above an edge counts as on it, so that rounding splits no lattice's lags.
 EDGE_MARGIN = 1 + 1e-9
@@ -179,7 +179,7 @@ class TimedBins:
         labels = {name: np.tile(each, len(self.lags)) for name, each in self.space.labels().items()}
         return {"time_lag": np.repeat(self.lags, self.space.size)} | labels
 
-    def slabs(self, sets: list[Places]) -> tuple[list[Places], list[int]]:
+    def slabs(self, sets: list[PairEnds]) -> tuple[list[PairEnds], list[int]]:
         """The places grouped in slabs of time, and how many slabs ahead a partner may be."""
         times = np.concatenate([np.asarray(each.time) for each in sets])
         width = self.step or max(*self.tolerances, self.lags[-1] / 64, np.ptp(times) / 1e6) or 1.0

@@ -12,7 +12,7 @@ from geoxr.errors import InputError, check_choice, check_count
 from geoxr.models import Model, SpaceTimeModel
 from geoxr.samples import Samples
 from geoxr.variogram.bins import Bins, TimedBins
-from geoxr.variogram.estimators import ESTIMATORS, MEAN_GAP, Ends, MeanEstimator, Summary
+from geoxr.variogram.estimators import ESTIMATORS, MEAN_GAP, Ends, MeanEstimator, PairSummary
 from geoxr.variogram.lattice import LATTICE_TERMS, Lattice
 from geoxr.variogram.mean_lags import mean_lags
 from geoxr.variogram.pairs import Budget, Pairs
@@ -22,7 +22,7 @@ from geoxr.variogram.residuals import residuals
 CROSS_VARIOGRAMS = ("classical", "pseudo")
 
 
-class Estimate(NamedTuple):
+class BinnedEstimate(NamedTuple):
     """A row for every bin, the empty ones too, and the least share of the pairs that was used.
 
     Beside the bins' labels the columns are ``distance``, ``semivariance``, ``pairs``, the numbers
@@ -69,14 +69,14 @@ class Recipe:
         check_count("min_pairs", self.min_pairs)
         check_count("seed", self.seed, least=0)
 
-    def estimate(self, samples: tuple[Samples, ...]) -> Estimate:
+    def estimate(self, samples: tuple[Samples, ...]) -> BinnedEstimate:
         """The direct and cross variograms, in the order a, a:b, a:c, b, ..."""
         self.check_variables(samples)
         numbers = itertools.combinations_with_replacement(range(len(samples)), 2)
         tables, fractions = zip(*(self.estimate_one(samples, *two) for two in numbers), strict=True)
-        return Estimate(pd.concat(tables, ignore_index=True), min(fractions))
+        return BinnedEstimate(pd.concat(tables, ignore_index=True), min(fractions))
 
-    def estimate_one(self, samples: tuple[Samples, ...], first: int, second: int) -> Estimate:
+    def estimate_one(self, samples: tuple[Samples, ...], first: int, second: int) -> BinnedEstimate:
         """The variogram of one variable with itself, or with another."""
         a, b = samples[first], samples[second]
         u = self._values(a)
@@ -102,7 +102,7 @@ class Recipe:
             table["mean_time_lag"] = table["time_lag"]
             if any(self.bins.tolerances) and first == second:
                 table["mean_time_lag"] = self._mean_time_lags(a)
-        return Estimate(table, 1 / stride)
+        return BinnedEstimate(table, 1 / stride)
 
     def mean_lags(self, samples: tuple[Samples, ...]) -> FloatArray:
         """(rows of `estimate`, 3): the mean lag vector of each bin."""
@@ -156,7 +156,9 @@ class Recipe:
             )
         return samples.values
 
-    def _summarise(self, a: Samples, b: Samples | None, values: list[Ends]) -> tuple[Summary, int]:
+    def _summarise(
+        self, a: Samples, b: Samples | None, values: list[Ends]
+    ) -> tuple[PairSummary, int]:
         estimator, samples = ESTIMATORS[self.estimator], [a] if b is None else [a, b]
         if (
             isinstance(estimator, MeanEstimator)
@@ -189,7 +191,7 @@ class Recipe:
 
     def _classical_cross(
         self, a: Samples, b: Samples, u: FloatArray, v: FloatArray
-    ) -> tuple[Summary, int]:
+    ) -> tuple[PairSummary, int]:
         """γ(u, v) = (γ(u + v) − γ(u − v)) / 4, which gives the robust estimators a cross form."""
         in_a, in_b = self.shared(a, b)
         u, v = u[in_a], v[in_b]
@@ -200,7 +202,7 @@ class Recipe:
         return summary._replace(semivariance=cross), stride
 
 
-def check_filled(estimate: Estimate, recipe: Recipe, samples: tuple[Samples, ...]) -> None:
+def check_filled(estimate: BinnedEstimate, recipe: Recipe, samples: tuple[Samples, ...]) -> None:
     """Refuse a variogram in which some variable has no bin at all."""
     for number, each in enumerate(samples):
         bins = estimate.bins[(estimate.bins[["first", "second"]] == number).all(axis=1)]

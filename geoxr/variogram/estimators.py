@@ -24,7 +24,7 @@ _QN_FACTORS = (
 )
 
 
-class Summary(NamedTuple):
+class PairSummary(NamedTuple):
     """For each bin: its pairs, their mean distance, and a semivariance for each set of values.
 
     Empty bins hold NaN.
@@ -43,7 +43,7 @@ class MeanEstimator:
     finish: Callable[[FloatArray, FloatArray], FloatArray]
     budget: Budget = field(default_factory=Budget)
 
-    def __call__(self, pairs: Pairs | Lattice, bins: Bins, values: list[Ends]) -> Summary:
+    def __call__(self, pairs: Pairs | Lattice, bins: Bins, values: list[Ends]) -> PairSummary:
         if isinstance(pairs, Lattice):
             sums = pairs.sums(bins, values, self.term)
         else:
@@ -52,7 +52,7 @@ class MeanEstimator:
             own = np.array([(len(u), 0.0, u @ v) for u, v in values]) / pairs.stride
             sums[:, bins.origins] += own[:, None]
         count, distance, terms = _means(sums)
-        return Summary(count, distance, self.finish(terms, np.maximum(count, 1)))
+        return PairSummary(count, distance, self.finish(terms, np.maximum(count, 1)))
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class OrderEstimator:
     statistic: Callable[[FloatArray], float]
     budget: Budget = field(default_factory=lambda: Budget(limit=2e7, sample=1e7))
 
-    def __call__(self, pairs: Pairs, bins: Bins, values: list[Ends]) -> Summary:
+    def __call__(self, pairs: Pairs, bins: Bins, values: list[Ends]) -> PairSummary:
         count, distance, _ = _means(_sums(pairs, bins, values[:1], binning.PRODUCT))
         shares = np.array_split(np.flatnonzero(count), 1 + int(count.sum() // 1e6))
         semivariance = np.full((len(values), bins.size), np.nan)
@@ -70,7 +70,7 @@ class OrderEstimator:
             differences = _differences(pairs, bins, ends, count)
             tasks = [[differences[place] for place in share] for share in shares]
             row[np.concatenate(shares)] = np.concatenate(map_threads(self._each, tasks))
-        return Summary(count, distance, semivariance)
+        return PairSummary(count, distance, semivariance)
 
     def _each(self, bins: list[FloatArray]) -> list[float]:
         return [self.statistic(differences) for differences in bins]

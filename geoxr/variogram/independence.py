@@ -6,10 +6,9 @@ from scipy import special
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.samples import Samples
 from geoxr.variogram.bins import LagBins
-from geoxr.variogram.estimators import ESTIMATORS, Summary
-from geoxr.variogram.instants import by_instant
+from geoxr.variogram.estimators import ESTIMATORS, PairSummary
 from geoxr.variogram.pairs import Budget, Pairs
-from geoxr.variogram.partners import places
+from geoxr.variogram.partners import by_instant, places
 from geoxr.variogram.residuals import residuals
 
 # Of each single test. Together they take about 5 in 100 sets of white noise for structured.
@@ -66,7 +65,7 @@ def _normal_scores(values: FloatArray) -> FloatArray:
     return special.ndtri((np.cumsum(ties) - ties / 2) / len(values))[ranks]
 
 
-def _weighted_means(summary: Summary, bins: LagBins) -> tuple[FloatArray, float]:
+def _weighted_means(summary: PairSummary, bins: LagBins) -> tuple[FloatArray, float]:
     """The mean of each column over the pairs, and the number of equal pairs that is as precise."""
     filled = (summary.distance > 0) & (summary.distance < bins.reach)
     weights, pairs = (1 - summary.distance[filled] / bins.reach) ** 2, summary.pairs[filled]

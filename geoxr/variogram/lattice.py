@@ -19,8 +19,8 @@ from geoxr.arrays import FloatArray, IndexArray
 from geoxr.kernels.binning import PRODUCT, SQUARED_DIFFERENCE
 from geoxr.samples import Samples
 from geoxr.variogram.bins import Bins, TimedBins
-from geoxr.variogram.instants import by_instant
 from geoxr.variogram.pairs import Batch
+from geoxr.variogram.partners import by_instant
 
 LATTICE_TERMS = (SQUARED_DIFFERENCE, PRODUCT)
 

@@ -45,7 +45,7 @@ class Batch(NamedTuple):
     distance: FloatArray
 
 
-class Places(NamedTuple):
+class PairEnds(NamedTuple):
     """Coordinates, and for each the number of its group. Pairs never join two groups.
 
     With a `time`, groups are slabs of time, and pairs join those that `Pairs` is told to.
@@ -85,8 +85,8 @@ class Pairs:
 
     def __init__(
         self,
-        places: Places,
-        others: Places | None,
+        places: PairEnds,
+        others: PairEnds | None,
         metric: Metric,
         reach: float,
         budget: Budget,
@@ -124,7 +124,7 @@ class Pairs:
         lag_vectors(self._left.points, self._right.points, *batch, self._metric.geographic, out)
         return out
 
-    def _sort(self, sets: list[Places], chord: float) -> None:
+    def _sort(self, sets: list[PairEnds], chord: float) -> None:
         """Lay the bands in the plane of the sites' two widest axes, in units of a band's width."""
         points = self._metric.points(np.concatenate([each.coordinates for each in sets]))
         groups = np.concatenate([each.groups for each in sets])

@@ -1,18 +1,15 @@
 """The values that a variogram is taken of: what is left after the trend."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import linalg
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.models import Model, SpaceTimeModel
-from geoxr.models.covariance import Covariance
-from geoxr.models.parameters import check_complete, is_timed
+from geoxr.models.base import bind, check_complete, is_timed
 from geoxr.models.validity import check_valid
-from geoxr.samples import Samples
-from geoxr.variogram.instants import by_instant
+from geoxr.samples import Samples, estimable
+from geoxr.variogram.partners import by_instant
 
 _MOST_GLS_SAMPLES = 10_000
 # A fit squares the semivariances, and the fourth powers of these still fit a float.
@@ -44,15 +41,6 @@ def residuals(
     return left
 
 
-def estimable(samples: Samples) -> Samples:
-    """With as many trend columns as these samples tell apart; one instant may show fewer."""
-    trend = samples.sites.trend
-    if not trend.size or (trend.shape[1] == 1 and trend.any()):
-        return samples
-    basis = linalg.orth(trend / np.maximum(np.linalg.norm(trend, axis=0), 1e-300), 1e-10)
-    return replace(samples, sites=replace(samples.sites, trend=basis))
-
-
 def _residuals(samples: Samples, gls_model: Model | SpaceTimeModel | None) -> FloatArray:
     size = np.abs(samples.values).max()
     if size and not _SIZES[0] <= size <= _SIZES[1]:
@@ -82,7 +70,7 @@ def _gls_trend(samples: Samples, values: FloatArray, model: Model | SpaceTimeMod
         )
     check_complete(model)
     check_valid(model, samples.metric, samples.sites.coordinates)
-    covariance = Covariance(model, samples.metric).among(samples)
+    covariance = bind(model, samples.metric).among(samples)
     basis = np.linalg.qr(samples.sites.trend)[0]
     # The bordered system of kriging also serves unbounded models, which have no Cholesky factor.
     corner = np.zeros((basis.shape[1],) * 2)

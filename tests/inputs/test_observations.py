@@ -7,13 +7,13 @@ import xarray as xr
 
 import geoxr
 from geoxr import GeoxrWarning, InputError
-from geoxr.inputs.observations import read_observations
+from geoxr.inputs.data import Reading
 from geoxr.models import Exponential
 from tests.making import MODEL, both, cell_centres, frame, raster, scattered
 
 
 def samples(source, formula="value", **options):
-    return read_observations(source, formula, **options).samples[0]
+    return Reading(**options).read(source, formula).samples[0]
 
 
 def test_duplicates_are_averaged_with_one_warning():

@@ -8,7 +8,7 @@ import shapely
 import xarray as xr
 
 import geoxr
-from geoxr.inference.models import quietly
+from geoxr.errors import quietly
 from geoxr.models import Exponential, Metric, Nugget
 
 MODEL = Nugget(0.1) + Exponential(1, 200_000)

@@ -7,7 +7,7 @@ import xarray as xr
 
 import geoxr
 from geoxr import GeoxrWarning, InputError
-from geoxr.kriging import systems
+from geoxr.kriging.systems import shared as systems
 from tests.making import MODEL, both, scattered
 
 DAYS = pd.to_datetime(["2005-03-01", "2005-03-02", "2005-03-04"])

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import geoxr
 from geoxr import InputError, Neighbors
-from geoxr.kriging import estimator
+from geoxr.kriging import solver
 from geoxr.models import Exponential, Metric, Nugget, ProductSum, Separable, Spherical, SumMetric
 from tests import oracle
 from tests.making import both, frame, places, scattered
@@ -86,7 +86,7 @@ def test_the_kronecker_product_gives_what_the_whole_matrix_does(options, monkeyp
         )
 
     found = cube()
-    monkeypatch.setattr(estimator, "kronecker_shape", lambda *_: None)
+    monkeypatch.setattr(solver, "kronecker_shape", lambda *_: None)
     xr.testing.assert_allclose(found, cube(), rtol=1e-10)
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from geoxr.models import Anisotropy, Model, Nugget, Table, Wendland
 from geoxr.models.families import FAMILIES
-from geoxr.models.parameters import is_nugget, shapes, valid_range
+from geoxr.models.family import is_nugget, shapes, valid_range
 
 angles = st.floats(-360, 360)
 ratios = st.floats(0.05, 1)

@@ -6,8 +6,7 @@ import pytest
 
 from geoxr import InputError
 from geoxr.models import Anisotropy, Coregionalization, Nugget, Power, Spherical
-from geoxr.models.coregionalization import factors
-from geoxr.models.parameters import missing
+from geoxr.models.base import factors, missing
 
 NUGGETS = [[0.1, 0], [0, 5]]
 SILLS = [[0.3, 2.1], [2.1, 70]]

@@ -27,8 +27,8 @@ from geoxr.models import (
     Wave,
     Wendland,
 )
+from geoxr.models.base import missing
 from geoxr.models.families import FAMILIES
-from geoxr.models.parameters import missing
 
 
 def test_sill_and_range():

@@ -30,8 +30,7 @@ from geoxr.models import (
     from_json,
     from_r,
 )
-from geoxr.models.covariance import Covariance
-from geoxr.models.parameters import missing
+from geoxr.models.base import bind, missing
 from geoxr.models.spacetime import KINDS
 from geoxr.models.validity import check_valid
 from geoxr.sites import Sites, Support
@@ -79,7 +78,7 @@ def readings():
 
 
 def matrix(model, sites, metric=PLANE, nugget=True):
-    covariance = Covariance(model, metric)
+    covariance = bind(model, metric)
     return covariance.matrix(covariance.place(sites, nugget), covariance.place(sites))
 
 
@@ -96,7 +95,7 @@ def test_laws(kind, data):
     expected = model.covariance(*lags, azimuth=np.degrees(np.arctan2(east, north)))
     np.testing.assert_allclose(found, expected, atol=1e-10 * found.max())
     assert np.linalg.eigvalsh(found)[0] > -1e-10 * found.max()
-    assert 0 < Covariance(model, PLANE).time_scale < np.inf
+    assert 0 < bind(model, PLANE).time_scale < np.inf
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -159,7 +158,7 @@ def test_measurement_error_is_no_part_of_the_field():
     exact = Separable(Exponential(range=3), Exponential(range=2), sill=5)
     noisy = replace(exact, space=exact.space + MeasurementError(2))
     np.testing.assert_array_equal(matrix(noisy, readings()), matrix(exact, readings()))
-    assert Covariance(noisy, PLANE).error == 2
+    assert bind(noisy, PLANE).error == 2
     np.testing.assert_allclose(
         noisy.semivariance(0, [0, 1]) - exact.semivariance(0, [0, 1]), [0, 2]
     )
@@ -172,13 +171,13 @@ def test_time_units():
     np.testing.assert_allclose(hours.semivariance(1, lags), days.semivariance(1, [0, 0.25, 3]))
     assert hours.semivariance(1, pd.Timedelta("6h")) == hours.semivariance(1, 6)
     np.testing.assert_allclose(matrix(hours, readings(), dated), matrix(days, readings()))
-    assert Covariance(hours, dated).time_scale == pytest.approx(24)
-    assert Covariance(hours, PLANE).time_scale == 1
+    assert bind(hours, dated).time_scale == pytest.approx(24)
+    assert bind(hours, PLANE).time_scale == 1
 
 
 def test_a_derived_time_scale_is_where_the_margins_match():
     model = Separable(Exponential(range=600), Exponential(range=3), sill=1)
-    assert Covariance(model, PLANE).time_scale == pytest.approx(200, rel=1e-3)
+    assert bind(model, PLANE).time_scale == pytest.approx(200, rel=1e-3)
 
 
 def test_great_circles():
@@ -191,7 +190,7 @@ def test_great_circles():
 def test_an_unbounded_sum_has_only_a_semivariance():
     model = SumMetric(Nugget(1), Power(2, exponent=1), Nugget(0), time_scale=1)
     assert model.semivariance(1, 3) == 7
-    assert not Covariance(model, PLANE).bounded
+    assert not bind(model, PLANE).bounded
     with pytest.raises(InputError, match="unbounded"):
         model.covariance(1, 3)
 

@@ -29,7 +29,7 @@ from geoxr.models import (
     Wendland,
 )
 from geoxr.models.families import FAMILIES
-from geoxr.models.parameters import shapes
+from geoxr.models.family import shapes
 from geoxr.models.validity import check_valid
 from tests.models.strategies import structures
 

@@ -9,7 +9,7 @@ from scipy import stats
 import geoxr
 from geoxr import GeoxrWarning, InputError
 from geoxr.models import Exponential, MeasurementError, Metric, Nugget
-from tests.inference.fields import field
+from tests.fitting.fields import field
 
 MEUSE = geoxr.datasets.meuse()
 FORMULA = "log(zinc) ~ sqrt(dist) + C(ffreq)"

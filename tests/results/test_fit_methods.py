@@ -9,7 +9,7 @@ import pytest
 import geoxr
 from geoxr import Fit, InputError, Prior
 from geoxr.models import Exponential, Matern, MeasurementError, Nugget
-from tests.inference.fields import field
+from tests.fitting.fields import field
 
 FIELD = field(Nugget(0.5) + Exponential(1, 25), 46, seed=1)
 POINTS, TARGETS = FIELD[:40].assign(value=lambda t: t["value"] + 6 * (t.index == 0)), FIELD[38:]
@@ -76,8 +76,8 @@ def test_only_a_robust_fit_has_weights_to_map():
 
 @pytest.mark.parametrize("method", ["robust", "bayes"])
 def test_requests_that_a_method_of_one_field_cannot_heed(method):
-    with pytest.raises(InputError, match="fits one variable, not 2"):
-        POINTS.geostat.fit(pd.Index(["value", "a"]), MODEL, method=method)
+    with pytest.raises(InputError, match="fits a spatial model"):
+        POINTS.geostat.fit("value", "separable", method=method)
     with pytest.raises(InputError, match="model='matern'"):
         POINTS.geostat.fit("value", method=method, limits={"smoothness": (2, 3)})
 

@@ -11,8 +11,8 @@ from dateutil import tz
 
 import geoxr
 from geoxr import Fit, InputError
-from geoxr.jobs.fitting import stored as storing
 from geoxr.models import Custom, Exponential, MeasurementError
+from geoxr.verbs import saving as storing
 from tests.damage import DAMAGE, damaged
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "fits" / "format1.json"
@@ -99,7 +99,7 @@ def test_format_1_stays_readable():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda stored: stored.update(format=2), "Upgrade geoxr"),
+        (lambda stored: stored.update(format=3), "Upgrade geoxr"),
         (lambda stored: stored.pop("kind"), "no saved fit"),
         (lambda stored: stored.pop("data"), "damaged"),
         (lambda stored: stored["data"]["columns"][0]["values"].pop(), "damaged"),
@@ -191,3 +191,29 @@ def test_a_fit_and_its_validation_pass_to_another_process(source):
     copy, checked = pickle.loads(pickle.dumps((fit, fit.cross_validate())))
     assert copy.summary() == fit.summary()
     pd.testing.assert_series_equal(copy.cross_validate().scores, checked.scores)
+
+
+FORMAT_2 = {
+    "relative": {"formula": "elevation", "mean": 830, "variance_function": "poisson"},
+    "separate": {"formula": ["elevation ~ y", "I(elevation - 20 * x)"], "method": "bayes"},
+}
+
+
+@pytest.mark.parametrize("name", FORMAT_2)
+def test_format_2_stays_readable(name, tmp_path):
+    points = geoxr.datasets.topo()
+    fit, targets = points.geostat.fit(model="gaussian", **FORMAT_2[name]), points.translate(0.3)[:4]
+    kept = Fit.load(FIXTURE.with_name(f"format2_{name}.json"))
+    pd.testing.assert_frame_equal(kept.krige(targets), fit.krige(targets), rtol=1e-4)
+    fit.save(tmp_path / "fit.json")
+    assert json.loads((tmp_path / "fit.json").read_text())["format"] == 2
+
+
+def test_a_fit_that_needs_nothing_new_is_written_in_format_1(tmp_path):
+    Fit.load(FIXTURE).save(tmp_path / "fit.json")
+    again, first = (json.loads(each.read_text()) for each in (tmp_path / "fit.json", FIXTURE))
+    assert (again["format"], again["request"], again["data"]) == (
+        1,
+        first["request"],
+        first["data"],
+    )

@@ -6,10 +6,6 @@ import shapely
 
 import geoxr
 from geoxr import Neighbors, models
-from geoxr.inputs.targets import Where
-from geoxr.jobs.kriging import KrigingArguments
-from geoxr.jobs.simulation.gaussian import realize_gaussian
-from geoxr.jobs.simulation.request import Parameters, Request
 from geoxr.models import Coregionalization, Exponential, MeasurementError, Nugget, Spherical
 from geoxr.transforms import NormalScore
 from tests.simulation.sampling import LIMIT, METHODS, assert_follows, scattered, worst_score
@@ -183,17 +179,15 @@ def test_a_fit_simulates_as_the_accessor_does_with_its_model():
 
 @pytest.mark.parametrize("method", ["spectral", "cholesky"])
 def test_each_realisation_may_have_its_own_parameters(method):
-    how, where = KrigingArguments(model=plain(1)), Where(GRID.to_dataset(name="empty"))
-    data = how.read(POINTS, "a", where)
-    target = where.read(data)
-    first = Parameters(plain(2), np.array([5.0]), POINTS["noise"].to_numpy())
-    request = Request.of(3, 1, method, None, False)
-    mixed = realize_gaussian(
-        request, how.plan(data, target), target, [first, Parameters(plain(0.5)), first]
-    )
-    options = {"n": 3, "seed": 1, "method": method}
-    wide = POINTS.geostat.simulate(
-        "a", GRID, model=plain(2), mean=5, error_variance="noise", **options
-    )
-    narrow = POINTS.geostat.simulate("a", GRID, model=plain(0.5), **options)
-    np.testing.assert_allclose(mixed, [wide[0], narrow[1], wide[2]], atol=1e-10)
+    """Under a prior of two models with their own means, each is a realisation of one of them."""
+    prior = geoxr.Prior(range=[3, 3.01], psill="fixed", coefficients=[[[5.0]], [[5.01]]])
+    fit = POINTS.geostat.fit("a", Exponential(2), method="bayes", prior=prior)
+    options = {"n": 12, "seed": 1, "method": method}
+    mixed = fit.simulate(GRID, **options).values
+    short = POINTS.geostat.simulate("a", GRID, model=Exponential(2, 3), mean=5, **options).values
+    long = POINTS.geostat.simulate(
+        "a", GRID, model=Exponential(2, 3.01), mean=5.01, **options
+    ).values
+    is_short = np.abs(mixed - short).max(axis=(1, 2)) < 1e-8
+    assert 0 < is_short.sum() < 12
+    np.testing.assert_allclose(mixed, np.where(is_short[:, None, None], short, long), atol=1e-10)

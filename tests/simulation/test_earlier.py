@@ -9,7 +9,7 @@ import geoxr
 from geoxr import Neighbors
 from geoxr.metric import Metric
 from geoxr.models import Anisotropy, Coregionalization, Exponential, Power
-from geoxr.models.covariance import Covariance
+from geoxr.models.base import bind
 from geoxr.simulation.earlier import path_neighbors
 from geoxr.sites import Sites
 from tests.simulation.sampling import LIMIT, scattered, semivariances, worst_score
@@ -51,7 +51,7 @@ def assert_by_the_book(found, points, given, rule):
 @pytest.mark.parametrize(("given", "name", "axes"), [(0, "euclidean", 2), (7, "3d", 3)])
 def test_a_rule_holds_among_the_earlier_points(rule, given, name, axes):
     points = np.random.default_rng(1).random((150, axes))
-    covariance = Covariance(Exponential(1, 1), Metric(name, centre=(0.0,) * axes))
+    covariance = bind(Exponential(1, 1), Metric(name, centre=(0.0,) * axes))
     found = path_neighbors(covariance, Sites.at(points), given, rule)
     assert_by_the_book(found, points, given, rule)
 
@@ -59,7 +59,7 @@ def test_a_rule_holds_among_the_earlier_points(rule, given, name, axes):
 def test_the_radius_lies_along_the_long_axis_of_an_ellipse():
     points, rule = np.random.default_rng(2).random((99, 2)), Neighbors(radius=0.3, anisotropic=True)
     model = Exponential(1, 1, anisotropy=Anisotropy(azimuth=0, ratio=0.25))
-    found = path_neighbors(Covariance(model, Metric()), Sites.at(points), 0, rule)
+    found = path_neighbors(bind(model, Metric()), Sites.at(points), 0, rule)
     assert_by_the_book(found, points * [4, 1], 0, rule)
 
 

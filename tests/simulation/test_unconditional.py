@@ -7,7 +7,7 @@ from pyproj import Geod
 
 import geoxr
 from geoxr import models
-from geoxr.inputs.observations import read_observations
+from geoxr.inputs.data import Reading
 from geoxr.models import Anisotropy, Coregionalization, Exponential, Nugget, Power, Spherical
 from geoxr.simulation.cholesky import draw_fields
 from tests.simulation.sampling import (
@@ -190,7 +190,7 @@ def test_under_a_spatial_model_instants_are_independent():
     "model_at", [lambda f: Exponential(1, 9 * f), lambda f: Power(1 / f, exponent=1)]
 )
 def test_fields_at_the_samples(model_at):
-    samples = read_observations(scattered(20, 30), "a").samples[0]
+    samples = Reading().read(scattered(20, 30), "a").samples[0]
     values = draw_fields(samples, model_at(1), 5000, 1)
     h = np.linalg.norm(np.diff(samples.sites.coordinates, axis=0), axis=1)
     assert_follows(lambda f: worst_score(np.diff(values) ** 2 / 2, model_at(f).semivariance(h)))

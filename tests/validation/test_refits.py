@@ -4,7 +4,7 @@ import pytest
 import geoxr
 from geoxr import GeoxrWarning, InputError
 from geoxr.models import Coregionalization, Exponential, Nugget
-from tests.inference.fields import field
+from tests.fitting.fields import field
 
 MODEL = Nugget(0.3) + Exponential(1, 20)
 POINTS = field(MODEL, 70, seed=3).assign(side=list("ba") * 35)

@@ -3,25 +3,25 @@ import pytest
 
 import geoxr
 from geoxr import GeoxrWarning
-from geoxr.inputs.observations import read_observations
+from geoxr.fitting.least_squares.automatic_bins import fit_samples
+from geoxr.inputs.data import Reading
 from geoxr.models import Anisotropy, Gaussian, Nugget, Spherical
-from geoxr.variogram.automatic import fit_samples
 from geoxr.variogram.independence import has_structure
 from tests.variogram.oracle import field, frame, scatter
 
 
 def samples_of(sites, values, **options):
-    return read_observations(frame(sites, v=values), "v", **options).samples
+    return Reading(**options).read(frame(sites, v=values), "v").samples
 
 
 def test_ordinary_data_get_the_fit_of_the_default_variogram():
     points = geoxr.datasets.meuse()
-    fit = fit_samples(read_observations(points, "log(zinc)").samples, "auto")
+    fit = fit_samples(Reading().read(points, "log(zinc)").samples, "auto")
     assert fit.model == points.geostat.variogram("log(zinc)").fit()
 
 
 def test_given_parameters_can_be_kept():
-    samples = read_observations(geoxr.datasets.meuse(), "log(zinc)").samples
+    samples = Reading().read(geoxr.datasets.meuse(), "log(zinc)").samples
     model = Nugget(0.1) + Spherical(range=800, anisotropy=Anisotropy(azimuth=40))
     nugget, structure = fit_samples(samples, model, keep_given=True).model.structures
     assert (nugget.psill, structure.range, structure.anisotropy.azimuth) == (0.1, 800, 40)
@@ -77,7 +77,7 @@ def test_variables_without_shared_sites_still_show_their_correlation(sign):
     values, first = field(Nugget(0.05) + Spherical(1, 25), sites), np.arange(500) < 250
     a, b = np.where(first, values, np.nan), np.where(first, np.nan, sign * 1e3 * values)
     model = fit_samples(
-        read_observations(frame(sites, a=a, b=b), ["a", "b"]).samples, "spherical"
+        Reading().read(frame(sites, a=a, b=b), ["a", "b"]).samples, "spherical"
     ).model
     (aa, ab), (_, bb) = model.structures[1].psill
     assert sign * ab / (aa * bb) ** 0.5 > 0.75

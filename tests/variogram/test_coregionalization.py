@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import geoxr
 from geoxr import InputError
+from geoxr.fitting.least_squares.losses import semidefinite_least_squares
 from geoxr.models import Coregionalization, Nugget, Spherical
-from geoxr.variogram.semidefinite import semidefinite_least_squares
 
 METALS = ["cadmium", "lead", "zinc"]
 NESTED = Nugget() + Spherical(range=200) + Spherical(range=1000)

@@ -6,6 +6,10 @@ from scipy import optimize
 
 import geoxr
 from geoxr import GeoxrWarning, InputError
+from geoxr.fitting.least_squares.best_fit import best_fit, read_models
+from geoxr.fitting.least_squares.evidence import Evidence
+from geoxr.fitting.least_squares.losses import WEIGHTS, Weighted, weighted_loss
+from geoxr.fitting.least_squares.report import uncertainty
 from geoxr.models import (
     Anisotropy,
     Exponential,
@@ -17,11 +21,7 @@ from geoxr.models import (
     Spherical,
 )
 from geoxr.models.families import FAMILIES
-from geoxr.variogram.evidence import Evidence
-from geoxr.variogram.losses import WEIGHTS, Weighted, weighted_loss
-from geoxr.variogram.parameters import Constraints
-from geoxr.variogram.selection import best_fit, read_models
-from geoxr.variogram.uncertainty import uncertainty
+from geoxr.models.parameters import Constraints
 from tests.variogram.oracle import field, frame, scatter
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from geoxr.inputs.observations import read_observations
+from geoxr.inputs.data import Reading
 from geoxr.variogram.lattice import Lattice
 
 
@@ -24,7 +24,7 @@ def raster(times=None):
 
 
 def assert_as_pairs(monkeypatch, source, verb, formula, options):
-    assert Lattice.of(read_observations(source, formula).samples) is not None
+    assert Lattice.of(Reading().read(source, formula).samples) is not None
     found = getattr(source.geostat, verb)(formula, **options).table
     monkeypatch.setattr(Lattice, "of", lambda samples: None)
     pd.testing.assert_frame_equal(
@@ -61,7 +61,7 @@ def test_same_as_the_equal_table():
 
 
 def test_what_is_no_lattice():
-    (samples,) = read_observations(raster(), "a").samples
+    (samples,) = Reading().read(raster(), "a").samples
     assert Lattice.of([samples.take(np.r_[0, : len(samples)])]) is None
     samples.sites.coordinates[0, 0] += 1.234
     assert Lattice.of([samples]) is None

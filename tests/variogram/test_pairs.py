@@ -7,12 +7,12 @@ from scipy.spatial.distance import cdist
 
 from geoxr.kernels.binning import ranked_gap
 from geoxr.metric import Metric
-from geoxr.variogram.pairs import Budget, Pairs, Places
+from geoxr.variogram.pairs import Budget, PairEnds, Pairs
 from tests.variogram.oracle import frame, scatter
 
 
 def ungrouped(coordinates):
-    return Places(coordinates, np.zeros(len(coordinates), dtype=np.intp))
+    return PairEnds(coordinates, np.zeros(len(coordinates), dtype=np.intp))
 
 
 def visits(pairs):

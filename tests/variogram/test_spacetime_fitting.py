@@ -8,9 +8,10 @@ import pytest
 
 import geoxr
 from geoxr import GeoxrWarning, InputError
-from geoxr.inference.default import settle_model
-from geoxr.inference.models import has_measurement_error
-from geoxr.inputs.observations import read_observations
+from geoxr.fitting.fitted import Procedure
+from geoxr.fitting.least_squares import automatic_bins as automatic
+from geoxr.fitting.methods import fit_model
+from geoxr.inputs.data import Reading
 from geoxr.models import (
     Anisotropy,
     Exponential,
@@ -26,7 +27,8 @@ from geoxr.models import (
     Spherical,
     SumMetric,
 )
-from geoxr.variogram import automatic
+from geoxr.models.choices import has_measurement_error
+from geoxr.models.parameters import Constraints
 
 SPACE, TIME, JOINT = Exponential(2, 4e4), Exponential(1, 2), Exponential(3, 2e5)
 TRUTHS = [
@@ -153,11 +155,18 @@ def test_a_spatial_model_is_fitted_to_the_pooled_variogram():
 
 
 def samples(data):
-    return read_observations(data, "pm10", time="date").samples
+    return Reading(time="date").read(data, "pm10").samples
+
+
+def settle_model(model, data, **more):
+    procedure = Procedure(model=model, constraints=Constraints(keep_given=True), **more)
+    return fit_model(procedure, data).model
 
 
 def test_given_parameters_are_kept():
-    model = settle_model(Metric(Nugget(7) + Spherical(), time_scale=1e5), samples(spring()))
+    model = settle_model(
+        Metric(Nugget(7) + Spherical(), time_scale=1e5), Reading(time="date").read(spring(), "pm10")
+    )
     assert (model.joint.nugget, model.time_scale) == (7, 1e5)
     assert has_measurement_error(Metric(MeasurementError() + Spherical()))
     assert not has_measurement_error("metric")
@@ -173,7 +182,7 @@ def test_auto_takes_each_instant_alone_if_each_has_a_trend_of_its_own():
     data = spring().query("date < '2005-03-15'")
     slopes = np.random.default_rng(0).normal(size=32)[data["date"].dt.day]
     data = data.assign(pm10=data["pm10"] + slopes * data["altitude"])
-    own = read_observations(data, "pm10 ~ altitude", time="date").samples
+    own = Reading(time="date").read(data, "pm10 ~ altitude")
     assert isinstance(settle_model("auto", own), Model)
     assert isinstance(settle_model("auto", own, between_instants=True), SpaceTimeModel)
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 import geoxr
+from geoxr.fitting.least_squares.whitening import PairGraph
 from geoxr.models import Exponential, Gaussian, MeasurementError, Nugget
-from geoxr.variogram.whitening import PairGraph
 from tests.variogram.oracle import field, frame, scatter
 
 

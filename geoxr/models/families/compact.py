@@ -11,7 +11,7 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
-from geoxr.models.evaluation import Evaluation
+from geoxr.models.family import Evaluation
 from geoxr.models.model import Structure, family_class
 from geoxr.models.shapes import Interval, Shape
 

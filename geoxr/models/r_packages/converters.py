@@ -14,8 +14,8 @@ from geoxr.models.families import (
     Spherical,
     Wendland,
 )
+from geoxr.models.family import is_nugget
 from geoxr.models.model import Model, Structure
-from geoxr.models.parameters import is_nugget
 from geoxr.models.r_packages.call import Call
 
 # A converter takes the package's partial sill and range, and the call for all else.

@@ -1,16 +1,17 @@
 """Gneiting's model, in which spatial correlation reaches further the longer the time lag."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
+from geoxr.models.covariance.lags import Lags
 from geoxr.models.families import Nugget, Stable
 from geoxr.models.families.decaying import EXPONENT
 from geoxr.models.model import Structure
+from geoxr.models.parameters import Spans
 from geoxr.models.shapes import NOT_NEGATIVE, POSITIVE, Interval
-from geoxr.models.spacetime.lags import Lags
 from geoxr.models.spacetime.model import SpaceTimeModel
 
 
@@ -81,3 +82,15 @@ class Gneiting(SpaceTimeModel):
 
     def _spatial(self) -> list[Structure]:
         return [Nugget(self.nugget), Stable(self.sill, self.range, exponent=self.exponent)]
+
+    def _ranges(self) -> Sequence[list[float | None]]:
+        return [self.range], [self.time_range]
+
+    def _searches(self, spans: Spans) -> dict[str, tuple[float, float]]:
+        return super()._searches(spans) | {
+            "range": spans.space,
+            "time_range": spans.time,
+            "exponent": EXPONENT.search,
+            "time_exponent": EXPONENT.search,
+            "interaction": (0.0, min(1.0, 2 * self.time_decay / spans.dimension)),
+        }

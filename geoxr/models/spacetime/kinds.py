@@ -1,17 +1,19 @@
 """The kinds that are sums and products of ordinary models, as in gstat."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
+from geoxr.models.covariance.lags import Lags
 from geoxr.models.families import Exponential, Nugget
 from geoxr.models.model import Model, Structure
+from geoxr.models.parameters import Parameter, Spans
 from geoxr.models.shapes import NOT_NEGATIVE, POSITIVE, Interval
-from geoxr.models.spacetime.lags import Lags
 from geoxr.models.spacetime.model import SpaceTimeModel
+from geoxr.models.spacetime.numbers import Share, is_error
 
 _PLAIN = Exponential()
 _WITH_NUGGET = Nugget() + _PLAIN
@@ -57,6 +59,17 @@ class Separable(SpaceTimeModel):
 
     def _product(self) -> float:
         return self.sill or 0.0
+
+    def _independent(self, free: list[Any]) -> list[Parameter]:
+        shares = [p for p in free if p.name == "psill" and not is_error(p)]
+        rest = {p.part: p.position for p in shares}
+        return [
+            replace(Share(**vars(p), rest=rest[p.part]), high=min(p.high, 1.0))
+            if p in shares
+            else p
+            for p in free
+            if p not in shares or p.position != rest[p.part]
+        ]
 
 
 @dataclass(frozen=True, repr=False)
@@ -171,6 +184,12 @@ class SimpleSumMetric(SpaceTimeModel):
     @staticmethod
     def _formula(lags: Lags, p: Any) -> FloatArray:
         return SumMetric._formula(lags, p) + p.nugget * lags.origin
+
+    def _parameters(self, spans: Spans) -> Iterable[Parameter]:
+        """Its parts have no nuggets: Nugget(0) stands for an empty part."""
+        for each in super()._parameters(spans):
+            if getattr(self._structure_of(each), "family", None) != "nugget":
+                yield each
 
 
 def product_weight(model: SpaceTimeModel) -> float:

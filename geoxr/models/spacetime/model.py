@@ -1,9 +1,8 @@
 """What all models of space and time share."""
 
-import json
 import math
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, fields
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
@@ -12,19 +11,26 @@ from numpy.typing import ArrayLike
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_choice
-from geoxr.models import printing
+from geoxr.metric import Metric
 from geoxr.models.anisotropy import Anisotropy, stretch
-from geoxr.models.curves import read_lags
-from geoxr.models.model import FORMAT, Model, Structure
-from geoxr.models.parameters import check_bounded, check_complete, check_univariate
+from geoxr.models.base import FORMAT, CovarianceModel, check_complete, missing, updated
+from geoxr.models.covariance.base import Covariance
+from geoxr.models.covariance.lags import DAYS, Lags, in_unit
+from geoxr.models.covariance.space_time import SpaceTime
+from geoxr.models.evaluation import read_lags
+from geoxr.models.families.nuggets import MeasurementError
+from geoxr.models.family import check_bounded
+from geoxr.models.model import Model, Structure, check_univariate
+from geoxr.models.parameters import Parameter, Spans
+from geoxr.models.printing import Printout, cell, rows_of, shown
 from geoxr.models.shapes import Interval
-from geoxr.models.spacetime.lags import DAYS, Lags, in_unit
+from geoxr.models.spacetime.numbers import number_beside, numbers_in, with_rest
 
 PARTS = ("space", "time", "joint")
 
 
 @dataclass(frozen=True, repr=False)
-class SpaceTimeModel:
+class SpaceTimeModel(CovarianceModel):
     """A covariance of distance h and time lag u. Each kind is a subclass.
 
     Most kinds combine *parts*, which are ordinary models: `space` of h, `time` of u, and `joint`
@@ -54,6 +60,7 @@ class SpaceTimeModel:
     time_unit: str = "day"
 
     kind: ClassVar[str]
+    _timed: ClassVar[bool] = True
     # The parameters that stand beside the parts, with their valid values.
     _numbers: ClassVar[Mapping[str, Interval]] = {}
 
@@ -73,12 +80,6 @@ class SpaceTimeModel:
             check_univariate(part)
             if name == "time" and any(each.anisotropy for each in part.structures):
                 raise InputError("Time has one direction, so leave the anisotropy out of time=.")
-
-    def __repr__(self) -> str:
-        return printing.spacetime_table(self).text()
-
-    def _repr_html_(self) -> str:
-        return printing.spacetime_table(self).html()
 
     @property
     def parts(self) -> dict[str, Model]:
@@ -138,9 +139,64 @@ class SpaceTimeModel:
                 stored[name] = value
         return stored
 
-    def to_json(self) -> str:
-        """The stored format as one line of JSON, which `from_json` reads."""
-        return json.dumps(self.to_dict())
+    def _table(self) -> Printout:
+        """The structures of each part, and below them the numbers that join the parts."""
+        numbers = {name: cell(getattr(self, name)) for name in self._numbers}
+        notes = [f"time in {self.time_unit}s", *(["? is to be fitted"] if missing(self) else [])]
+        if not self.parts:
+            rows = [["parameter", "value"], *map(list, numbers.items())]
+            return Printout(rows, f"{self.kind}: {', '.join(notes)}")
+        names = [name for name, part in self.parts.items() for _ in part.structures]
+        rows = rows_of([shown(structure) for structure in self._structures()])
+        return Printout(
+            [[name, *row] for name, row in zip(["part", *names], rows, strict=True)],
+            f"{self.kind}: {', '.join([*map(' '.join, numbers.items()), *notes])}",
+        )
+
+    def _bind(self, metric: Metric) -> Covariance:
+        return SpaceTime(self, metric)
+
+    def _time_unit(self, metric: Metric) -> float:
+        return DAYS[self.time_unit] if metric.dated else 1.0
+
+    def _missing(self) -> list[str]:
+        inner = [f"{name}.{each}" for name, part in self.parts.items() for each in missing(part)]
+        return inner + [name for name in self._numbers if getattr(self, name) is None]
+
+    def _parameters(self, spans: Spans) -> Iterable[Parameter]:
+        for part, inner in self.parts.items():
+            yield from numbers_in(part, inner, spans)
+        for name, valid in self._numbers.items():
+            if search := self._searches(spans).get(name):
+                yield number_beside(name, getattr(self, name), valid, search)
+
+    def _searches(self, spans: Spans) -> dict[str, tuple[float, float]]:
+        """Where a fit looks for each of the `_numbers`. It leaves the others as they are."""
+        (near, far), (soon, late) = spans.space, spans.time
+        return {
+            "sill": (0.0, math.inf),
+            "nugget": (0.0, math.inf),
+            "k": (1e-4 / spans.height, 1e4 / spans.height),
+            "time_scale": (near / late, far / soon),
+        }
+
+    def _with_values(self, values: Mapping[Any, Any]) -> "SpaceTimeModel":
+        changes = {p.name: value for p, value in values.items() if not p.part}
+        for name, part in self.parts.items():
+            own = with_rest(part, {p: value for p, value in values.items() if p.part == name})
+            changes[name] = updated(part, own)
+        return replace(self, **changes)
+
+    def _structure_of(self, parameter: Any) -> Structure | None:
+        part = self.parts.get(parameter.part)
+        return None if part is None else part.structures[parameter.position]
+
+    def _noise(self, family: str) -> Model:
+        return MeasurementError(self._white_noise() if family == "nugget" else self._error())
+
+    def _ranges(self) -> Sequence[list[float | None]]:
+        """Those in space, and those in time."""
+        return [[each.range for each in part.structures] for part in self.parts.values()]
 
     @staticmethod
     def _formula(lags: Lags, p: Any) -> FloatArray:
@@ -149,12 +205,11 @@ class SpaceTimeModel:
 
     def _field(self, lags: Lags) -> FloatArray:
         """The covariance without errors; minus the semivariance where that is unbounded."""
-        values = {name: getattr(self, name) for name in self._numbers}
-        scale = values.get("time_scale", 0.0)
+        values, scale = {}, getattr(self, "time_scale", 0.0)
         for name, part in self.parts.items():
             terms = [s.psill * lags.unit(name, s, scale) for s in part.structures if s.psill]
             values[name] = sum(terms[1:], terms[0]) if terms else np.zeros(lags.u.shape)
-        return self._formula(lags, SimpleNamespace(**values))
+        return combined(self, lags, values)
 
     def _at(self, h: float, u: float) -> float:
         """The `_field` at one distance and one time lag."""
@@ -190,3 +245,9 @@ class SpaceTimeModel:
     def _product(self) -> float:
         """The coefficient of C_s · C_t."""
         return 0.0
+
+
+def combined(model: SpaceTimeModel, lags: Lags, values: Mapping[str, Any]) -> FloatArray:
+    """The kind's formula, given its parts' covariances and any numbers in place of its own."""
+    numbers = {name: getattr(model, name) for name in model._numbers}
+    return model._formula(lags, SimpleNamespace(**numbers | dict(values)))

@@ -1,0 +1,1 @@
+"""Predictive distributions, and their way back to the data's units."""

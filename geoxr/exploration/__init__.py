@@ -1,0 +1,1 @@
+"""Looking at samples and planning for more: spacing, declustering, resampling and design."""

@@ -1,0 +1,1 @@
+"""A posterior of a model's parameters, and kriging under it."""

@@ -1,0 +1,1 @@
+"""The Gaussian likelihood, exact or approximate, and the search for its maximum."""

@@ -1,0 +1,1 @@
+"""Fitting and kriging that bound the influence of outliers."""

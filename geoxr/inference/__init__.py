@@ -1,1 +1,0 @@
-"""Estimation of models and trends from samples."""

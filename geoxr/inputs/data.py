@@ -1,0 +1,367 @@
+"""From a user's object and formulas to samples: the one way in, for every verb."""
+
+import functools
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pyproj import CRS
+from scipy import linalg
+
+from geoxr.arrays import BoolArray, FloatArray, IndexArray
+from geoxr.errors import InputError, check_choice, listing, quietly, warn
+from geoxr.inputs.duplicates import POLICIES, treat_duplicates
+from geoxr.inputs.formulas import AXES, Expression, Formula, each_formula, parse_formula
+from geoxr.inputs.grids import Grid
+from geoxr.inputs.rasters import sample_raster
+from geoxr.inputs.sample_reader import SampleReader
+from geoxr.inputs.sources import Table, read_table, timeless_part
+from geoxr.inputs.space import Space, read_space
+from geoxr.inputs.transforms import apply_transform, learn_transform
+from geoxr.inputs.trends import Trend, check_rank
+from geoxr.models.covariance.scaled import VARIANCE_FUNCTIONS
+from geoxr.samples import Samples, estimable
+from geoxr.transforms import BoxCox, Transforms
+
+Prepare = Callable[[Table], Table]
+_BY_VARIABLE = ("readings", "measured", "samples", "transforms", "formulas", "responses", "trends")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reading:
+    """The keywords with which every verb reads its data. `covariates` has been opened.
+
+    Samples in different `groups` are never duplicates of each other.
+    """
+
+    transform: Any = None
+    mean: Any = None
+    covariates: xr.Dataset | None = None
+    variance_function: str | None = None
+    error_variance: Any = None
+    error_weights: Hashable | None = None
+    groups: Hashable | None = None
+    time: Hashable | None = None
+    metric: str = "auto"
+    duplicates: str = "auto"
+
+    def __post_init__(self) -> None:
+        check_choice("duplicates", self.duplicates, POLICIES)
+        if self.variance_function is not None:
+            check_choice("variance_function", self.variance_function, VARIANCE_FUNCTIONS)
+
+    def keeping_duplicates(self, keep: bool = True) -> Self:
+        """For a method that can tell the samples of one site apart, unless the user has chosen."""
+        return replace(self, duplicates="keep") if keep and self.duplicates == "auto" else self
+
+    def table(self, source: Any, prepare: Sequence[Prepare] = ()) -> Table:
+        table = with_raster_columns(self.covariates, read_table(source, self.time))
+        return functools.reduce(lambda table, step: step(table), prepare, table)
+
+    def read(
+        self, source: Any, formula: Any, prepare: Sequence[Prepare] = (), areas: bool = False
+    ) -> "Data":
+        """The rows that each formula can use, once the table has been through `prepare`.
+
+        With `areas`, rows may be means over polygons or lines.
+        """
+        table = self.table(source, prepare)
+        if table.shapes is not None:
+            _check_areas(table.shapes, areas, self.transform)
+        formulas = _formulas(formula, table)
+        used = _columns_in_use(formulas, self.groups, self.error_variance)
+        if self.time is None and (timeless := timeless_part(source, used)) is not None:
+            table = self.table(timeless, prepare)
+        names = [each.name for each in formulas]
+        reader = SampleReader(table, read_space(table, self.metric), self.groups)
+        means = per_variable("mean", self.mean, names, shared=False)
+        errors = per_variable("error_variance", self.error_variance, names)
+        readings, trends = zip(*map(reader.read, formulas, means, errors), strict=True)
+        transforms = self.learn_transforms(readings)
+        measured, samples, averaged = self.on_scales(readings, transforms, reader.groups)
+        for each, trend in zip(samples, trends, strict=True):
+            if trend.mean is None:
+                check_rank(each.sites.trend, trend.column_names)
+        reader.warn_of_dropped_rows()
+        if averaged and self.duplicates == "auto":
+            place = "site" if table.clock is None else "site and instant"
+            warn(
+                f"{averaged:,} samples share their {place} with another and were averaged. "
+                "Choose with duplicates=, or give a MeasurementError that tells them apart."
+            )
+        return Data(
+            readings=readings,
+            measured=measured,
+            samples=samples,
+            transforms=transforms,
+            formulas=tuple(each.text for each in formulas),
+            responses=tuple(each.response for each in formulas),
+            trends=trends,
+            space=reader.space,
+            axes=reader.axes,
+            table=table,
+            reading=self,
+            source=source,
+            prepare=prepare,
+        )
+
+    def learn_transforms(self, samples: Sequence[Samples]) -> Transforms:
+        asked = per_variable("transform", self.transform, [each.name for each in samples])
+        if self.variance_function and any(asked):
+            raise InputError(
+                "variance_function and transform both tie the variance to the mean. Pass one."
+            )
+        return tuple(map(learn_transform, asked, samples))
+
+    def on_scales(
+        self, readings: Sequence[Samples], transforms: Transforms, groups: IndexArray | None = None
+    ) -> tuple[tuple[Samples, ...], tuple[Samples, ...], int]:
+        """`Data.measured` and `Data.samples`, and how many readings were averaged."""
+        measured, samples, averaged = [], [], 0
+        for each, transform in zip(readings, transforms, strict=True):
+            labels = None if groups is None else groups[each.rows]
+            own, count = treat_duplicates(apply_transform(transform, each), self.duplicates, labels)
+            if count and transform is not None:
+                first = each.values[each.rows.searchsorted(own.rows)]
+                alone = transform.forward(first) == own.values
+                each = replace(own, values=np.where(alone, first, transform.inverse(own.values)))
+            measured.append(own if transform is None else each)
+            samples.append(own)
+            averaged += count
+        return tuple(measured), tuple(samples), averaged
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Data:
+    """The samples of each formula, and what it takes to predict like them elsewhere.
+
+    Attributes
+    ----------
+    readings
+        In the data's units, one for each usable row.
+    measured
+        The same, with those of one site averaged on the scale of their transform.
+    samples
+        Those, on the model's scale.
+    axes
+        The names in the formulas that mean a coordinate, with the number of its axis.
+    partial
+        Whether these are only some of the source's samples, as when a fold is left out.
+    """
+
+    readings: tuple[Samples, ...]
+    measured: tuple[Samples, ...]
+    samples: tuple[Samples, ...]
+    transforms: Transforms
+    formulas: tuple[str, ...]
+    responses: tuple[Expression, ...]
+    trends: tuple[Trend, ...]
+    space: Space
+    axes: Mapping[Hashable, int]
+    table: Table
+    reading: Reading
+    source: Any
+    prepare: Sequence[Prepare]
+    partial: bool = False
+
+    @property
+    def crs(self) -> CRS | None:
+        return self.space.crs
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(samples.name for samples in self.samples)
+
+    @property
+    def counts_at_once(self) -> list[int]:
+        """The most samples that each variable has at one instant: all, if there are no instants."""
+        return [
+            len(each)
+            if each.sites.time is None
+            else int(np.unique(each.sites.time, return_counts=True)[1].max())
+            for each in self.samples
+        ]
+
+    @property
+    def formula(self) -> Any:
+        """As a verb takes it: one or a list, in which a column goes by its own name."""
+        columns = {str(name): name for name in self.table.readers}
+        given = [columns.get(text, text) for text in self.formulas]
+        return given if len(given) > 1 else given[0]
+
+    @property
+    def terms(self) -> list[list[str]]:
+        """For each variable, the names of the coefficients that are unknown."""
+        return [each.column_names if each.mean is None else [] for each in self.trends]
+
+    @property
+    def open_transforms(self) -> Transforms:
+        """The transforms, with None for each Box-Cox parameter that is to be fitted."""
+        asked = per_variable("transform", self.reading.transform, self.names)
+        asked = [BoxCox() if each == "boxcox" else each for each in asked]
+        pairs = zip(asked, self.transforms, strict=True)
+        return tuple(each if isinstance(each, BoxCox) else settled for each, settled in pairs)
+
+    @property
+    def uses_covariates(self) -> bool:
+        offered = () if self.reading.covariates is None else self.reading.covariates.variables
+        names = (name for trend in self.trends for name in trend.variables)
+        return any(name in offered and name not in self.axes for name in names)
+
+    def under(self, transforms: Transforms) -> Self:
+        """On other scales."""
+        if transforms == self.transforms:
+            return self
+        apart = list(map(len, self.readings)) == list(map(len, self.samples))
+        reading = replace(self.reading, duplicates="keep") if apart else self.reading
+        measured, samples, _ = reading.on_scales(self.readings, transforms)
+        return replace(self, measured=measured, samples=samples, transforms=transforms)
+
+    def with_samples(self, samples: Sequence[Samples]) -> Self:
+        """With other values at the same places, such as indicators. They have no transform."""
+        own, reading = tuple(samples), replace(self.reading, transform=None)
+        plain = replace(self, transforms=(None,) * len(own), reading=reading)
+        return replace(plain, readings=own, measured=own, samples=own)
+
+    def part(self, measured: Sequence[Samples]) -> Self:
+        """Some of the `measured` samples, from which alone the transforms are learnt again."""
+        transforms = self.reading.learn_transforms(list(map(estimable, measured)))
+        plain = replace(self.with_samples(measured), reading=self.reading, partial=True)
+        return plain.under(transforms)
+
+    def take(self, rows: BoolArray) -> Self:
+        """The samples in some rows of the table, under the same transforms."""
+        parts = [each.take(rows[each.rows]) for each in self.measured]
+        return replace(self.with_samples(parts), partial=True).under(self.transforms)
+
+    def estimable(self) -> Self:
+        """Without the trend columns that a `part` cannot tell apart, as of an absent class."""
+        if not self.partial:
+            return self
+        measured, samples = (tuple(map(estimable, each)) for each in (self.measured, self.samples))
+        return replace(self, readings=measured, measured=measured, samples=samples)
+
+    def variable(self, k: int) -> Self:
+        own = {name: getattr(self, name)[k : k + 1] for name in _BY_VARIABLE}
+        options = {
+            name: per_variable(name, getattr(self.reading, name), self.names, name != "mean")[k]
+            for name in ("transform", "mean", "error_variance")
+        }
+        return replace(self, reading=replace(self.reading, **options), **own)
+
+    def reread(self, formula: Any = None, **changes: Any) -> "Data":
+        """The same rows under another formula or other options."""
+        reading, formula = replace(self.reading, **changes), formula or self.formula
+        if not self.partial:
+            return reading.read(self.source, formula, self.prepare)
+        with quietly():  # A transform that was fitted to the part may not cover the other rows.
+            first = replace(reading, transform=self.reading.transform)
+            whole = replace(first.read(self.source, formula, self.prepare), reading=reading)
+        pairs = zip(whole.measured, self.measured, strict=True)
+        return whole.part([each.take(np.isin(each.rows, own.rows)) for each, own in pairs])
+
+    def coefficient_table(self, estimates: FloatArray, covariance: FloatArray) -> pd.DataFrame:
+        """Turn coefficients of the centred trend columns into those of the formulas' terms."""
+        names, changes = [], []
+        for variable, trend, terms in zip(self.names, self.trends, self.terms, strict=True):
+            names += terms if len(self.names) == 1 else [f"{variable}: {term}" for term in terms]
+            changes.append(
+                np.eye(len(terms))
+                if trend.basis is None or not terms
+                else np.linalg.inv(trend.basis)
+            )
+        change = linalg.block_diag(*changes)
+        undefined = np.isinf(covariance.diagonal())
+        finite = np.where(np.isinf(covariance), 0, covariance)
+        variance = np.einsum("ab,bc,ac->a", change, finite, change)
+        errors = np.where(undefined, np.inf, np.sqrt(np.abs(variance)))
+        return pd.DataFrame({"estimate": change @ estimates, "std_error": errors}, index=names)
+
+    def column(self, name: Hashable, argument: str = "An argument") -> np.ndarray:
+        """A column of the source, which `Samples.rows` indexes."""
+        return self.table.column(name, argument).to_numpy()
+
+
+def with_raster_columns(raster: object, table: Table) -> Table:
+    """Offer a raster's variables as columns of the data, from the cell of each row."""
+    if not isinstance(raster, xr.Dataset):
+        return table
+    readers: dict[Hashable, Callable[[], pd.Series]] = {
+        name: functools.partial(sample_raster, raster[name], Grid.of(raster), table)
+        for name in raster_variables(raster)
+        if raster[name].ndim and name not in AXES
+    }
+    return table.with_columns(readers)
+
+
+def raster_variables(raster: xr.Dataset) -> list[Hashable]:
+    """What a raster offers as covariates."""
+    return [name for name in raster.variables if name not in raster.dims and name != "spatial_ref"]
+
+
+def check_covariates_used(*data: Data) -> None:
+    rasters = [each.reading.covariates for each in data if each.reading.covariates is not None]
+    if rasters and not any(each.uses_covariates for each in data):
+        raise InputError(
+            f"covariates has {listing(rasters[0].data_vars)}, none of which the trend uses. Name "
+            "one in the formula, or leave covariates out."
+        )
+
+
+def per_variable(argument: str, value: Any, names: Sequence[str], shared: bool = True) -> list[Any]:
+    """One value for each variable, from a dict by name or a list in their order.
+
+    If it can be `shared`, one value serves for all. If not, as with the coefficients of a mean,
+    a lone variable takes a whole list as its value.
+    """
+    if isinstance(value, Mapping):
+        if unknown := [key for key in value if key not in names]:
+            raise InputError(
+                f"{argument} names {listing(unknown)}, but the variables are {listing(names)}."
+            )
+        return [value.get(name) for name in names]
+    if shared and isinstance(value, list) and len(value) == len(names):
+        return list(value)
+    if len(names) == 1 or value is None:
+        return [value] * len(names)
+    if isinstance(value, list | tuple | np.ndarray) and len(value) == len(names):
+        return list(value)
+    if shared and not isinstance(value, list | tuple):
+        return [value] * len(names)
+    raise InputError(
+        f"{argument} needs one entry for each of {listing(names)}, as a list or a dict, "
+        f"not {value!r}."
+    )
+
+
+def _check_areas(shapes: np.ndarray, allowed: bool, transform: Any) -> None:
+    kinds = listing(sorted({shape.geom_type for shape in shapes if shape} - {"Point"}))
+    if not allowed:
+        raise InputError(
+            f"The data must be points here, but there are {kinds} rows. Use their centroid or "
+            "explode() them; only krige, given a complete model, takes means over areas."
+        )
+    if transform is not None:
+        raise InputError(
+            f"transform cannot go with {kinds} rows as data: the transform of a mean is not the "
+            "mean of the transformed values. Leave it out."
+        )
+
+
+def _columns_in_use(formulas: list[Formula], *arguments: Any) -> list[Hashable]:
+    """Those in the formulas, and those that other arguments name."""
+    parts = [part for formula in formulas for part in (formula.response, formula.trend)]
+    in_formulas = [name for part in parts for name in part.names.values()]
+    return in_formulas + [name for name in arguments if isinstance(name, str)]
+
+
+def _formulas(formula: Any, table: Table) -> list[Formula]:
+    texts = each_formula(formula, table.readers)
+    formulas = [parse_formula(text, table.readers, table.response) for text in texts]
+    names = [each.name for each in formulas]
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"The formulas need a different response each, but have {listing(names)}.")
+    return formulas

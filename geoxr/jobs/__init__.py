@@ -1,1 +1,0 @@
-"""The steps from a verb's arguments to its result, which accessors and results share."""

@@ -1,1 +1,0 @@
-"""From the arguments of ``fit`` to a fitted model, by any of the methods."""

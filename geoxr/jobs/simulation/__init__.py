@@ -1,1 +1,0 @@
-"""From the arguments of ``simulate`` to realisations."""

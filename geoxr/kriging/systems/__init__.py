@@ -1,0 +1,1 @@
+"""The ways of solving the kriging equations."""

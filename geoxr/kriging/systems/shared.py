@@ -1,0 +1,103 @@
+"""The kriging equations of all samples at once."""
+
+import copy
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from geoxr.arrays import BoolArray, FloatArray, IndexArray
+from geoxr.errors import Tally
+from geoxr.kriging.factor import Factor
+from geoxr.kriging.problem import LeftSide, RightSide, Solution
+from geoxr.memory import check_fits
+from geoxr.models.covariance.base import PAIRS_AT_ONCE
+from geoxr.parallel import map_threads, single_threaded_blas
+
+NO_TREND = (
+    "{count} targets are NaN: their neighbours cannot estimate the trend. "
+    "They may lack a class: use more of them, or Neighbors(..., trend='global')."
+)
+
+
+def factorise(lhs: LeftSide, rows: IndexArray) -> Factor:
+    return Factor(covariance_matrix(lhs, rows), lhs.trend[rows], not lhs.covariance.bounded)
+
+
+def covariance_matrix(lhs: LeftSide, rows: IndexArray) -> FloatArray:
+    check_fits(
+        8 * len(rows) ** 2,
+        f"The covariance matrix of all {len(rows):,} samples",
+        "Use a moving neighbourhood, such as neighbors=32.",
+        copies=2.5,
+    )
+    matrix = np.empty((len(rows), len(rows)))
+    step = max(PAIRS_AT_ONCE // len(rows), 1)
+
+    def fill(start: int) -> None:
+        block = lhs.between(rows[start : start + step, None], rows[: start + step])
+        matrix[start : start + step, : start + step] = block
+        matrix[:start, start : start + step] = block[:, :start].T
+
+    map_threads(fill, range(0, len(rows), step))
+    return matrix
+
+
+class SharedSystem:
+    """Every target uses every sample, so one factorisation serves them all."""
+
+    def __init__(self, lhs: LeftSide) -> None:
+        self.lhs = lhs
+        self.width = len(lhs)
+        self.factor = factorise(lhs, np.arange(len(lhs)))
+        self._whitened = self._whiten(lhs.responses)
+
+    def for_responses(self, responses: FloatArray) -> Self:
+        """The same system for other (n, q) values at the samples, without factorising again."""
+        other = copy.copy(self)
+        other.lhs = replace(self.lhs, responses=responses)
+        other._whitened = self._whiten(responses)
+        return other
+
+    def _whiten(self, columns: FloatArray) -> FloatArray:
+        return self.factor.whitener @ columns
+
+    def solve(self, rhs: RightSide, tally: Tally, excluded: IndexArray | None = None) -> Solution:
+        assert excluded is None, "Samples can be left out of a moving neighbourhood only."
+        rows = np.arange(len(self.lhs))[None]
+        cross = rhs.cross(self.lhs, rows)
+        count, outputs = cross.shape[:2]
+        with single_threaded_blas():
+            whitened, rest = self.factor.project(_flat(cross), _flat(rhs.trend))
+            prediction = whitened @ self._whitened + rest @ (self.factor.basis.T @ self._whitened)
+            whitened, rest = (
+                whitened.reshape(cross.shape),
+                rest.reshape(count, outputs, rest.shape[1]),
+            )
+            covariance = rhs.prior - gram(whitened) + gram(rest)
+        solution = Solution(prediction.reshape(count, outputs, -1), covariance)
+        solution.honour_data(self.lhs, rhs, rows, cross)
+        discard(solution, self.factor.out_of_reach(rhs.trend), NO_TREND, tally)
+        return solution
+
+    def weights(self, rhs: RightSide, tally: Tally) -> FloatArray:
+        """(t, r, n)."""
+        cross = rhs.cross(self.lhs, np.arange(len(self.lhs))[None])
+        return self.factor.weights(_flat(cross), _flat(rhs.trend)).reshape(cross.shape)
+
+
+def discard(solution: Solution, lost: BoolArray, message: str, tally: Tally) -> None:
+    if lost.any():
+        solution.discard(lost)
+        tally[message] += int(lost.any(axis=1).sum())
+
+
+def _flat(array: FloatArray) -> FloatArray:
+    return array.reshape(array.shape[0] * array.shape[1], array.shape[2])
+
+
+def gram(rows: FloatArray) -> FloatArray:
+    """(t, r, r) from (t, r, m)."""
+    if rows.shape[1] == 1:
+        return np.einsum("tam,tbm->tab", rows, rows)
+    return rows @ rows.swapaxes(1, 2)

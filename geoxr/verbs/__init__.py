@@ -1,0 +1,1 @@
+"""The steps of each verb: read, fit, condition, ask."""
