@@ -58,9 +58,9 @@ class _Pickler(cloudpickle.Pickler):
             return sorted(map(_digest, value))
         if type(value) is np.ndarray and not value.dtype.hasobject:
             return value.dtype.str, value.shape, _contents(value)
-        if type(value).__module__.startswith("formulaic") and "_hash" in dir(value):
+        if type(value).__module__.startswith("formulaic") and type(value).__name__ == "Term":
             # A term keeps the hash of its text, which Python salts anew in each process.
-            return {name: part for name, part in vars(value).items() if name != "_hash"}
+            return value.factors
         if isinstance(value, CachingFileManager):
             _, arguments, _, keywords, *_ = value.__getstate__()
             paths = [each for each in arguments if isinstance(each, str | os.PathLike)]

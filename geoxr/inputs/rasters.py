@@ -16,6 +16,7 @@ from geoxr.errors import InputError, listing
 from geoxr.inputs.crs import reproject, shared_crs
 from geoxr.inputs.grids import Grid, cell_along, find_axis
 from geoxr.inputs.nodata import without_nodata
+from geoxr.inputs.nodata_codes import without_codes
 from geoxr.inputs.pieces import read_in_pieces
 from geoxr.inputs.sources import Table, find_time
 
@@ -90,4 +91,5 @@ def sample_raster(raster: xr.DataArray, grid: Grid, table: Table) -> pd.Series:
     layer = layer_of(raster, list(cells))
     picks = {dim: xr.Variable("row", at[inside] % layer.sizes[dim]) for dim, at in cells.items()}
     values = without_nodata(xr.DataArray(layer.isel(picks))).values if len(inside) else np.empty(0)
-    return pd.Series(values, index=inside).reindex(range(len(table)))
+    column = without_codes(pd.Series(values, index=inside), raster.name, raster.attrs)
+    return column.reindex(range(len(table)))

@@ -19,6 +19,7 @@ from geoxr.inputs.crs import variables_of
 from geoxr.inputs.formulas import AXES
 from geoxr.inputs.grids import find_axis
 from geoxr.inputs.nodata import without_nodata
+from geoxr.inputs.nodata_codes import refuse_codes
 from geoxr.inputs.stations import centres_of, locations_of, unragged
 from geoxr.inputs.times import Clock
 from geoxr.memory import check_fits
@@ -216,7 +217,9 @@ def _read_variable(dataset: xr.Dataset, sizes: Mapping[Hashable, int], name: Has
     if array.ndim == 1 and not isinstance(array.dtype, np.dtype):  # Zones and categories.
         positions = _flatten(xr.Variable(array.dims, np.arange(array.size)), sizes, name)
         return pd.Series(array.variable.to_index().take(positions))
-    return pd.Series(_flatten(without_nodata(array).variable, sizes, name))
+    values = _flatten(without_nodata(array).variable, sizes, name)
+    refuse_codes(values, name, array.attrs)
+    return pd.Series(values)
 
 
 def _flatten(

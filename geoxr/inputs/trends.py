@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,17 @@ import pandas as pd
 
 from geoxr.arrays import BoolArray, FloatArray
 from geoxr.errors import InputError, Tally, listing
-from geoxr.inputs.formulas import FUNCTIONS, Expression
+from geoxr.inputs.formulas import AXES, FUNCTIONS, Expression
+from geoxr.inputs.nodata_codes import find_codes, spell_code
 
 Columns = Mapping[Hashable, pd.Series]
 
 # Columns further than this many standard deviations from zero lose digits in products.
 _FAR_FROM_ZERO = 30
+# Whatever may keep a factor from being a polynomial: other functions, comparisons, odd powers.
+_NO_POLYNOMIAL = re.compile(
+    r"\b(?!(?:I|poly|center|scale)\()\w+\(|[<>!&|%]|==|//|\*\*(?!\s*\d+(?![\d.eE]))"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +36,8 @@ class Trend:
         The aliases whose columns hold numbers.
     levels
         The code of each categorical term, with the levels that the samples have.
+    ranges
+        The least and the greatest sample of each covariate that holds numbers.
     origins
         What is subtracted from variables that lie far from zero, where that leaves the span of
         the columns as it is.
@@ -44,6 +52,7 @@ class Trend:
     offsets: tuple[str, ...] = ()
     numeric: frozenset[str] = frozenset()
     levels: Mapping[str, list[Any]] = field(default_factory=dict)
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     origins: Mapping[str, float] = field(default_factory=dict)
     basis: FloatArray | None = None
     mean: FloatArray | None = None
@@ -65,6 +74,7 @@ class Trend:
         offset = np.full(count, np.nan)
         frame = self._frame(columns, count)
         known = frame.notna().all(axis=1).to_numpy()
+        known = known & ~self._coded(frame, known, tally)
         known = known & ~self._unseen(frame, known, tally)
         if known.any():
             frame = frame if known.all() else frame[known]
@@ -93,6 +103,21 @@ class Trend:
     def _evaluate(self, code: str, frame: pd.DataFrame) -> Any:
         term = replace(self.expression, code=code)
         return term.evaluate(dict(frame.items()), C=lambda values, *_, **__: values)
+
+    def _coded(self, frame: pd.DataFrame, known: BoolArray, tally: Tally) -> BoolArray:
+        """Rows at which a covariate holds a code for no data that nothing declares."""
+        coded = np.zeros(len(frame), dtype=bool)
+        for alias, trusted in self.ranges.items():
+            values = frame[alias].to_numpy()
+            for code in find_codes(values, trusted):
+                rows = known & ~coded & (values == code)
+                message = (
+                    f"{{count}} targets are NaN: {self.expression.spell(alias)!r} is "
+                    f"{spell_code(code)} there, which was taken as a code for no data."
+                )
+                tally[message] += int(rows.sum())
+                coded |= rows
+        return coded
 
     def _unseen(self, frame: pd.DataFrame, known: BoolArray, tally: Tally) -> BoolArray:
         """Rows with a level that no sample has, which formulaic would code as the first."""
@@ -123,7 +148,12 @@ def learn_trend(expression: Expression, columns: Columns, count: int, mean: Any 
         matrix = _model_matrix(terms, expression, frame, {})
         spec = matrix.model_spec
         levels = {term.expr: list(state.levels) for term, state in spec.factor_contrasts.items()}
-        trend = replace(trend, spec=spec, offsets=offsets, levels=levels)
+        ranges = {
+            alias: (float(frame[alias].min()), float(frame[alias].max()))
+            for alias in sorted(trend.numeric)
+            if expression.names[alias] not in AXES
+        }
+        trend = replace(trend, spec=spec, offsets=offsets, levels=levels, ranges=ranges)
         if mean is None and np.isfinite(matrix).all():
             trend = _centred(trend, terms, frame, np.asarray(matrix, float))
     return trend if mean is None else replace(trend, mean=_coefficients(mean, trend))
@@ -153,7 +183,7 @@ def _terms(expression: Expression) -> tuple[Any, tuple[str, ...]]:
     if re.search(r"\w\s*\*\*", _without_arguments(expression.code)):
         raise InputError(f"In the trend {text!r}, a power must be inside I(), as in I(x^2).")
     try:
-        terms = formulaic.Formula(expression.code, _ordering="none")
+        terms = formulaic.Formula.from_spec(expression.code, ordering="none")
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
         reason = expression.spell(str(error).splitlines()[0])
         raise InputError(f"The trend {text!r} cannot be read: {reason}") from error
@@ -164,7 +194,8 @@ def _terms(expression: Expression) -> tuple[Any, tuple[str, ...]]:
     if any("offset(" in str(term) for term in unknown):
         raise InputError(f"In the trend {text!r}, offset() must be a term of its own.")
     # As in R, main effects come before interactions.
-    return formulaic.Formula(unknown, _ordering="degree"), tuple(t.factors[0].expr for t in offsets)
+    ordered = formulaic.Formula.from_spec(unknown, ordering="degree")
+    return ordered, tuple(term.factors[0].expr for term in offsets)
 
 
 def _without_arguments(code: str) -> str:
@@ -200,22 +231,40 @@ def _model_matrix(
     for alias, (kind, state) in getattr(recipe, "encoder_state", {}).items():
         if alias in frame and kind.value == "categorical":
             changed[alias] = pd.Categorical(frame[alias].astype(object), state["categories"])
+    terms = getattr(recipe, "terms", recipe)
+    context = FUNCTIONS | _splines(intercept=any(not term.degree for term in terms))
     try:
         with np.errstate(all="ignore"):
             return recipe.get_model_matrix(
-                frame.assign(**changed), context=FUNCTIONS, na_action="ignore", output="numpy"
+                frame.assign(**changed), context=context, na_action="ignore", output="numpy"
             )
     except (FormulaicError, TypeError, ValueError, LookupError) as error:
         reason = expression.spell(str(error).splitlines()[0])
         raise InputError(f"The trend cannot be computed: {reason}") from error
 
 
+@cache
+def _splines(intercept: bool) -> dict[str, Any]:
+    """As in R, bs continues beyond the samples, and cr leaves the constant to the intercept."""
+    from formulaic.transforms import basis_spline, natural_cubic_spline, stateful_transform
+
+    constraints = "center" if intercept else None
+    return {
+        "bs": stateful_transform(partial(basis_spline, extrapolation="extend")),
+        "cr": stateful_transform(partial(natural_cubic_spline, constraints=constraints)),
+    }
+
+
 def _centred(trend: Trend, terms: Any, frame: pd.DataFrame, raw: FloatArray) -> Trend:
-    """Move far-off variables to zero, so that x² near x = 5,000,000 keeps its digits."""
+    """Move far-off variables to zero, so that x² near x = 5,000,000 keeps its digits.
+
+    Only polynomials are moved: if they span the same at the samples, they do so everywhere.
+    """
+    factors = [factor.expr for term in terms for factor in term.factors]
+    fixed = " ".join([*trend.levels, *filter(_NO_POLYNOMIAL.search, factors)])
     for alias in sorted(trend.numeric):
         column = frame[alias]
-        labelled = any(alias in code for code in trend.levels)
-        if labelled or not abs(column.mean()) > _FAR_FROM_ZERO * column.std() > 0:
+        if alias in fixed or not abs(column.mean()) > _FAR_FROM_ZERO * column.std() > 0:
             continue
         origins = {**trend.origins, alias: float(column.mean())}
         try:
