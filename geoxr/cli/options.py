@@ -80,6 +80,8 @@ WRITING = [
            lambda given: not given),
 ]
 CRS = reading("--crs", "CRS", "The CRS that INPUT is in, such as EPSG:28992, if it does not say.")
+MISSING = reading("--missing", "TEXT", "A value that means no data, such as -9999, or wind:999 for "
+                  "one column. Repeatable.", as_words, multiple=True)
 READING = [
     CRS,
     reading("--x", "COLUMN", "The column of x or longitude, if its name is unusual."),
@@ -94,8 +96,7 @@ READING = [
     reading("--decimal", "[.|,]", "The decimal mark, if the numbers leave it open."),
     reading("--dayfirst/--monthfirst", bool, "How to read 01/02/2024, if no other date tells."),
     reading("--skip-lines", int, "Lines at the top to pass over."),
-    reading("--missing", "TEXT", "A value that means no data, such as -9999. Repeatable.",
-            as_words, multiple=True),
+    MISSING,
     reading("--censored", [*CENSORED_SHARES], "What stands for a value such as <0.5."),
     reading("--text-columns", "COLUMN", "A column of labels that look like numbers. Repeatable.",
             as_words, multiple=True),

@@ -119,6 +119,7 @@ def simulate(**given: Any) -> None:
         *options.DISTRIBUTION,
         *_REST,
         options.CRS,
+        options.MISSING,
     ],
 )
 def fill(**given: Any) -> None:

@@ -15,10 +15,12 @@ from geoxr.inputs.borders import read_vector_file
 from geoxr.inputs.crs import crs_of, same_crs
 from geoxr.inputs.files.for_formula import read_for_formulas
 from geoxr.inputs.files.options import ReadOptions
+from geoxr.inputs.files.sentinels import mask_raster
 from geoxr.inputs.rasters import open_raster
 from geoxr.inputs.sources import as_dataset
 
 _RASTERS = (".tif", ".tiff", ".nc", ".nc4", ".zarr", ".vrt", ".img", ".asc", ".jp2", ".grd")
+_FOR_RASTERS = ("crs", "missing")
 _GIS_FILES = (".gpkg", ".shp", ".geojson", ".fgb")
 _MAYBE_WITH_SHAPES = (".parquet", ".geoparquet", ".json", ".zip")
 
@@ -47,11 +49,11 @@ def read_source(
 
 
 def _read_raster(path: Path, options: ReadOptions) -> xr.Dataset:
-    options.refuse([str(each.name) for each in READING if each.name != "crs"], path)
+    options.refuse([str(each.name) for each in READING if each.name not in _FOR_RASTERS], path)
     raster = open_raster(path)
     if not isinstance(raster, xr.DataArray | xr.Dataset):
         raise InputError(f"'{path}' holds several rasters. Save the one that you want by itself.")
-    raster = as_dataset(raster)
+    raster = mask_raster(as_dataset(raster), options)
     if not same_crs(own := crs_of(raster), options.crs):
         raise InputError(
             f"'{path}' says that it is in {own and own.name}, which contradicts crs=. That option "

@@ -2,21 +2,27 @@
 
 import re
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geoxr.errors import InputError
+from geoxr.inputs.zones import ZONE, in_utc
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DAY, _YEAR = r"\d\d?(?:st|nd|rd|th|\.)?", r"(?:\d{4}|\d\d)"
-_YEAR_FIRST = r"\d{4}(?P<mark>[-/.])\d\d?(?P=mark)\d\d?|\d{8}(?=T)"
+_YEAR_FIRST = r"\d{4}(?P<mark>[-/.])\d\d?(?P=mark)\d\d?|\d{8}(?=T| \d\d:)"
 _YEAR_LAST = rf"(?P<first>\d\d?)(?P<sep>[-/.]) ?(?P<second>\d\d?)(?P=sep) ?(?P<year>{_YEAR})"
 _NAMED = rf"(?:{_DAY}[-/ ]?{_MONTH}|{_MONTH}[-/ ]{_DAY}),?[-/ ]?{_YEAR}|\d{{4}}-{_MONTH}-\d\d?"
-_ZONE = r"(?:z|utc|gmt|[+-]\d\d:?\d{0,2})"
-_TIME = rf"(?:(?:t|,? +)\d\d?(?:[:\d]*(?:\.\d+)?)(?: ?[ap]m)?(?P<zone> ?{_ZONE})?)?"
+_TIME = r"(?:t|,? +)\d\d?[:\d]*(?:\.\d+)?(?: ?[ap]m)?"
 _WEEKDAY = r"(?i)^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
-_DATE = re.compile(rf"(?:{_YEAR_FIRST}|{_YEAR_LAST}|{_NAMED})(?P<time>{_TIME})", re.IGNORECASE)
+_DATE = re.compile(
+    rf"(?P<day>{_YEAR_FIRST}|{_YEAR_LAST}|{_NAMED})"
+    rf"(?:(?P<time>{_TIME})(?P<zone> ?(?:{ZONE}))?)?",
+    re.IGNORECASE,
+)
+_END_OF_DAY = r"[tT, ]+24(?::?00){0,2}(?:\.0+)?"
 # Two-digit years from here on are of the 1900s, as in POSIX.
 _PIVOT = 69
 
@@ -40,23 +46,39 @@ def parse_dates(texts: pd.Index, what: str, dayfirst: bool | None, choose: str) 
     """
     plain = pd.Series([_plain(text) for text in texts], dtype=object)
     parts = plain.str.extract(re.compile(rf"^(?:{_DATE.pattern})$", re.IGNORECASE))
-    shaped, zoned = parts["time"].notna(), parts["zone"].notna()
+    shaped, zoned = parts["day"].notna(), parts["zone"].notna()
     if zoned.any() and (shaped & ~zoned).any():
         raise InputError(
             f"{what} has {texts[zoned.argmax()]!r} with a time zone, and "
             f"{texts[(shaped & ~zoned).argmax()]!r} without. Give all of them one, or none."
         )
+    days, times = parts["day"].astype(object), parts["time"].fillna("").astype(object)
     if (numeric := parts["first"].notna()).any():
-        plain[numeric] = _year_first(parts[numeric], texts[numeric], what, dayfirst, choose)
-    plain = plain.where(plain.str.contains(r"\d").astype(bool))  # pandas knows "now" and "today".
-    dates = pd.to_datetime(plain, format="ISO8601", errors="coerce", utc=zoned.any())
+        days[numeric] = _year_first(parts[numeric], texts[numeric], what, dayfirst, choose)
+    named = shaped & days.str.contains(r"(?i)^(?!\d{4}).*[a-z].*(?<!\d)\d\d$", na=False)
+    days[named] = [f"{day[:-2]}{_full_year(int(day[-2:]))}" for day in days[named]]
+    midnight = times.str.fullmatch(_END_OF_DAY).astype(bool)
+    times = times.mask(midnight, "T00:00").str.lstrip(",")
+    # Months, years and bare digits are left to pandas, but not "now" and "today", which it knows.
+    unshaped = plain.where(plain.str.fullmatch(r"\d{4}-\d\d?|\d[\d\s:./T]*").astype(bool))
+    dates = _on_the_clock((days + times).where(shaped, unshaped), shaped)
+    dates = dates.mask(midnight, dates + pd.Timedelta(days=1))
+    return pd.DatetimeIndex(in_utc(dates, parts["zone"], what) if zoned.any() else dates)
+
+
+def _on_the_clock(texts: pd.Series, shaped: pd.Series) -> pd.Series:
+    dates = pd.to_datetime(texts, format="ISO8601", errors="coerce")
     # Given the year first, the general parser would take a month of 13 for the day.
-    rest = dates.isna() & shaped & ~plain.str.match(r"\d{4}\D(1[3-9]|[2-9]\d)\D", na=False)
-    if rest.any():
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            others = pd.to_datetime(plain[rest], format="mixed", errors="coerce", utc=zoned.any())
-        dates = pd.concat([dates[~rest].dropna(), others]).reindex(plain.index)
-    return pd.DatetimeIndex(dates)
+    rest = dates.isna() & shaped & ~texts.str.match(r"\d{4}\D(1[3-9]|[2-9]\d)\D", na=False)
+    if not rest.any():
+        return dates
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        others = pd.to_datetime(texts[rest], format="mixed", errors="coerce")
+    return pd.concat([dates[~rest].dropna(), others]).reindex(texts.index)
+
+
+def _full_year(year: Any) -> Any:
+    return year + np.where(year < _PIVOT, 2000, 1900)
 
 
 def _plain(text: str) -> str:
@@ -78,12 +100,11 @@ def _year_first(
             f"{what} has {texts[0]!r}, where the year may come first or last. If it is first, "
             f"write it in four digits. Otherwise: {choose}"
         )
-    year = np.where(short, year + np.where(year < _PIVOT, 2000, 1900), year)
+    year = np.where(short, _full_year(year), year)
     if dayfirst is None:
         dayfirst = _day_comes_first(first, second, (parts["sep"] == ".").all(), texts, what, choose)
     days, months = (first, second) if dayfirst else (second, first)
-    rows = zip(year, months, days, parts["time"], strict=True)
-    return [f"{y:04}-{m:02}-{d:02}{time.lstrip(',')}" for y, m, d, time in rows]
+    return [f"{y:04}-{m:02}-{d:02}" for y, m, d in zip(year, months, days, strict=True)]
 
 
 def _day_comes_first(

@@ -76,7 +76,7 @@ def spell_code(code: float) -> str:
 def refuse_codes(values: np.ndarray, name: object, attrs: Mapping[Any, Any]) -> None:
     """Refuse a raster's or a station series' values if some look like no data."""
     if codes := _undeclared(values, attrs):
-        code = spell_code(codes[0])
+        code = str(values.dtype.type(codes[0])).removesuffix(".0")
         raise InputError(
             f"{name!r} holds {code} in {(values == codes[0]).sum():,} of its {values.size:,} "
             f"cells, which looks like a code for no data. If it is, declare it with "
@@ -114,10 +114,10 @@ def _form(value: float) -> str | None:
         return None
     # Seven digits survive float32; more nines than that round to a power of ten.
     digits = f"{abs(value):.6e}".partition("e")[0].replace(".", "").rstrip("0")
-    if digits == "1" and re.fullmatch(r"9+\.9*0?", repr(abs(value))):
-        return "plain"
-    if abs(value) >= _HUGE or (digits == "1" and abs(value) >= 1e8):
+    if abs(value) >= _HUGE or (digits == "1" and value >= 1e8):
         return "huge"
+    if digits == "1" and (value <= -1e8 or re.fullmatch(r"9+\.9*0?", repr(abs(value)))):
+        return "plain"
     if (_PLAIN_IF_NEGATIVE if value < 0 else _PLAIN_IF_POSITIVE).fullmatch(digits):
         return "plain"
     return "doubtful" if _DOUBTFUL_DIGITS.fullmatch(digits) else None
@@ -131,7 +131,8 @@ def _is_far(code: float, low: float, high: float, many: bool, repeated: bool) ->
         return max(-low, high) < abs(code) / 1e6
     if form == "doubtful":
         label = code == 99 and low.is_integer() and high.is_integer()
-        if label or not many or not (repeated or gap > 10 * spread):
+        among_negatives = -10 < code < low < 0
+        if label or among_negatives or not many or not (repeated or gap > 10 * spread):
             return False
     # Positive data often have a long tail, so a code above them has to be further off.
     beyond = nearest / code < (1 / 2 if code < 0 else 1 / 3)

@@ -13,7 +13,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from geoxr.errors import InputError, listing, warn
 from geoxr.inputs.crs import is_geographic
-from geoxr.inputs.shapefiles import check_whole
+from geoxr.inputs.gis_files import check_whole
 from geoxr.outputs.drafts import disk_errors, draft_of
 
 POINT_SUFFIXES = (".csv", ".gpkg", ".geojson", ".shp", ".fgb", ".parquet")
@@ -26,6 +26,8 @@ def write_points(points: gpd.GeoDataFrame, path: Path) -> None:
     if suffix == ".csv":
         write_table(_as_table(points), path)
         return
+    if suffix == ".geojson":
+        points = _for_geojson(points, path)
     with draft_of(path) as draft:
         write = {".parquet": _write_parquet, ".shp": _write_shapefile}.get(suffix, _write_layer)
         write(points, draft)
@@ -57,6 +59,28 @@ def _as_table(points: gpd.GeoDataFrame) -> pd.DataFrame:
 def _inert(cell: object) -> object:
     """Keep a spreadsheet from running text as a formula."""
     return f"'{cell}" if isinstance(cell, str) and re.match(r"[\t\r]|\s*[=+\-@]", cell) else cell
+
+
+def _for_geojson(points: gpd.GeoDataFrame, path: Path) -> gpd.GeoDataFrame:
+    """GeoJSON names a CRS only by its code, and is in WGS 84 if it names none (RFC 7946)."""
+    if points.crs is None:
+        warn(
+            f"The {len(points):,} places have no CRS, but other programs will take '{path.name}' "
+            "for longitudes and latitudes. Declare their CRS, or write a .gpkg or .csv file."
+        )
+        return points
+    if code := points.crs.to_authority(min_confidence=90):
+        return points.set_crs(":".join(code), allow_override=True)
+    if points.crs.geodetic_crs is None:
+        raise InputError(
+            f"GeoJSON cannot name the CRS {points.crs.name!r}, nor can it be turned into "
+            "longitudes and latitudes. Write a .gpkg file."
+        )
+    warn(
+        f"GeoJSON cannot name a CRS that has no code, so the {len(points):,} places were written "
+        "as longitudes and latitudes in WGS 84. A .gpkg file keeps the CRS."
+    )
+    return points.to_crs(4326)
 
 
 def _write_parquet(points: gpd.GeoDataFrame, path: Path) -> None:

@@ -146,3 +146,15 @@ def test_bands_with_scales_of_their_own():
     succeed("fill packed.tif --value far --model model.json --neighbors 4 -o out.nc")
     filled = xr.load_dataset("out.nc")["prediction"].where(DIST.notnull())
     np.testing.assert_allclose(filled, 1000 * DIST, atol=0.051)
+
+
+def test_a_rasters_undeclared_code_is_refused_until_it_is_named():
+    cells = DIST[::4, ::4].astype("float32").drop_encoding()
+    cells.fillna(-9999.9).rio.write_nodata(None).rio.to_raster("dist.tif")
+    command = "fill dist.tif --model model.json --neighbors 4 -o out.nc"
+    assert "--missing -9999.9 " in refusal(command)
+    assert "must be a number" in refusal(f"{command} --missing none")
+    succeed(f"{command} --missing -9999.9")
+    assert xr.load_dataset("out.nc")["prediction"].min() > -1
+    succeed(f"{command} --overwrite --missing", "")
+    assert xr.load_dataset("out.nc")["prediction"].min() == pytest.approx(-9999.9)

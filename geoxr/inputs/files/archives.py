@@ -11,7 +11,16 @@ from pathlib import Path
 
 from geoxr.errors import InputError
 
-_DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+# A RuntimeError is for a password or an unknown method.
+DAMAGE = (
+    OSError,
+    RuntimeError,
+    EOFError,
+    ValueError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
 
 
 def inner_suffix(path: Path) -> str:
@@ -35,7 +44,7 @@ def contents(path: Path) -> bytes:
     data = path.read_bytes()
     try:
         return _UNPACKERS.get(path.suffix.lower(), bytes)(data)
-    except (*_DAMAGE, RuntimeError) as error:  # The last is for a password.
+    except DAMAGE as error:
         raise InputError(f"'{path.name}' cannot be unpacked ({error}). Pack it again.") from error
 
 

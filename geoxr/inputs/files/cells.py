@@ -1,17 +1,20 @@
 """Telling numbers, text and missing values apart, column by column."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import pandas as pd
 
 from geoxr.errors import InputError
+from geoxr.inputs.crs import is_geographic
+from geoxr.inputs.files.angles import read_angle, read_angles
 from geoxr.inputs.files.code_pages import UNDECODED
 from geoxr.inputs.files.names import text_columns
+from geoxr.inputs.files.non_detects import read_limit, uncensored
 from geoxr.inputs.files.numbers import MARKS, fitting_marks, is_number, plain, to_numbers
-from geoxr.inputs.files.options import CENSORED_SHARES, ReadOptions
+from geoxr.inputs.files.options import ReadOptions
 
 # Among words, "none" or "-" can be a class of its own; among numbers it cannot.
 _MISSING_TEXT = frozenset(["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"])
@@ -19,8 +22,7 @@ _MISSING_NUMBER = re.compile(
     r"|[-–—.?*]+|<?n[./]?a\.?>?|-?nan|<?null>?|nil|none|missing|no ?data|\\N|#[^\W\d][^ ]*[!?]|#NV",
     re.IGNORECASE,
 )
-_LIMIT = re.compile(r"^(?:[<>]=?|[≤≥]) ?(?=[-+.,\d])")
-_NOT_DETECTED = re.compile(r"n\.?d\.?|b\.?d\.?l?\.?|<? ?(lo[dq]|m?dl)|<", re.IGNORECASE)
+_LABEL = re.compile(r"\d+ ?[A-Za-z]+|[A-Za-z]+[- ]?\d+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,9 @@ class _Column:
     words
         The cells that are not missing, if the column is text.
     numbers
-        Those that are not missing if it is numbers, without signs such as ``<`` on request.
+        Those that are not missing if it is numbers, with each limit such as ``<0.5`` as its number.
+    limits
+        The `side` and the `word` of the cells that are limits, whether or not they have a number.
     marks
         The decimal marks under which all of `numbers` are numbers.
     """
@@ -40,21 +44,26 @@ class _Column:
     name: str
     words: pd.Series
     numbers: pd.Series
+    limits: pd.DataFrame
     marks: frozenset[str]
 
     @classmethod
-    def of(cls, cells: pd.Series, options: ReadOptions) -> Self:
-        words = cells[~cells.isin(_MISSING_TEXT.union(options.missing or ()))]
-        allowed = options.decimal or MARKS
+    def of(cls, cells: pd.Series, coordinate: bool, options: ReadOptions) -> Self:
+        name, allowed = str(cells.name), options.decimal or MARKS
+        words = cells[~cells.isin(_MISSING_TEXT.union(options.missing_in(name)))]
         numbers, marks = words, fitting_marks(words.tolist(), allowed)
+        limits = pd.DataFrame(columns=["side", "number"])
         if not marks:
             numbers = words[[not _MISSING_NUMBER.fullmatch(word) for word in words]].map(plain)
-            if options.censored == "missing":
-                numbers = numbers[[not _NOT_DETECTED.fullmatch(word) for word in numbers]]
-            if options.censored is not None:
-                numbers = numbers.map(lambda word: _LIMIT.sub("", word))
+            if not coordinate and _may_be_results(distinct := numbers.unique()):
+                read = {word: limit for word in distinct if (limit := read_limit(word))}
+                written = numbers[numbers.isin(read)]
+                limits = pd.DataFrame([read[word] for word in written], written.index, [*limits])
+                numbers = limits["number"].reindex(numbers.index).fillna(numbers)
+                numbers = numbers[numbers != ""]
             marks = fitting_marks(numbers.tolist(), allowed)
-        return cls(str(cells.name), words, numbers, marks)
+        limits = limits[["side"]].assign(word=[repr(word) for word in words[limits.index]])
+        return cls(name, words, numbers, limits, marks)
 
     def first(self, pattern: str) -> tuple[int, str] | None:
         """The line and the text of the first cell that holds the pattern."""
@@ -63,13 +72,21 @@ class _Column:
 
 
 def parse_cells(
-    table: pd.DataFrame, coordinates: Collection[str], delimiter: str | None, options: ReadOptions
+    table: pd.DataFrame,
+    coordinates: Sequence[str],
+    flags: Mapping[str, pd.DataFrame],
+    delimiter: str | None,
+    options: ReadOptions,
 ) -> pd.DataFrame:
-    """Give each column of strings its type. The `coordinates` have to be numbers."""
+    """Give each column of strings its type. The `coordinates` have to be numbers or angles.
+
+    `flags` has the limits that other columns mark, as `flagged_limits` gives them.
+    """
     as_text = text_columns([*table], options)
-    columns = [_Column.of(table[name], options) for name in table]
+    columns = [_Column.of(table[name], name in coordinates, options) for name in table]
     # Columns that can be read in only one way show how the rest of the file was written.
     shown = {mark for column in columns if len(column.marks) == 1 for mark in column.marks}
+    angles = hemispheres_of(options)
     parsed = {}
     for column in columns:
         coordinate = column.name in coordinates
@@ -77,8 +94,13 @@ def parse_cells(
             _check_decoded(column, options)
             if column.name in as_text and not coordinate:
                 values = column.words
+            elif column.marks:
+                mark = _decimal_mark(column, shown, delimiter)
+                values = _numbers(column, mark, flags.get(column.name), options)
+            elif column.name in angles and not all(map(is_number, column.numbers)):
+                values = read_angles(column.words[column.numbers.index], angles[column.name])
             else:
-                values = _values(column, coordinate, shown, delimiter, options)
+                values = _text(column, coordinate, options)
         except InputError:
             if coordinate or options.needed(column.name):
                 raise
@@ -87,51 +109,53 @@ def parse_cells(
     return pd.DataFrame(parsed)
 
 
-def _values(
-    column: _Column, coordinate: bool, shown: set[str], delimiter: str | None, options: ReadOptions
+def hemispheres_of(options: ReadOptions) -> dict[str, str]:
+    """The letters that the columns of x and y may have, if those are in degrees."""
+    if options.x is None or options.y is None or not is_geographic(options.crs):
+        return {}
+    axes = (options.y, options.x) if options.swap_xy else (options.x, options.y)
+    return dict(zip(axes, ("EW", "NS"), strict=True))
+
+
+def _may_be_results(words: Sequence[str]) -> bool:
+    """Not if they lack digits, as flags do, or are all labels such as the UTM zone 32U."""
+    return any(re.search(r"\d", word) and not _LABEL.fullmatch(word) for word in words)
+
+
+def _numbers(
+    column: _Column, mark: str, flags: pd.DataFrame | None, options: ReadOptions
 ) -> pd.Series:
-    """Numbers or text. A column that is mostly numbers, but not all, is refused."""
-    if column.marks:
-        mark = _decimal_mark(column, shown, delimiter)
-        numbers = pd.Series(to_numbers(column.numbers.tolist(), mark), column.numbers.index)
-        return (
-            numbers if options.censored is None else _uncensored(numbers, column, options.censored)
-        )
+    numbers = pd.Series(to_numbers(column.numbers.tolist(), mark), column.numbers.index)
+    limits = column.limits
+    if flags is not None:
+        limits = pd.concat([limits, flags.drop(limits.index, errors="ignore")]).sort_index()
+    if not len(limits):
+        return numbers
+    numbers = numbers.reindex(numbers.index.union(limits.index)).rename(column.name)
+    return uncensored(numbers, limits, options)
+
+
+def _text(column: _Column, coordinate: bool, options: ReadOptions) -> pd.Series:
+    """The words of a column that is not all numbers. One that is mostly numbers is refused."""
     numeric = column.numbers.map(is_number).astype(bool)
-    censored = column.numbers.map(_is_censored).astype(bool)
-    limits = column.numbers.map(_LIMIT.match).notna()
-    if not coordinate and (not (numeric | limits).any() or (numeric | censored).mean() < 0.5):
+    count = len(numeric.index.union(column.limits.index))
+    if not coordinate and (not numeric.any() or (~numeric).sum() > count / 2):
         return column.words
     if numeric.all():
         raise _mixed_marks(column, options)
     line, word = next(iter(column.words[numeric.index[~numeric]].items()))
-    if not coordinate and options.censored is None and _LIMIT.match(word):
-        raise InputError(
-            f"Column {column.name!r} has {word!r} on line {line}, a limit and not a value "
-            f"({limits.sum():,} of {len(limits):,} are). Pass censored='half' for half the limit, "
-            "'limit', 'zero', or 'missing' to leave them out."
-        )
-    as_text = "" if coordinate else f", or text_columns={column.name!r} if these are labels"
+    ways_out = ["Correct it"]
+    if numeric.any() and not re.search(
+        "[1-9]", word
+    ):  # With digits, it is a value that would be lost.
+        ways_out.append(f"pass missing={word!r} if it means that nothing was measured")
+    if not coordinate:
+        ways_out.append(f"pass text_columns={column.name!r} if these are labels")
+    elif options.crs is None and any(read_angle(word, each) for each in ("EW", "NS")):
+        ways_out.append("pass crs='EPSG:4326' if these are degrees")
     raise InputError(
         f"Column {column.name!r} has {word!r} on line {line}, which is not a number "
-        f"({(~numeric).sum():,} of its {len(numeric):,} values are not). Correct it, or pass "
-        f"missing={word!r} to leave it out{as_text}."
-    )
-
-
-def _is_censored(word: str) -> bool:
-    return bool(_LIMIT.match(word) or _NOT_DETECTED.fullmatch(word))
-
-
-def _uncensored(numbers: pd.Series, column: _Column, censored: str) -> pd.Series:
-    """Give a value below its limit its share of that. One above keeps it, or is missing."""
-    signs = column.words[numbers.index].map(lambda word: plain(word)[0])
-    below, above = signs.isin(["<", "≤"]), signs.isin([">", "≥"])
-    if not (below | above).any():
-        return numbers
-    numbers = numbers.astype(float)
-    return numbers.mask(below, numbers * CENSORED_SHARES[censored]).mask(
-        above & (censored == "missing")
+        f"({(~numeric).sum():,} of its {count:,} values are not). {', or '.join(ways_out)}."
     )
 
 

@@ -51,10 +51,17 @@ def _from_digits(cells: pd.Series) -> pd.Series | None:
     """Dates from numbers such as 20050430, or None if the column holds other numbers."""
     if not _NAMED_AS_DATES.search(str(cells.name)) or (cells % 1).any():
         return None
-    for low, high, spelling in ((1.6e7, 2.3e7, "%Y%m%d"), (1.6e11, 2.3e11, "%Y%m%d%H%M")):
-        if cells.between(low, high).all():
-            dates = pd.to_datetime(cells.astype(int).astype(str), format=spelling, errors="coerce")
-            return None if dates.hasnans else dates
+    for scale in (1, 1e2, 1e4, 1e6):  # Then come hours, minutes and seconds.
+        if cells.between(1.6e7 * scale, 2.3e7 * scale).all():
+            digits = cells.astype("int64").astype(str).str.ljust(14, "0")
+            days = pd.to_datetime(digits.str[:8], format="%Y%m%d", errors="coerce")
+            clock = digits.str[8:]
+            sound = clock.str.fullmatch(r"(?:[01]\d|2[0-3])(?:[0-5]\d){2}|240000")
+            # Unix seconds have ten digits too, and some of them would pass for hours.
+            if days.hasnans or not sound.all() or (scale == 1e2 and cells.min() < 1.85e9):
+                return None
+            spelled = clock.str.replace(r"(..)(..)(..)", r"\1:\2:\3", regex=True)
+            return days + pd.to_timedelta(spelled).dt.as_unit("s")
     return None
 
 
@@ -69,9 +76,9 @@ def _from_text(cells: pd.Series, options: ReadOptions) -> pd.Series | None:
     if dates.hasnans:
         word = texts[dates.isna()][0]
         order = "" if options.dayfirst is None else f" with dayfirst={options.dayfirst}"
+        blank = "" if re.search("[1-8]", word) else f"missing={word!r} if it means no date, or "
         raise InputError(
-            f"Column {cells.name!r} has {word!r} among its dates, which is none{order}. Correct "
-            f"it, pass missing={word!r} to leave it out, or text_columns={cells.name!r} if these "
-            "are labels."
+            f"Column {cells.name!r} has {word!r} among its dates, which is none{order}. Write it "
+            f"as 2005-04-30 14:00, or pass {blank}text_columns={cells.name!r} if these are labels."
         )
     return pd.Series(dates.take(codes), cells.index)

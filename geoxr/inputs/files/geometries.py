@@ -4,7 +4,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from pyproj import CRS
 
 from geoxr.errors import InputError, listing
 from geoxr.inputs.crs import read_crs, same_crs
@@ -44,9 +43,9 @@ def _from_coordinates(x: pd.Series, y: pd.Series, options: ReadOptions) -> gpd.G
         raise InputError(f"x= and y= both name {x.name!r}. Give each its own column.")
     if are_degrees(str(y.name), str(x.name)):
         raise InputError(f"x is the longitude. Pass x={y.name!r} and y={x.name!r}.")
-    crs = options.crs or (CRS("EPSG:4326") if are_degrees(str(x.name), str(y.name)) else None)
     known = np.isfinite(x) & np.isfinite(y)
-    return gpd.GeoSeries(np.where(known, shapely.points(x, y), np.array(None)), x.index, crs)
+    points = np.where(known, shapely.points(x, y), np.array(None))
+    return gpd.GeoSeries(points, x.index, options.crs)
 
 
 def _from_geometries(column: pd.Series, options: ReadOptions) -> gpd.GeoSeries:

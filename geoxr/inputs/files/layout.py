@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from geoxr.errors import InputError
-from geoxr.inputs.files.names import is_header, position_columns
+from geoxr.errors import InputError, warn
+from geoxr.inputs.files.names import is_header, numbered, position_columns
 from geoxr.inputs.files.options import ReadOptions
 
 # Tuples of strings escape the garbage collector, which would take most of the time on big files.
@@ -16,7 +16,17 @@ Cells = tuple[str, ...]
 Row = tuple[int, Cells]
 
 LINES_TO_SEARCH = 200
-_DATUM = re.compile(r"[-+−]?[.,]?\d[\d\s.,'eE+-]*|.*POINT.*\(.*", re.IGNORECASE)
+COMMENT_MARK = re.compile(r"(?:#+|%+|//|!)\s*|/\s+")
+_ROWS_OF_UNITS = 3
+_DATUM = re.compile(
+    r"[NSEW]? ?[-+−]?[.,]?\d[\d\s.,'eE+\-°º′″\":]*[NSEW]?|(?i:.*POINT.*\(.*)",
+)
+_RULER = re.compile(r"[-=_+:|*]*[-=_]{2}[-=_+:|*]*")
+# The USGS's RDB format gives each column's width and type, such as 16s.
+_WIDTH = re.compile(r"\d+[sdn]")
+_TOTAL = r"(?:grand )?totals?|sum|summe|gesamt|mean|average|median"
+# These could also be the name of a site, so they count only beside one of those above.
+_STATISTIC = r"(?:min|max)(?:imum)?|count|n|std?\.? ?(?:dev)?|sd"
 
 
 def tabulate(rows: Iterable[Row], options: ReadOptions) -> pd.DataFrame:
@@ -25,12 +35,15 @@ def tabulate(rows: Iterable[Row], options: ReadOptions) -> pd.DataFrame:
     start = list(itertools.islice(filled, LINES_TO_SEARCH))
     if not start:
         raise InputError("The file is empty. It needs a line of column names, then the data.")
-    position = _header_position(start, options)
-    line, header = start[position]
-    below = start[position + 1 :]
-    if below and _is_units_row(below[0][1], header, options):
-        below = below[1:]
-    body = dict(_data_rows(itertools.chain(below, filled), header))
+    if (position := header_position(start, options)) is None:
+        below = start[_first_unnamed_row(start, options) :]
+        usual = [cells for _, cells in below if len(cells) == len(below[0][1])]
+        line, header = below[0][0], numbered(max(map(_width, usual)))
+    else:
+        line, header = start[position]
+        below = _without_units(start[position + 1 :], header, options)
+    body = dict(_data_rows(itertools.chain(below, filled), header, options))
+    _drop_totals(body)
     if not body:
         raise InputError(f"There are no data below the column names on line {line}. Add some.")
     width = _check_widths(body, header, line)
@@ -39,40 +52,98 @@ def tabulate(rows: Iterable[Row], options: ReadOptions) -> pd.DataFrame:
     return table
 
 
-def _header_position(rows: list[Row], options: ReadOptions) -> int:
+def header_position(rows: list[Row], options: ReadOptions) -> int | None:
     """The last row before the data that names the coordinates, since a title may do so too."""
     position = None
     for index, (_, cells) in enumerate(rows):
         if is_header(cells, options):
-            position = index
-        elif position is not None and _holds_data(cells):
+            # A remark below the names may mention the coordinates too.
+            if position is None or not is_comment(cells) or is_comment(rows[position][1]):
+                position = index
+        elif position is not None and holds_data(cells) and not is_comment(cells):
             break
-    if position is None:
-        # No row will do, so this raises the error that lists the likeliest one's cells.
-        usual = Counter(_width(cells) for _, cells in rows).most_common(1)[0][0]
-        position = next(i for i, (_, cells) in enumerate(rows) if _width(cells) == usual)
-        position_columns(rows[position][1], options)
     return position
 
 
-def _holds_data(cells: Cells) -> bool:
+def holds_data(cells: Cells) -> bool:
     return any(map(_DATUM.fullmatch, cells))
 
 
-def _is_units_row(cells: Cells, header: Cells, options: ReadOptions) -> bool:
-    """Whether the row under the header gives units: no numbers, nor digits as coordinates."""
+def is_comment(cells: Cells) -> bool:
+    """Whether the row begins with a mark by itself, or before a space: #12 may be a label."""
+    return bool(cells) and re.match(r"(?:#+|%+|//?|!)(?:\s|$)", cells[0]) is not None
+
+
+def is_ruler(cells: Cells) -> bool:
+    return any(map(_RULER.fullmatch, cells)) and not "".join(cells).strip("-=_+:|* ")
+
+
+def _first_unnamed_row(rows: list[Row], options: ReadOptions) -> int:
+    """Where the data begin if no row names the coordinates. Other names are listed in an error."""
+    plain = [(at, cells) for at, (_, cells) in enumerate(rows) if not is_comment(cells)]
+    plain = [(at, cells) for at, cells in plain if not is_ruler(cells)] or [(0, rows[0][1])]
+    usual = Counter(len(cells) for _, cells in plain).most_common(1)[0][0]
+    kinds = {at: [bool(_DATUM.fullmatch(cell)) for cell in cells] for at, cells in plain}
+    whole = [at for at, cells in plain if len(cells) == usual and _width(cells) >= min(usual, 2)]
+    data = [at for at in kinds if sum(kinds[at]) >= (2 if at in whole else max(2, usual - 1))]
+    first, last = (whole or [*kinds])[0], (whole or [*kinds])[-1]
+    words_above_numbers = sum(b and not a for a, b in zip(kinds[first], kinds[last], strict=False))
+    by_number = {options.x, options.y, options.wkt} & {*numbered(usual)}
+    if not data or (not by_number and (first not in data or words_above_numbers >= 2)):
+        position_columns(rows[first][1], options)  # Else the names given are cells of data.
+    return data[0] if data else first
+
+
+def _without_units(rows: list[Row], header: Cells, options: ReadOptions) -> list[Row]:
+    """Less the rows of units, widths or other descriptions right under the header."""
     names = position_columns(header, options)
-    positions = [cell for name, cell in zip(header, cells, strict=False) if name in names]
-    return not _holds_data(cells) and not re.search(r"\d", "".join(positions))
+    rows = [row for row in rows if not is_ruler(row[1])]
+    for count, (_, cells) in enumerate(rows[:_ROWS_OF_UNITS]):
+        places = [cell for name, cell in zip(header, cells, strict=False) if name in names]
+        placed = any(re.match(r"[NSEW]? ?[-+−.,]*\d", cell) for cell in places)
+        # Beside other units, 1 is that of a pure number.
+        numbers = holds_data(tuple(cell for cell in cells if cell != "1" or not all(places)))
+        units = not placed and not numbers and (not count or any(places))
+        if not (units or all(map(_WIDTH.fullmatch, cells)) or is_comment(cells)):
+            return rows[count:]
+        if is_comment(cells) and placed:
+            return rows[count:]
+    return rows[_ROWS_OF_UNITS:]
 
 
-def _data_rows(rows: Iterable[Row], header: Cells) -> Iterator[Row]:
-    """Without comments, code fences, and the header again where files were joined."""
+def _data_rows(rows: Iterable[Row], header: Cells, options: ReadOptions) -> Iterator[Row]:
+    """Without comments, rulers, code fences, and the header again where files were joined."""
     width = _width(header)
+    # Only a column of labels can begin with a #.
+    labelled = not is_header(header, options) or header[0] not in position_columns(header, options)
     for line, cells in rows:
-        comment = cells[0].startswith(("#", "```")) and _width(cells) < width
-        if cells != header and not (comment and not _holds_data(cells[1:])):
+        if cells[0].startswith(("#", "```", "%", "/", "!")):
+            marked = is_comment(cells) and (len(cells) != width or not labelled)
+            remark = not holds_data(cells[1:]) and (_width(cells) < width or is_comment(cells))
+            unmarked = (COMMENT_MARK.sub("", cells[0], 1), *cells[1:])
+            if marked or remark or unmarked == header:
+                continue
+        if cells != header and not (
+            (cells[0] or cells[-1] or "-")[0] in "-=_+:" and is_ruler(cells)
+        ):
             yield line, cells
+
+
+def _drop_totals(body: dict[int, Cells]) -> None:
+    """Remove the last rows if they sum up the others, since sums of coordinates are no place."""
+
+    def labelled(line: int, pattern: str = f"{_TOTAL}|{_STATISTIC}") -> bool:
+        return bool(re.fullmatch(f"(?i)(?:{pattern})[.:]?", next(filter(None, body[line]))))
+
+    last = list(itertools.takewhile(labelled, reversed(body)))
+    totals = [line for line in last if labelled(line, _TOTAL)]
+    # Where such a label recurs, it names what was measured, as in total and dissolved lead.
+    if totals and len(last) < len(body):
+        label = next(filter(None, body[totals[0]]))
+        if sum(label in cells for cells in body.values()) == 1:
+            warn(f"The last {len(last)} rows, with {label!r}, sum up the table and were left out.")
+            for line in last:
+                del body[line]
 
 
 def _check_widths(body: dict[int, Cells], header: Cells, header_line: int) -> int:
@@ -82,9 +153,10 @@ def _check_widths(body: dict[int, Cells], header: Cells, header_line: int) -> in
     for line, cells in body.items():
         if len(cells) < width or any(cells[width:]) or (len(cells) > len(header) and not uniform):
             raise InputError(
-                f"Line {header_line} names {width} columns, but line {line} has {len(cells)}. "
-                "Mend or remove that line (a cell that holds the delimiter needs quotes), or pass "
-                "delimiter= or skip_lines= if the table was not found right."
+                f"Line {header_line} has {width} columns, but line {line} has {len(cells)}. "
+                "Give it a cell for each (NA for a gap, and quotes around one that holds the "
+                "delimiter), put '# ' before it if it is a note, or pass delimiter= if the cells "
+                "were not split right."
             )
     return width
 

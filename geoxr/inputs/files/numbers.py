@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 
 def _number_pattern(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -23,6 +24,11 @@ def plain(cell: str) -> str:
     if cell.isascii() or re.search("[²³¹⁰-₉]", cell):
         return cell
     return unicodedata.normalize("NFKC", cell).replace("−", "-")
+
+
+def as_cells(column: pd.Series) -> pd.Series:
+    """A column of any type as a text table would have it."""
+    return column.astype(object).where(column.notna(), "").map(lambda cell: str(cell).strip())
 
 
 def is_number(cell: str, marks: Iterable[str] = MARKS) -> bool:

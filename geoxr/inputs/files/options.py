@@ -67,6 +67,10 @@ class ReadOptions:
         if self.encoding is not None:
             _check_encoding(self.encoding)
 
+    def missing_in(self, column: str) -> list[str]:
+        """The words for no data in a column. One such as ``wind:999`` holds only in its own."""
+        return [word.removeprefix(f"{column}:") for word in self.missing or ()]
+
     def refuse(self, names: Iterable[str], path: Path) -> None:
         """Refuse the options that mean nothing for this kind of file, rather than ignore them."""
         for name in names:

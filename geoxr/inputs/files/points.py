@@ -11,18 +11,23 @@ import pandas as pd
 
 from geoxr.errors import InputError, warn
 from geoxr.inputs.crs import read_crs
+from geoxr.inputs.files.angles import DEGREE_SIGN, with_whole_angles
 from geoxr.inputs.files.archives import inner_suffix
-from geoxr.inputs.files.cells import parse_cells
+from geoxr.inputs.files.cells import hemispheres_of, parse_cells
 from geoxr.inputs.files.date_columns import with_dates
 from geoxr.inputs.files.geometries import locate
+from geoxr.inputs.files.labels import with_one_spelling
 from geoxr.inputs.files.layout import tabulate
-from geoxr.inputs.files.names import find_column, position_columns
+from geoxr.inputs.files.names import are_degrees, find_column, numbered, position_columns
+from geoxr.inputs.files.non_detects import flagged_limits, uncensored
+from geoxr.inputs.files.numbers import as_cells
 from geoxr.inputs.files.options import ReadOptions, as_words
 from geoxr.inputs.files.sentinels import mask_sentinels
+from geoxr.inputs.files.sheets import read_sheet
 from geoxr.inputs.files.text import read_text
-from geoxr.inputs.files.vectors import read_arrow, read_layer, read_sheet
+from geoxr.inputs.files.vectors import read_arrow, read_layer
 
-_TEXT = ("", ".csv", ".tsv", ".psv", ".txt", ".dat", ".xyz", ".prn")
+_TEXT = ("", ".csv", ".tsv", ".psv", ".txt", ".dat", ".xyz", ".prn", ".rdb")
 _GEO_EAS = (".gslib", ".geoeas", ".eas", ".out")
 _SHEETS = (".xlsx", ".xlsm", ".ods")
 _ARROW = (".parquet", ".geoparquet", ".feather", ".arrow")
@@ -58,7 +63,7 @@ def read_points(
         A local file. Its suffix tells its format.
     x, y
         The columns of coordinates, unless they have usual names such as ``x``, ``easting``,
-        ``lon`` or ``longitude``.
+        ``lon`` or ``longitude``. Without a header they are ``column_1``, ``column_2``, ...
     z
         A column to use as the points' heights. By default every other column stays a column.
     wkt
@@ -77,15 +82,17 @@ def read_points(
     skip_lines
         How many lines at the top to pass over.
     missing
-        Values that mean "no data" besides the usual spellings, such as ``-9999`` or
-        ``["<0.5", "n.d."]``. Without it, a stray -9999 is refused; ``""`` accepts that.
+        Values that mean "no data" besides the usual spellings, such as ``-9999``, or
+        ``"wind:999"`` for one column. Any other number that looks like such a code is refused;
+        ``"depth:"`` accepts them in that column, and ``""`` in all.
     text_columns
-        Columns to keep as text although most of their cells look like numbers or dates.
+        Columns to keep as they are written, although they look like numbers or dates, or spell
+        one class in several ways.
     dayfirst
         Whether ``01/02/2024`` is in February, if no other date in its column shows that.
     censored
-        What stands for a value such as ``<0.5``: ``"half"`` the limit, the ``"limit"``,
-        ``"zero"``, or ``"missing"``.
+        What stands for a value such as ``<0.5``, ``ND (0.5)`` or ``0.5 U``: ``"half"`` the limit,
+        the ``"limit"``, ``"zero"``, or ``"missing"``, which biases a map upwards.
     swap_xy
         True if the file has latitudes (or northings) where x belongs. False accepts coordinates
         that look so.
@@ -142,15 +149,17 @@ def read_file(path: str | os.PathLike[str], options: ReadOptions) -> gpd.GeoData
     if not file.exists():
         raise InputError(f"There is no file '{path}'. Check its name and folder.")
     try:
-        table = _read_table(file, options)
+        table, options = _read_table(file, options)
     except OSError as error:
         raise InputError(f"'{path}' cannot be read: {error.strerror or error}.") from error
     position = _position(table, options)
     table = mask_sentinels(table, position, options)
-    return locate(with_dates(table, options), position, options)
+    table = with_one_spelling(with_dates(table, options), options)
+    return locate(table, position, options)
 
 
-def _read_table(path: Path, options: ReadOptions) -> pd.DataFrame:
+def _read_table(path: Path, options: ReadOptions) -> tuple[pd.DataFrame, ReadOptions]:
+    """The table, and the options with what it shows of its coordinates."""
     suffix = inner_suffix(path)
     delimiter, inferred = None, False
     if suffix in _SHEETS:
@@ -166,31 +175,57 @@ def _read_table(path: Path, options: ReadOptions) -> pd.DataFrame:
         options.refuse(["delimiter", "skip_lines"], path)
         return _with_numbers(read_layer(path, options), path, options)
     table = tabulate(rows, options)
-    position = _position(table, options)
-    coordinates = position if len(position) == 2 else []
-    if options.z is not None:
-        coordinates = [*coordinates, find_column(options.z, [*table], "z")]
-    parsed = parse_cells(table, coordinates, delimiter, options)
+    if suffix == ".xyz" and tuple(table) == numbered(3) and not (options.x or options.wkt):
+        options = replace(options, x=table.columns[0], y=table.columns[1])
+    table, coordinates, options = _with_axes(table, options)
+    flags = flagged_limits(table, coordinates, options)
+    parsed = parse_cells(table, coordinates, flags, delimiter, options)
     if inferred:
         _warn_of_inferred_letters(table, options)
-    return parsed
+    return parsed, options
 
 
-def _with_numbers(table: pd.DataFrame, path: Path, options: ReadOptions) -> pd.DataFrame:
+def _with_axes(
+    table: pd.DataFrame, options: ReadOptions
+) -> tuple[pd.DataFrame, list[str], ReadOptions]:
+    """Settle the columns of coordinates, and whether they are degrees."""
+    position = _position(table, options)
+    heights = [] if options.z is None else [find_column(options.z, [*table], "z")]
+    if len(position) != 2:
+        return table, heights, options
+    x, y = position
+    signed = all(as_cells(table[name][:100]).str.contains(DEGREE_SIGN).any() for name in position)
+    implied = read_crs(4326) if signed or are_degrees(x, y) else None
+    options = replace(options, x=x, y=y, crs=options.crs or implied)
+    for name, hemispheres in hemispheres_of(options).items():
+        table = with_whole_angles(table, name, hemispheres)
+    return table, [*position, *heights], options
+
+
+def _with_numbers(
+    table: pd.DataFrame, path: Path, options: ReadOptions
+) -> tuple[pd.DataFrame, ReadOptions]:
     """Read the measurements that a file with types stores as text. Other text may be labels."""
+    table, coordinates, options = _with_axes(table.set_axis(range(1, len(table) + 1)), options)
+    flags = flagged_limits(table, coordinates, options)
     texts = [
         name
-        for name in filter(options.measured, table)
+        for name in table
+        if options.measured(name) or name in coordinates or name in flags
         if pd.api.types.infer_dtype(table[name]) == "string"
     ]
     if not texts:
-        options.refuse(["decimal", "censored"], path)
-        return table
-    cells = pd.DataFrame({name: table[name].fillna("").str.strip() for name in texts})
-    cells.index += 1
+        options.refuse(["decimal"] if flags else ["decimal", "censored"], path)
+    for name in [name for name in flags if name not in texts]:
+        table[name] = uncensored(table[name].astype(float), flags[name], options)
+    cells = pd.DataFrame({name: as_cells(table[name]) for name in texts})
     labels = tuple(name for name in options.text_columns or () if name in texts)
-    parsed = parse_cells(cells, [], ";", replace(options, text_columns=labels))
-    return table.assign(**parsed.set_axis(table.index))
+    # Programs write the coordinates of such files, with a decimal point.
+    delimiter = ";" if {*texts} - {*coordinates} else None
+    parsed = parse_cells(
+        cells, coordinates, flags, delimiter, replace(options, text_columns=labels)
+    )
+    return table.assign(**parsed), options
 
 
 def _warn_of_inferred_letters(table: pd.DataFrame, options: ReadOptions) -> None:

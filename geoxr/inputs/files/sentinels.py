@@ -1,56 +1,67 @@
-"""Numbers, such as -9999, that stand for a missing value."""
+"""Applying ``missing=`` to a table or a raster, and refusing other codes for no data."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 from geoxr.errors import InputError
 from geoxr.inputs.files.numbers import is_number
 from geoxr.inputs.files.options import ReadOptions
-
-_USUAL = (-99.0, -99.9, -99.99, -999.0, -999.25, -999.9, -999.99, -9999.0, -99999.0, -32768.0)
-# Programs also use huge numbers, such as -3.4e38, GSLIB's -1e21 and Geo-EAS's 1e31.
-_ABSURD = 1e21
+from geoxr.inputs.nodata import nodata_values
+from geoxr.inputs.nodata_codes import find_codes, spell_code
 
 
 def mask_sentinels(
     table: pd.DataFrame, coordinates: Collection[str], options: ReadOptions
 ) -> pd.DataFrame:
-    """Blank out the values in ``missing``; without it, refuse what looks like such a code."""
+    """Blank out the values in ``missing``, and refuse what still looks like a code."""
     table = table.copy()
-    if options.missing is None:
-        for name in table.select_dtypes("number"):
-            if name in coordinates or options.needed(name):
-                _refuse_sentinel(table[name])
-        return table
-    codes = [float(word) for word in options.missing if _is_plain_number(word)]
     for name in table.select_dtypes(exclude="geometry"):
-        numeric = pd.api.types.is_numeric_dtype(table[name])
-        table[name] = table[name].mask(table[name].isin(codes if numeric else options.missing))
+        if words := options.missing_in(name):
+            numeric = pd.api.types.is_numeric_dtype(table[name])
+            table[name] = table[name].mask(
+                table[name].isin(_numbers_in(words) if numeric else words)
+            )
+    numbers = {
+        name: table[name].to_numpy(float, na_value=np.nan)
+        for name in table.select_dtypes("number", exclude="timedelta")
+        if name in coordinates or options.needed(name)
+    }
+    for name, values in numbers.items():
+        if "" not in options.missing_in(name) and (codes := find_codes(values)):
+            raise _refusal(name, codes[0], numbers)
     return table
 
 
-def _is_plain_number(word: str) -> bool:
-    return is_number(word, ".") and not set(word) & set(", '’")
+def mask_raster(raster: xr.Dataset, options: ReadOptions) -> xr.Dataset:
+    """Declare the values in ``missing`` as no data in a raster's variables."""
+    raster = raster.copy()
+    for name, variable in raster.data_vars.items():
+        words = options.missing_in(str(name))
+        if odd := [word for word in words if word and ":" not in word and not _numbers_in([word])]:
+            raise InputError(f"missing={odd[0]!r} must be a number, as a raster holds no words.")
+        if codes := _numbers_in(words):
+            variable.attrs["nodata"] = [*nodata_values(variable.attrs), *codes]
+        if "" in words:
+            variable.attrs.setdefault("valid_range", [-np.inf, np.inf])
+    return raster
 
 
-def _refuse_sentinel(column: pd.Series) -> None:
-    """A usual code is suspect when no other value comes near it."""
-    values = column.dropna().astype(float)
-    lowest, highest = values.min(), values.max()
-    coded = lowest in _USUAL and values[values > lowest].min() > lowest / 2
-    # True values can be huge too, such as counts of atoms, but then others are as well.
-    huge = [
-        extreme
-        for extreme in (lowest, highest)
-        if _ABSURD <= abs(extreme) < float("inf")
-        and not (values[values != extreme].abs() > abs(extreme) / 1e9).any()
-    ]
-    if coded or huge:
-        suspect = lowest if coded else huge[0]
-        code = str(suspect).removesuffix(".0")
-        raise InputError(
-            f"Column {column.name!r} holds {code} in {(values == suspect).sum():,} of its rows, "
-            f"which looks like a code for no data. Pass missing={code} if it is, or missing='' "
-            "if it is a true value."
-        )
+def _numbers_in(words: Iterable[str]) -> list[float]:
+    """Those of the words that are numbers, also as float32 stores them."""
+    codes = [float(word) for word in words if is_number(word, ".") and not {*word} & {*", '’"}]
+    with np.errstate(over="ignore"):
+        return [*codes, *np.array(codes, "float32").tolist()]
+
+
+def _refusal(name: str, code: float, numbers: dict[str, np.ndarray]) -> InputError:
+    true_elsewhere = any(code in each and code not in find_codes(each) for each in numbers.values())
+    word = spell_code(code)
+    return InputError(
+        f"Column {name!r} holds {word} in {(numbers[name] == code).sum():,} of its rows, which "
+        f"looks like a code for no data. Pass "
+        f"missing={repr(f'{name}:{word}') if true_elsewhere else word} if it is, or "
+        f"missing={name + ':'!r} if it is a true value."
+    )

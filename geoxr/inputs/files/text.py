@@ -1,9 +1,6 @@
 """From the bytes of a delimited text file to its rows."""
 
 import codecs
-import csv
-import io
-import itertools
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -13,13 +10,11 @@ from typing import NamedTuple
 from geoxr.errors import InputError
 from geoxr.inputs.files.archives import contents
 from geoxr.inputs.files.code_pages import decode_legacy
+from geoxr.inputs.files.delimiters import split_table
 from geoxr.inputs.files.geoeas import geoeas_rows
-from geoxr.inputs.files.layout import LINES_TO_SEARCH, Cells, Row
-from geoxr.inputs.files.names import is_header
+from geoxr.inputs.files.layout import Row
 from geoxr.inputs.files.options import ReadOptions
 
-# Commas and spaces come last, as they also occur within the cells of other files.
-_DELIMITERS = "\t;|, "
 # UTF-32's little-endian mark begins with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
@@ -48,8 +43,8 @@ def read_text(path: Path, options: ReadOptions) -> Text:
     text = unicodedata.normalize("NFC", re.sub("[\0\x1a\ufeff]", "", text))
     if options.delimiter is None and not options.skip_lines and (rows := geoeas_rows(text)):
         return Text(rows, " ", inferred)
-    delimiter = options.delimiter or _find_delimiter(text, options)
-    return Text(_split(text, delimiter, options.skip_lines or 0), delimiter, inferred)
+    rows, delimiter = split_table(text, options)
+    return Text(rows, delimiter, inferred)
 
 
 def _declared_encoding(path: Path) -> str | None:
@@ -93,41 +88,3 @@ def _unmarked_encoding(data: bytes) -> str:
         if high_bytes.count(0) > len(high_bytes) / 2:
             return encoding
     return "utf-8"
-
-
-def _find_delimiter(text: str, options: ReadOptions) -> str:
-    """The one that reveals the header; else, for the error message, the one that splits most."""
-    skip = options.skip_lines or 0
-    lines = list(itertools.islice(io.StringIO(text, newline=None), skip, skip + LINES_TO_SEARCH))
-    tables = {
-        delimiter: [_cells(line, delimiter) for line in lines if line.strip()]
-        for delimiter in _DELIMITERS
-    }
-    for delimiter, rows in tables.items():
-        if any(is_header(cells, options) for cells in rows):
-            return delimiter
-    return max(tables, key=lambda delimiter: sum(len(cells) > 1 for cells in tables[delimiter]))
-
-
-def _cells(line: str, delimiter: str) -> Cells:
-    try:
-        return next(_split(line, delimiter))[1]
-    except InputError:
-        return ()
-
-
-def _split(text: str, delimiter: str, skip: int = 0) -> Iterator[Row]:
-    lines: Iterator[str] = itertools.islice(io.StringIO(text, newline=None), skip, None)
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip().removeprefix("# ") for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = skip + 1
-    try:
-        for cells in reader:
-            yield line, tuple(map(str.strip, cells))
-            line = skip + reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(
-            f"Line {line} cannot be split into cells ({error}). Mend its quotation marks, or "
-            "pass skip_lines= if it is above the table."
-        ) from error

@@ -1,6 +1,5 @@
-"""Files that GeoPandas reads: GIS formats, Parquet, Feather and spreadsheets."""
+"""Files that GeoPandas reads: GIS formats, Parquet and Feather."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +8,8 @@ import pandas as pd
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geoxr.errors import InputError, listing
-from geoxr.inputs.files.layout import Row
 from geoxr.inputs.files.options import ReadOptions
-from geoxr.inputs.shapefiles import check_whole
+from geoxr.inputs.gis_files import check_whole, without_false_crs
 
 
 def read_layer(path: Path, options: ReadOptions, **settings: Any) -> pd.DataFrame:
@@ -19,7 +17,8 @@ def read_layer(path: Path, options: ReadOptions, **settings: Any) -> pd.DataFram
     check_whole(path)
     try:
         layer = _choose_layer(path, options.layer)
-        return gpd.read_file(path, layer=layer, encoding=options.encoding, **settings)
+        table = gpd.read_file(path, layer=layer, encoding=options.encoding, **settings)
+        return without_false_crs(table, path)
     except (DataSourceError, DataLayerError) as error:
         reason = str(error).split(";")[0].rstrip(".")
         raise InputError(
@@ -31,18 +30,6 @@ def read_layer(path: Path, options: ReadOptions, **settings: Any) -> pd.DataFram
             f"'{path.name}' is not valid {error.encoding}. Name its code page, such as "
             "encoding='cp1252'."
         ) from error
-
-
-def read_sheet(path: Path, options: ReadOptions) -> Iterator[Row]:
-    """The numbered rows of a spreadsheet, as text, so that titles can be told from the table."""
-    sheet = read_layer(path, options, HEADERS="DISABLE", FIELD_TYPES="STRING", fid_as_index=True)
-    sheet = sheet.fillna("")
-    if options.decimal == ",":
-        # That option is about numbers typed as text: true ones always come with a point.
-        sheet = sheet.replace(r"^(-?\d+)\.(\d+([eE].*)?)$", r"\1,\2", regex=True)
-    for line, *cells in sheet.itertuples():
-        if line > (options.skip_lines or 0):
-            yield line, tuple(str(cell).strip() for cell in cells)
 
 
 def read_arrow(path: Path) -> pd.DataFrame:

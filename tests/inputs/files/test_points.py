@@ -1,6 +1,9 @@
 """Coordinates, the CRS and the formats other than text."""
 
+import json
+import sqlite3
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import geopandas as gpd
@@ -10,6 +13,7 @@ import pytest
 from geopandas.testing import assert_geodataframe_equal
 
 from geoxr import InputError, datasets
+from geoxr.inputs.borders import read_vector_file
 from geoxr.inputs.files import read_points
 
 DATA = Path(datasets.__file__).parent / "data"
@@ -174,3 +178,46 @@ def test_parquet_without_pyarrow_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     with pytest.raises(InputError, match=r"pip install \"geoxr\[parquet\]\""):
         read_points(tmp_path / "wells.parquet")
+
+
+@pytest.mark.parametrize("srs_id", [0, -1])
+def test_a_geopackages_undefined_srs_is_no_crs(srs_id, meuse, tmp_path):
+    meuse.to_file(path := tmp_path / "meuse.gpkg")
+    with closing(sqlite3.connect(path)) as database, database:
+        for table in ("gpkg_contents", "gpkg_geometry_columns"):
+            database.execute(f"UPDATE {table} SET srs_id = ?", [srs_id])
+    gpd.read_file(path).to_file(copy := tmp_path / "meuse.shp")
+    for file in (path, copy):
+        assert read_points(file).crs is read_vector_file(file, "target").crs is None
+        assert read_points(file, crs=28992).crs == meuse.crs
+
+
+def test_geojson_in_metres_that_names_no_crs_takes_one(meuse, tmp_path):
+    features = json.loads(meuse.to_json(drop_id=True))
+    del features["crs"]
+    (path := tmp_path / "meuse.geojson").write_text(json.dumps(features))
+    assert_geodataframe_equal(read_points(path, crs=28992), meuse, check_dtype=False)
+
+
+def test_the_one_sheet_with_points_is_found_and_two_need_a_choice(tmp_path):
+    wells = pd.DataFrame({"x": [1, 2], "y": [3, 4], "zinc": [5, 6]})
+    with pd.ExcelWriter(path := tmp_path / "wells.xlsx") as book:
+        pd.DataFrame({"Notes": ["x and y are in metres"]}).to_excel(book, sheet_name="Read me")
+        wells.to_excel(book, sheet_name="May")
+    assert read_points(path).zinc.tolist() == [5, 6]
+    with pd.ExcelWriter(path, mode="a") as book:
+        wells.to_excel(book, sheet_name="June")
+    with pytest.raises(InputError, match=r"'May', 'June'.* layer="):
+        read_points(path)
+
+
+@pytest.mark.parametrize("epoch", ["CALENDAR_MAC_1904", "CALENDAR_WINDOWS_1900"])
+def test_a_workbooks_dates_keep_their_year_and_their_hour(epoch, tmp_path):
+    openpyxl = pytest.importorskip("openpyxl")
+    book, date = openpyxl.Workbook(), pd.Timestamp("2005-04-03 13:30")
+    book.epoch = getattr(openpyxl.utils.datetime, epoch)
+    for row in (["x", "y", "date"], [1, 2, date], [3, 4, "2005/04/03 13:30"]):
+        book.active.append(row)
+    book.active["C2"].number_format = "m/d/yyyy h:mm AM/PM"
+    book.save(tmp_path / "wells.xlsx")
+    assert read_points(tmp_path / "wells.xlsx").date.tolist() == [date, date]

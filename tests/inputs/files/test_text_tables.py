@@ -9,22 +9,11 @@ import pytest
 from geopandas.testing import assert_geodataframe_equal
 
 from geoxr import GeoxrWarning, InputError
-from geoxr.inputs.files import read_points
 
 CLEAN = (
     "x,y,zinc,site\n181072,333611,1022.5,Maasé\n181025,333558,,Stein\n181165,333537,640.25,Urk\n"
 )
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="wells.csv", **options):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_points(path, **options)
-
-    return read
 
 
 def below_header(line):
@@ -96,7 +85,7 @@ def test_it_may_be_gzipped(read):
         (CLEAN.replace(",,", ",<0.5,"), "line 3.* censored='half'", {"censored": "missing"}),
         (CLEAN.replace("1022.5", "< 2045"), "line 2.* censored='half'", {"censored": "half"}),
         (CLEAN.replace("1022.5", ">1022.5"), "line 2.* censored='half'", {"censored": "limit"}),
-        (CLEAN.replace(",,", ",b.d.l.,"), "missing='b.d.l.'", {"missing": "b.d.l."}),
+        (CLEAN.replace(",,", ",b.d.l.,"), "line 3.* write the limit", {"missing": "b.d.l."}),
         (CLEAN.replace(",,", ",1E31,"), r"missing=1e\+31", {"missing": 1e31}),
         (CLEAN.replace(",,", ",-9999,"), "missing=-9999", {"missing": -9999}),
         (CLEAN.replace(",,", ",-3.4e38,"), r"missing=-3.4e\+38", {"missing": [-3.4e38]}),
@@ -160,7 +149,7 @@ def test_columns_without_a_name_of_their_own_are_numbered(read):
         ("x,y,v\n1,2,3\n1,3\n", "line 3 has 2"),
         ('x,y,v\n1,2,"a\n1,3,b\n', "Line 2 .* quotation marks"),
         ("x;y;v\n1;2;3.5\n1;3;4,5\n", "'4,5' on line 3, among numbers with a decimal point"),
-        ("lon,lat\n5°44'E,50°58'N\n5.7,50.9\n", "on line 2, which is not a number"),
+        ("lon,lat\n5°74'E,50°58'N\n5.7,50.9\n", "on line 2, which is no longitude"),
         ("x,y,v\n0,0,n.d.\n0,1,<LOD\n0,2,5\n", "'n.d.' on line 2"),
         ("x,y,easting,northing\n1,2,3,4\n", "any of 'x', 'easting'"),
         (b"PK\x03\x04\x14\x00", "not text"),
@@ -268,3 +257,28 @@ def test_swapped_coordinates_are_noticed(content, crs, place, read):
 
 def test_coordinates_that_only_look_swapped_can_be_kept(read):
     assert read("lon,lat\n52.1,5.2\n", crs=4258, swap_xy=False).geometry[0].x == 52.1
+
+
+@pytest.mark.parametrize("digits", ["2005043024", "200504302400", "20050501000000"])
+def test_digits_with_a_time(digits, read):
+    assert read(f"x,y,MESS_DATUM\n0,0,{digits}\n").MESS_DATUM[0] == pd.Timestamp("2005-05-01")
+
+
+def test_unix_seconds_are_not_taken_for_digits_of_a_date(read):
+    assert read("x,y,time\n0,0,1701011210\n").time[0] == 1701011210
+
+
+@pytest.mark.parametrize("cell", ["12.5 mg/kg", "~7", "1.2.3"])
+def test_no_error_advises_leaving_out_a_value(cell, read):
+    with pytest.raises(InputError, match="line 3") as refusal:
+        read(CLEAN.replace(",,", f",{cell},"))
+    assert "missing" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("typed", ["Clay", "CLAY", "clay.", "ｃｌａｙ"])
+def test_a_class_has_one_spelling(typed, read):
+    content = f"x,y,soil,horizon\n0,0,{typed},Bh\n0,1,clay,BH\n0,2,clay,Bh\n0,3,sand,A\n"
+    with pytest.warns(GeoxrWarning, match=f"1 labels .* {typed!r} for 'clay'"):
+        points = read(content)
+    assert (points.soil.nunique(), points.horizon.nunique()) == (2, 3)
+    assert read(content, text_columns="soil").soil[0] == typed

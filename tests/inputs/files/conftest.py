@@ -1,0 +1,15 @@
+import pytest
+
+from geoxr import read_points
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Save text or bytes as a file, and read its points."""
+
+    def read(content, name="wells.csv", **options):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_points(path, **options)
+
+    return read
