@@ -15,7 +15,7 @@ from pyproj import CRS
 from geoxr.arrays import BoolArray, FloatArray
 from geoxr.errors import InputError, listing
 from geoxr.inputs.crs import is_geographic, reproject, same_crs
-from geoxr.inputs.gis_files import check_whole, without_false_crs
+from geoxr.inputs.gis_files import check_whole, read_gis_file
 
 # A tile in another CRS is followed there by this many points along each side.
 _PROBES = 17
@@ -104,7 +104,7 @@ def read_vector_file(path: str | os.PathLike[str], argument: str) -> gpd.GeoData
     try:
         if str(path).lower().endswith("parquet"):
             return gpd.read_parquet(path)
-        return without_false_crs(gpd.read_file(path, layer=_only_layer(path, argument)), Path(path))
+        return read_gis_file(path, layer=_only_layer(path, argument))
     except InputError:
         raise
     except ImportError as error:

@@ -1,8 +1,11 @@
 """GIS files, where GDAL's reading is not to be taken as it comes."""
 
+import json
+import os
 import re
 import struct
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
@@ -16,7 +19,30 @@ _UNDEFINED = re.compile(
 )
 
 
-def without_false_crs(layer: pd.DataFrame, path: Path) -> pd.DataFrame:
+def read_gis_file(file: str | os.PathLike[str], **settings: Any) -> pd.DataFrame:
+    """A GeoDataFrame, or a DataFrame if the layer has no geometry."""
+    layer, path = gpd.read_file(file, **settings), Path(file)
+    if path.suffix.lower().endswith("json"):
+        _check_features(path, len(layer))
+    return _without_false_crs(layer, path)
+
+
+def _check_features(path: Path, count: int) -> None:
+    """GDAL passes over a feature whose type is misspelled, and says nothing."""
+    if not path.is_file() or (text := path.read_bytes()).count(b'"geometry"') <= count:
+        return
+    try:
+        written = len(json.loads(text)["features"])
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return
+    if written > count:
+        raise InputError(
+            f"Only {count:,} of the {written:,} features in '{path.name}' can be read. Give each "
+            '"type": "Feature", in just these letters.'
+        )
+
+
+def _without_false_crs(layer: pd.DataFrame, path: Path) -> pd.DataFrame:
     """Drop a CRS that only stands for the lack of one."""
     if not isinstance(layer, gpd.GeoDataFrame) or layer.crs is None:
         return layer

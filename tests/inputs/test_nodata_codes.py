@@ -36,9 +36,16 @@ def test_codes_do_not_vouch_for_each_other():
 
 @pytest.mark.parametrize(
     ("others", "code"),
-    [((0, 40), 999.9), ((0, 100), -9.9), ((0, 9), -9999.9999), ((0, 80), 255), ((0.1, 6.3), 99), ((5e6, 5.1e6), 99999),
-     ((-3300, -2900), -999)],
-)  # fmt: skip
+    [
+        ((0, 40), 999.9),
+        ((0, 100), -9.9),
+        ((0, 9), -9999.9999),
+        ((0, 80), 255),
+        ((0.1, 6.3), 99),
+        ((5e6, 5.1e6), 99999),
+        ((-3300, -2900), -999),
+    ],
+)
 def test_codes_that_only_their_company_shows(others, code):
     assert find_codes(np.array([*np.linspace(*others, 20), code, code])) == [code]
 

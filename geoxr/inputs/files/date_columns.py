@@ -36,7 +36,8 @@ def with_dates(table: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
 
 def _from_numbers(cells: pd.Series, options: ReadOptions) -> pd.Series | None:
     name = str(cells.name)
-    if not re.search(r"(?i)date|fecha", name) or not cells.between(*_SHEET_DAYS).all():
+    named = re.search(r"(?i)date|fecha", name) or ("time" in name.lower() and _in_minutes(cells))
+    if not named or not cells.between(*_SHEET_DAYS).all():
         return _from_digits(cells)
     dates = pd.to_datetime(cells, unit="D", origin="1899-12-30").dt.round("s")
     if options.needed(name):
@@ -45,6 +46,13 @@ def _from_numbers(cells: pd.Series, options: ReadOptions) -> pd.Series | None:
             f"{cells.iloc[0]:g} as {dates.iloc[0]:%Y-%m-%d}. If they are not, rename the column."
         )
     return dates
+
+
+def _in_minutes(days: pd.Series) -> bool:
+    """Whether the fractions are whole minutes of a day, and no tenths, as those of seconds are."""
+    days = days[days.between(*_SHEET_DAYS)]
+    minutes, thousandths = ((days * n - (days * n).round()).abs() for n in (1440, 1000))
+    return bool((minutes < 0.01).all() and (thousandths > 0.01).any())
 
 
 def _from_digits(cells: pd.Series) -> pd.Series | None:

@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -75,39 +76,38 @@ def _layouts(names: str, rulers: list[str], data: list[str]) -> Iterator[tuple[l
 def _used(lines: list[str]) -> np.ndarray:
     """For each place, whether some line has a character there."""
     letters = np.array(lines, dtype=str)
-    return (letters.view(np.uint32).reshape(len(lines), -1) > ord(" ")).any(axis=0)
+    return letters.view(np.uint32).reshape(len(lines), -1).max(axis=0) > ord(" ")
 
 
 def _spans(named: np.ndarray, filled: np.ndarray) -> list[_Span]:
     width = max(len(named), len(filled))
     named, filled = (np.pad(each, (0, width - len(each))) for each in (named, filled))
     edges = np.flatnonzero(np.diff(named | filled, prepend=False, append=False)).reshape(-1, 2)
-    return [_Span(a, b, named[a:b].any(), filled[a:b].any()) for a, b in edges]
+    return [_Span(a, b, any(named[a:b]), any(filled[a:b])) for a, b in edges]
 
 
 def _joined_halves(spans: list[_Span], data: list[str]) -> list[_Span]:
     """Join names without data and data without a name to their neighbours, the nearest first."""
+
+    @cache
+    def numeric(span: _Span) -> bool:
+        return any(is_number(line[span.start : span.stop].strip()) for line in data)
+
     while True:
-        gutters = [
-            (right.start - left.stop, not halves, at)
-            for at, (left, right) in enumerate(itertools.pairwise(spans))
-            for halves in [left.named != right.named and left.filled != right.filled]
-            if halves or (right.start - left.stop == 1 and _may_go_on(left, right, data))
-        ]
+        gutters = []
+        for at, (left, right) in enumerate(itertools.pairwise(spans)):
+            width = right.start - left.stop
+            halves = left.named != right.named and left.filled != right.filled
+            # A name or a text may run on over a single space, but no number does.
+            apart = left.filled and right.filled and ((left.named and right.named) or numeric(left))
+            if halves or (width == 1 and not apart):
+                gutters.append((width, not halves, numeric(left) or numeric(right), at))
         if not gutters:
             return spans
         at = min(gutters)[-1]
         left, right = spans[at : at + 2]
         both = _Span(left.start, right.stop, left.named or right.named, left.filled or right.filled)
         spans = [*spans[:at], both, *spans[at + 2 :]]
-
-
-def _may_go_on(left: _Span, right: _Span, data: list[str]) -> bool:
-    """Whether a name or a text may run on over the single space between them. No number does."""
-    if left.filled and right.filled:
-        cells = filter(None, (line[left.start : left.stop].strip() for line in data))
-        return not (left.named and right.named) and not all(map(is_number, cells))
-    return True
 
 
 def _joined_words(spans: list[_Span], data: list[str]) -> list[_Span]:

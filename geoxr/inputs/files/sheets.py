@@ -14,6 +14,7 @@ from pyogrio.errors import DataSourceError
 
 from geoxr.inputs.files.archives import DAMAGE
 from geoxr.inputs.files.layout import LINES_TO_SEARCH, Row, header_position, holds_data
+from geoxr.inputs.files.numbers import as_cells
 from geoxr.inputs.files.options import ReadOptions
 from geoxr.inputs.files.vectors import read_layer
 
@@ -53,13 +54,17 @@ def _has_points(path: Path, options: ReadOptions) -> bool:
 
 def _rows(path: Path, options: ReadOptions, most: int | None = None) -> Iterator[Row]:
     settings = {"HEADERS": "DISABLE", "FIELD_TYPES": "STRING", "fid_as_index": True}
-    sheet = _with_true_dates(read_layer(path, options, rows=most, **settings).fillna(""), path)
+    sheet = read_layer(path, options, rows=most, **settings).apply(as_cells)
+    names = [re.sub(r"^Field\d+$", "", name) for name in sheet]
+    if any(names) and len(sheet):  # On any sheet but the first, GDAL takes a header all the same.
+        sheet = pd.concat([pd.DataFrame([names], [sheet.index[0] - 1], sheet.columns), sheet])
+    sheet = _with_true_dates(sheet, path)
     if options.decimal == ",":
         # That option is about numbers typed as text: true ones always come with a point.
         sheet = sheet.replace(r"^(-?\d+)\.(\d+([eE].*)?)$", r"\1,\2", regex=True)
     for line, *cells in sheet.itertuples():
         if line > (options.skip_lines or 0):
-            yield line, tuple(str(cell).strip() for cell in cells)
+            yield line, tuple(cells)
 
 
 def _with_true_dates(sheet: pd.DataFrame, path: Path) -> pd.DataFrame:
@@ -78,4 +83,4 @@ def _with_true_dates(sheet: pd.DataFrame, path: Path) -> pd.DataFrame:
             return cell
         return f"{pd.Timestamp(cell[:10]) + _DAYS_FROM_1900_TO_1904:%Y/%m/%d}{cell[10:]}"
 
-    return sheet.astype(str).map(later)
+    return sheet.map(later)

@@ -9,7 +9,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from geoxr.errors import InputError, listing
 from geoxr.inputs.files.options import ReadOptions
-from geoxr.inputs.gis_files import check_whole, without_false_crs
+from geoxr.inputs.gis_files import check_whole, read_gis_file
 
 
 def read_layer(path: Path, options: ReadOptions, **settings: Any) -> pd.DataFrame:
@@ -17,8 +17,7 @@ def read_layer(path: Path, options: ReadOptions, **settings: Any) -> pd.DataFram
     check_whole(path)
     try:
         layer = _choose_layer(path, options.layer)
-        table = gpd.read_file(path, layer=layer, encoding=options.encoding, **settings)
-        return without_false_crs(table, path)
+        return read_gis_file(path, layer=layer, encoding=options.encoding, **settings)
     except (DataSourceError, DataLayerError) as error:
         reason = str(error).split(";")[0].rstrip(".")
         raise InputError(

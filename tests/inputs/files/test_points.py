@@ -202,8 +202,9 @@ def test_geojson_in_metres_that_names_no_crs_takes_one(meuse, tmp_path):
 def test_the_one_sheet_with_points_is_found_and_two_need_a_choice(tmp_path):
     wells = pd.DataFrame({"x": [1, 2], "y": [3, 4], "zinc": [5, 6]})
     with pd.ExcelWriter(path := tmp_path / "wells.xlsx") as book:
-        pd.DataFrame({"Notes": ["x and y are in metres"]}).to_excel(book, sheet_name="Read me")
-        wells.to_excel(book, sheet_name="May")
+        notes = pd.DataFrame({"Notes": ["x and y are in metres"]})
+        notes.to_excel(book, sheet_name="Read me", index=False)
+        wells.to_excel(book, sheet_name="May", index=False)
     assert read_points(path).zinc.tolist() == [5, 6]
     with pd.ExcelWriter(path, mode="a") as book:
         wells.to_excel(book, sheet_name="June")
@@ -221,3 +222,11 @@ def test_a_workbooks_dates_keep_their_year_and_their_hour(epoch, tmp_path):
     book.active["C2"].number_format = "m/d/yyyy h:mm AM/PM"
     book.save(tmp_path / "wells.xlsx")
     assert read_points(tmp_path / "wells.xlsx").date.tolist() == [date, date]
+
+
+def test_a_feature_that_gdal_would_pass_over_is_refused(meuse, tmp_path):
+    (path := tmp_path / "a.geojson").write_text(
+        meuse.to_json().replace('"Feature"', '"feature"', 1)
+    )
+    with pytest.raises(InputError, match="154 of the 155 features"):
+        read_points(path)

@@ -282,3 +282,10 @@ def test_a_class_has_one_spelling(typed, read):
         points = read(content)
     assert (points.soil.nunique(), points.horizon.nunique()) == (2, 3)
     assert read(content, text_columns="soil").soil[0] == typed
+
+
+def test_a_column_of_times_has_a_spreadsheets_days_only_if_their_fractions_show_it(read):
+    with pytest.warns(GeoxrWarning, match="a spreadsheet's days"):
+        points = read("x,y,time\n0,0,38472.25\n0,1,38472.770833\n")
+    assert points.time[1] == pd.Timestamp("2005-04-30 18:30")
+    assert read("x,y,time\n0,0,38472.25\n0,1,38472.5\n").time[1] == 38472.5
