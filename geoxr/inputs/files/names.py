@@ -33,7 +33,7 @@ _OF_A_PLACE = re.compile(
     r"(?:collar|co?ord(?:inate|inaat|enada|onnee)?s?|koord(?:inate?)?|loc(?:ation|al)?"
     r"|pos(?:ition)?|point|site|station|well|sample|plot|cent(?:roid|er|re)|mid|grid|map|gps"
     r"|proj(?:ected)?|utm|zone|epsg|rd|gk|bng|osgb|lambert|l(?=\d)|lv|mga|nztm|itm|albers|laea"
-    r"|sweref|etrs|nad|wgs|gda|in|k?m|met(?:er|re)s?|ft|feet|\d{2,}+)*"
+    r"|sweref|etrs|nad|wgs|gda|(?:in)?(?:k?m|met(?:er|re)s?|ft|feet)|\d{2,}+)*"
 )
 _NO_PLACE = re.compile(
     r"err(or)?|min|max|minutes?|sec(ond)?s?|sd|std|sigma|var|acc(uracy)?|prec(ision)?|res|index"

@@ -9,7 +9,6 @@ import xarray as xr
 from geoxr.errors import InputError
 from geoxr.inputs.files.numbers import is_number
 from geoxr.inputs.files.options import ReadOptions
-from geoxr.inputs.nodata import nodata_values
 from geoxr.inputs.nodata_codes import find_codes, spell_code
 
 
@@ -43,7 +42,7 @@ def mask_raster(raster: xr.Dataset, options: ReadOptions) -> xr.Dataset:
         if odd := [word for word in words if word and ":" not in word and not _numbers_in([word])]:
             raise InputError(f"missing={odd[0]!r} must be a number, as a raster holds no words.")
         if codes := _numbers_in(words):
-            variable.attrs["nodata"] = [*nodata_values(variable.attrs), *codes]
+            variable.attrs["nodata"] = np.append(variable.attrs.get("nodata", []), codes)
         if "" in words:
             variable.attrs.setdefault("valid_range", [-np.inf, np.inf])
     return raster

@@ -32,7 +32,7 @@ def test_names(names, read):
 @pytest.mark.parametrize(
     "names",
     ["vx,vy", "dx,dy", "max,may", "x_error,y_error", "size_x,size_y", "lon_min,lat_min",
-     "rlon,rlat", "along,alat", "east_velocity,north_velocity", "X1,Y1"],
+     "rlon,rlat", "along,alat", "east_velocity,north_velocity", "X1,Y1", "xmin,ymin", "lonmin,latmin"],
 )  # fmt: skip
 def test_other_pairs_are_no_coordinates(names, read):
     with pytest.raises(InputError, match="No coordinates"):
