@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import pandas as pd
 
 from geoxr.errors import InputError, warn
-from geoxr.inputs.files.names import is_header, numbered, position_columns
+from geoxr.inputs.files.names import is_header, numbered, plainly_named, position_columns
 from geoxr.inputs.files.options import ReadOptions
 
 # Tuples of strings escape the garbage collector, which would take most of the time on big files.
@@ -56,13 +56,21 @@ def header_position(rows: list[Row], options: ReadOptions) -> int | None:
     """The last row before the data that names the coordinates, since a title may do so too."""
     position = None
     for index, (_, cells) in enumerate(rows):
-        if is_header(cells, options):
-            # A remark below the names may mention the coordinates too.
-            if position is None or not is_comment(cells) or is_comment(rows[position][1]):
-                position = index
+        above = None if position is None else rows[position][1]
+        if is_header(cells, options) and (above is None or _outranks(cells, above, options)):
+            position = index
         elif position is not None and holds_data(cells) and not is_comment(cells):
             break
     return position
+
+
+def _outranks(cells: Cells, above: Cells, options: ReadOptions) -> bool:
+    """Not if it is a remark on the names above, or has their units or hemispheres, as E and N."""
+    if is_comment(cells) != is_comment(above):
+        return is_comment(above)
+    if options.x or options.wkt or plainly_named(cells):
+        return True
+    return not holds_data(cells) and _width(cells) > _width(above)
 
 
 def holds_data(cells: Cells) -> bool:
@@ -75,7 +83,7 @@ def is_comment(cells: Cells) -> bool:
 
 
 def is_ruler(cells: Cells) -> bool:
-    return any(map(_RULER.fullmatch, cells)) and not "".join(cells).strip("-=_+:|* ")
+    return not "".join(cells).strip("-=_+:|* ") and any(map(_RULER.fullmatch, cells))
 
 
 def _first_unnamed_row(rows: list[Row], options: ReadOptions) -> int:
@@ -123,9 +131,7 @@ def _data_rows(rows: Iterable[Row], header: Cells, options: ReadOptions) -> Iter
             unmarked = (COMMENT_MARK.sub("", cells[0], 1), *cells[1:])
             if marked or remark or unmarked == header:
                 continue
-        if cells != header and not (
-            (cells[0] or cells[-1] or "-")[0] in "-=_+:" and is_ruler(cells)
-        ):
+        if cells != header and not is_ruler(cells):
             yield line, cells
 
 

@@ -101,7 +101,7 @@ def are_degrees(x: str, y: str) -> bool:
     """Whether the columns call themselves longitude and latitude."""
 
     def called(name: str, usual: str, words: Iterable[str]) -> bool:
-        planar = {"utm", "rot", "rotated", "grid"}.intersection(words_of(name))
+        planar = {"m", "km", "utm", "rot", "rotated", "grid"}.intersection(words_of(name))
         return bool(_matching(usual, [name])) or (not planar and any(_around(name, words)))
 
     return called(x, _DEGREES[0], _LONGITUDE) and called(y, _DEGREES[1], _LONGITUDE.values())
@@ -117,16 +117,21 @@ def words_of(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", _folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
 
 
-def _candidates(columns: Sequence[str], geographic: bool) -> list[str]:
-    """The columns that are named most plainly as coordinates: those of x, then those of y."""
+def plainly_named(columns: Sequence[str], geographic: bool = False) -> list[str]:
+    """The columns with the usual names of coordinates: those of x, then those of y."""
     for patterns in (_DEGREES, _PLANAR, _WKT) if geographic else _USUAL:
         found = [_matching(pattern, columns) for pattern in patterns]
         if all(found):
             return [name for matches in found for name in matches]
+    return []
+
+
+def _candidates(columns: Sequence[str], geographic: bool) -> list[str]:
+    if names := plainly_named(columns, geographic):
+        return names
     columns = [name for name in columns if not any(map(_NO_PLACE.fullmatch, words_of(name)))]
-    for words in (
-        (_LONGITUDE, _EASTING, _LETTERS) if geographic else (_EASTING, _LONGITUDE, _LETTERS)
-    ):
+    spelled_out = (_LONGITUDE, _EASTING) if geographic else (_EASTING, _LONGITUDE)
+    for words in (*spelled_out, _LETTERS):
         if pairs := _pairs(columns, words):
             # The USGS gives dec_lat_va beside lat_va, which packs degrees, minutes and seconds.
             decimal = [pair for pair in pairs if {"dec", "decimal", "dd"} & {*words_of(pair[0])}]

@@ -32,7 +32,8 @@ def test_names(names, read):
 @pytest.mark.parametrize(
     "names",
     ["vx,vy", "dx,dy", "max,may", "x_error,y_error", "size_x,size_y", "lon_min,lat_min",
-     "rlon,rlat", "along,alat", "east_velocity,north_velocity", "X1,Y1", "xmin,ymin", "lonmin,latmin"],
+     "rlon,rlat", "along,alat", "east_velocity,north_velocity", "X1,Y1", "xmin,ymin",
+     "lonmin,latmin"],
 )  # fmt: skip
 def test_other_pairs_are_no_coordinates(names, read):
     with pytest.raises(InputError, match="No coordinates"):
@@ -84,6 +85,11 @@ def test_angles_in_a_table(content, read):
     points = read(content)
     assert points.geometry[0].coords[0] == pytest.approx((-0.5, 50.26))
     assert (points.crs, list(points)) == (4326, ["v", "geometry"])
+
+
+def test_hemispheres_and_units_are_not_taken_for_the_names_e_and_n(read):
+    assert read("lat,lat_dir,lon,lon_dir\n50,N,5,E\n51,N,6,E\n").geometry.x.tolist() == [5, 6]
+    assert read("x,y,zinc\nm E,m N,ppm\n1,2,3\n").zinc.tolist() == [3]
 
 
 def test_angles_in_a_file_with_types(tmp_path):
