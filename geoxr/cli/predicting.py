@@ -77,6 +77,7 @@ def simulate(**given: Any) -> None:
         flags.output("-o --output", kinds.PATH, f"A raster ({_RASTERS}).", required=True),
         *_REST,
         flags.CRS,
+        flags.MISSING,
     ],
 )
 def fill(**given: Any) -> None:
