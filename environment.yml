@@ -4,11 +4,13 @@ channels:
 dependencies:
   - python>=3.11
   - pip
+  - affine>=2.4
   - click>=8.2
   - cloudpickle>=3.0
   - dask-core>=2025.1
   - formulaic>=1.1
   - geopandas>=1.0
+  - llvmlite>=0.44
   - matplotlib-base>=3.9
   - netcdf4>=1.7.1
   - numba>=0.61

@@ -45,6 +45,8 @@ class Border:
 
     def may_touch(self, x: FloatArray, y: FloatArray, crs: CRS | None) -> bool:
         """False if the tile with these centres is surely outside; cheap whatever its size."""
+        if not x.size:
+            return False
         window = np.array([[x.min(), y.min()], [x.max(), y.max()]])
         if not same_crs(crs, self.crs):
             lattice = np.stack(np.meshgrid(*np.linspace(window[0], window[1], _PROBES).T), axis=-1)

@@ -1,5 +1,6 @@
 """A raster of covariates beside the target, whose trend is averaged over blocks and areas."""
 
+import math
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
@@ -33,19 +34,22 @@ class Covariates:
 
     @classmethod
     def read(cls, raster: xr.Dataset, needed: Collection[Hashable], space: Space) -> Self:
-        grid, names = Grid.of(raster), [name for name in needed if name in raster.variables]
+        grid, names = (
+            Grid.of(raster, space.crs),
+            [name for name in needed if name in raster.variables],
+        )
         if not names:
             raise InputError(
                 f"covariates has {listing(raster.data_vars)}, none of which the trend uses. Name "
                 "one in the formula, or leave covariates out."
             )
-        size = 8 * len(names) * len(grid.x) * len(grid.y)
+        size = 8 * len(names) * math.prod(grid.shape)
         check_fits(size, "The raster of covariates", "Clip it to the targets.", 3)
         layers = {
             name: without_nodata(xr.DataArray(layer_of(raster[name], (grid.y_dim, grid.x_dim))))
             for name in names
         }
-        grid = replace(grid, crs=shared_crs(grid.crs, space.crs, "covariates"))
+        shared_crs(grid.crs, space.crs, "covariates")
         whole = {name: np.broadcast_to(layer.values, grid.shape) for name, layer in layers.items()}
         return cls(grid, whole)
 

@@ -1,7 +1,8 @@
 """Coordinate reference systems: reading them, and moving coordinates between them."""
 
 import functools
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,14 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError, ProjError
 
 from geoxr.arrays import FloatArray
-from geoxr.errors import InputError
+from geoxr.errors import InputError, listing
+from geoxr.inputs.axes import find_axis, in_degrees
+from geoxr.inputs.grid_mappings import is_grid_mapping, is_rotated, read_mapping
+from geoxr.inputs.links import Source, mappings_named, variables_of
+from geoxr.inputs.units import metres_in, vertical_unit
+
+# Longitudes that leave no gap as wide as this go all round the globe.
+_LEAST_GAP = 120
 
 
 def read_crs(crs: Any, argument: str = "crs") -> CRS | None:
@@ -28,22 +36,46 @@ def is_geographic(crs: CRS | None) -> bool:
     return crs is not None and crs.is_geographic
 
 
-def variables_of(source: xr.DataArray | xr.Dataset) -> Mapping[Hashable, xr.Variable]:
-    """Whatever may describe the axes: a Dataset's variables, or a DataArray's coordinates."""
-    return source.variables if isinstance(source, xr.Dataset) else source.coords.variables
+def crs_of(source: Source, axis: Hashable | None = None) -> CRS | None:
+    """The CRS that an xarray object declares, for that `axis` if it has several.
 
+    It is found also after arithmetic has lost the link to it.
+    """
+    variables, axis = variables_of(source), find_axis(source, "x") if axis is None else axis
+    metres = None if axis is None else metres_in(variables[axis].attrs.get("units"))
 
-def crs_of(source: xr.DataArray | xr.Dataset) -> CRS | None:
-    """The CRS of an xarray object, also after arithmetic has lost the link to it."""
-    if source.rio.crs is not None:
-        return CRS.from_user_input(source.rio.crs)
-    for variable in variables_of(source).values():
-        if "crs_wkt" in variable.attrs or "grid_mapping_name" in variable.attrs:
-            return CRS.from_cf(variable.attrs)
+    def read(names: Iterable[Hashable]) -> list[CRS]:
+        found = (_mapping(name, variables[name], metres) for name in names if name in variables)
+        return [crs for crs in found if crs is not None]
+
+    if named := read(mappings_named(source, axis)):
+        if not all(same_crs(named[0], crs) for crs in named):
+            raise InputError(
+                f"The variables are in different CRS: {listing(crs.name for crs in named)}. "
+                "Select those of one, or set it for all with rio.write_crs."
+            )
+        return named[0]
+    if own := read(["spatial_ref"]):
+        return own[0]
+    with suppress(CRSError):
+        if "crs" in source.attrs:
+            return CRS.from_user_input(source.attrs["crs"])
+    if others := read(name for name, each in variables.items() if is_grid_mapping(each.attrs)):
+        degrees = axis is not None and in_degrees(axis, variables[axis])
+        return min(others, key=lambda crs: (crs.is_geographic and not is_rotated(crs)) != degrees)
     for index in source.xindexes.values():
         if (crs := getattr(index, "crs", None)) is not None:
             return read_crs(crs)
     return None
+
+
+def _mapping(name: Hashable, variable: xr.Variable, metres: float | None) -> CRS | None:
+    try:
+        return read_mapping(variable.attrs, metres)
+    except CRSError as error:
+        raise InputError(
+            f"The grid mapping {name!r} gives no CRS: {error}. Set one with rio.write_crs."
+        ) from error
 
 
 def shared_crs(crs: CRS | None, data_crs: CRS | None, what: str) -> CRS | None:
@@ -62,11 +94,18 @@ def same_crs(a: CRS | None, b: CRS | None) -> bool:
 
 
 def reproject(coordinates: FloatArray, source: CRS | None, to: CRS | None) -> FloatArray:
-    """Move x and y to another CRS. Heights stay; a place that `to` cannot show is infinite."""
+    """Move places to another CRS; one that `to` cannot show is infinite.
+
+    Heights stay as they are, unless both have a vertical axis.
+    """
     if source is None or to is None or same_crs(source, to):
         return coordinates
-    x, y = transformer(source, to).transform(coordinates[:, 0], coordinates[:, 1])
-    return np.column_stack([x, y, coordinates[:, 2:]])
+    move = transformer(source, to).transform
+    if coordinates.shape[1] > 2 and vertical_unit(source) and vertical_unit(to):
+        known = ~np.isnan(coordinates[:, 2])
+        x, y, z = move(coordinates[:, 0], coordinates[:, 1], np.where(known, coordinates[:, 2], 0))
+        return np.column_stack([x, y, np.where(known, z, np.nan)])
+    return np.column_stack([*move(coordinates[:, 0], coordinates[:, 1]), coordinates[:, 2:]])
 
 
 @functools.lru_cache(maxsize=16)
@@ -83,6 +122,8 @@ def transformer(source: CRS, to: CRS) -> Transformer:
 def central_longitude(longitudes: FloatArray) -> float:
     """The middle of the shortest arc that holds them all, also across the date line.
 
+    Those all round the globe keep their own convention, be it from -180 or from 0.
+
     >>> central_longitude(np.array([179.0, -177.0]))
     181.0
     """
@@ -91,6 +132,6 @@ def central_longitude(longitudes: FloatArray) -> float:
         ordered = np.unique(longitudes)
         gaps = np.diff(ordered)
         widest = gaps.argmax()
-        if gaps[widest] > 360 - (high - low) + 1e-6:
+        if gaps[widest] > max(360 - (high - low), _LEAST_GAP) + 1e-6:
             low, high = ordered[widest + 1], ordered[widest] + 360
     return float(low + high) / 2

@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geoxr.arrays import FloatArray
+from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError
+from geoxr.inputs.grids import cell_within
+from geoxr.inputs.links import bounds_name
 from geoxr.inputs.sources import Table, find_time
+from geoxr.inputs.times import Clock
 from geoxr.memory import check_fits
 
 
@@ -39,7 +42,11 @@ def timed_rows(frame: gpd.GeoDataFrame, data: Table, times: Any) -> tuple[Any, F
 
 
 def timed_raster(
-    template: xr.Dataset, data: Table, times: Any, covariates: Sequence[Hashable]
+    template: xr.Dataset,
+    plane: Sequence[Hashable],
+    data: Table,
+    times: Any,
+    covariates: Sequence[Hashable],
 ) -> tuple[xr.Dataset, Hashable, FloatArray]:
     """The template with a time dimension, its name and its instants.
 
@@ -47,23 +54,39 @@ def timed_raster(
     """
     clock = data.clock
     assert clock is not None
-    time = clock.name if clock.name in template.dims else find_time(template, lone=True)
-    time = time if time in template.dims else "time"
-    own = None
-    if time in template.indexes:
-        own = clock.read_axis(template.indexes[time], time)
-        if times is None:
-            return template, time, own
+    name = clock.name if clock.name in template.dims else find_time(template, lone=True)
+    axis = template[name] if name in template.variables and template[name].ndim == 1 else None
+    time = axis.dims[0] if axis is not None else name if name in template.dims else "time"
+    if time in plane:
+        raise InputError(
+            f"The target's places change along {time!r}, so it cannot have each at every instant. "
+            "Pass its cells as a GeoDataFrame with a time column, or choose one instant."
+        )
+    if axis is not None and times is None:
+        return template, time, clock.read_axis(axis)
     labels, numbers = clock.choose(times, data.column(clock.name))
     varying = [name for name in covariates if time in template[name].dims]
-    if own is None or not varying:
+    if axis is None or not varying:
         template = template.isel({time: 0}, missing_dims="ignore")
         template = template.drop_vars([time], errors="ignore")
         return template.assign_coords({time: labels}), time, numbers
-    positions = pd.Index(own).get_indexer(pd.Index(numbers))
+    positions = steps_at(template, name, clock, numbers)
     if (positions < 0).any():
         raise InputError(
             f"times has {labels[positions < 0][0]}, but the target's {varying[0]!r} is not known "
             "then. Interpolate it to those instants first."
         )
-    return template.isel({time: positions}), time, numbers
+    template = template.isel({time: positions})
+    if (clock.read_axis(axis)[positions] != numbers).any():
+        template = template.drop_vars([name]).assign_coords({time: labels})
+    return template, time, numbers
+
+
+def steps_at(raster: xr.Dataset, time: Hashable, clock: Clock, instants: FloatArray) -> IndexArray:
+    """The step of a cube at each instant, or else the one whose bounds hold it; -1 for none."""
+    steps = pd.Index(clock.read_axis(raster[time])).get_indexer(pd.Index(instants))
+    if (bounds := bounds_name(raster, time)) is None:
+        return steps
+    ends = raster.variables[bounds].transpose(*raster[time].dims, ...)
+    spans = clock.read_stored(ends, raster.variables[time])
+    return np.where(steps < 0, cell_within(spans, instants), steps)

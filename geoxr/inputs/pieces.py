@@ -13,15 +13,13 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-import rasterio
 import xarray as xr
 
 from geoxr.fingerprints import file_stamp, fingerprint
+from geoxr.inputs.gdal_cache import small_cache
 from geoxr.parallel import cluster_client, cluster_worker
 
 _EDGE = 1024
-# GDAL keeps what it has read until its cache is full, which by default is 5 % of the memory.
-_CACHE_BYTES = 16 * 2**20
 _SECONDS_TO_WAIT_FOR_CLIENT = 600
 
 _reading = threading.Lock()
@@ -37,7 +35,7 @@ def read_in_pieces(variable: xr.Variable, path: Any, plane: Sequence[Hashable]) 
     array = da.from_array(
         _ClientFile(variable, path),
         tuple(edges[dim] for dim in variable.dims),
-        name=f"read-{fingerprint(variable._data, variable.dims, file_stamp(path))}",
+        name=f"read-{fingerprint(variable, file_stamp(path))}",
         fancy=False,
         meta=np.empty((0,) * variable.ndim, variable.dtype),
     )
@@ -62,7 +60,7 @@ class _ClientFile:
         worker = cluster_worker()
         if self._is_copy and worker is not None and file_stamp(self._path) != self._stamp:
             return self._ask(worker, window)
-        with _reading, rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
+        with _reading, small_cache():
             return self._variable[window].values
 
     def _ask(self, worker: Any, window: tuple[slice | int, ...]) -> np.ndarray:

@@ -1,91 +1,60 @@
-"""A raster's variables as covariates: opened, laid out, and sampled at the data."""
+"""A raster's variables as covariates: laid out, and sampled at the data."""
 
-import warnings
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
-from importlib.util import find_spec
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import rioxarray
 import xarray as xr
 
 from geoxr.errors import InputError, listing
+from geoxr.inputs.axes import find_axis
+from geoxr.inputs.coding import CARRIED, Coding
 from geoxr.inputs.crs import reproject, shared_crs
-from geoxr.inputs.grids import Grid, cell_along, find_axis
-from geoxr.inputs.nodata import without_nodata
+from geoxr.inputs.cubes import steps_at
+from geoxr.inputs.grids import Grid, cell_along, cell_within, heights_of
+from geoxr.inputs.links import bounds_name
+from geoxr.inputs.nodata import with_own_attributes, without_nodata
 from geoxr.inputs.pieces import read_in_pieces
+from geoxr.inputs.placement import height_factor
+from geoxr.inputs.raster_files import open_raster as open_raster
 from geoxr.inputs.sources import Table, find_time
 
 
-def open_raster(path: Path) -> Any:
-    """Open a raster lazily. Its bands become variables, named by description or by the file."""
-    if path.suffix.lower() == ".zarr" and not find_spec("zarr"):
-        raise InputError(f'Reading {path.name!r} needs an extra. Run: pip install "geoxr[zarr]"')
-    try:
-        if path.suffix.lower() in (".nc", ".nc4", ".zarr"):
-            return _whole_dataset(path)
-        with warnings.catch_warnings():
-            # Each band's own is applied all the same.
-            warnings.filterwarnings("ignore", "(Scales|Offsets) differ across bands")
-            raster = rioxarray.open_rasterio(path, mask_and_scale=True, cache=False)
-        if not isinstance(raster, xr.DataArray):
-            return raster
-        raster[-1, -1, -1].load()  # A file that was cut short lacks its last cell.
-    except (OSError, ValueError) as error:
-        reason = str(error.__cause__ or error).split(". Consider")[0].rstrip(".")
-        raise InputError(
-            f"{str(path)!r} cannot be read as a raster: {reason}. Check that it is complete, and "
-            "that its suffix matches its format."
-        ) from error
-    count = raster.sizes["band"]
-    described = np.atleast_1d(np.array(raster.attrs.get("long_name", [None] * count), dtype=object))
-    plain = [path.stem] if count == 1 else [f"band_{band + 1}" for band in range(count)]
-    names = described if len(set(described) - {None}) == count else plain
-    return xr.Dataset({name: raster.isel(band=i, drop=True) for i, name in enumerate(names)})
-
-
-def _whole_dataset(path: Path) -> xr.Dataset:
-    """Open a NetCDF file or Zarr store. A classic file that is cut short would read as zeros."""
-    dataset = xr.open_dataset(path, decode_coords="all")
-    if path.is_file():
-        with path.open("rb") as file:
-            classic = file.read(3) == b"CDF"
-        stored = [(v.size, v.encoding.get("dtype", v.dtype)) for v in dataset.variables.values()]
-        if classic and path.stat().st_size < sum(size * kind.itemsize for size, kind in stored):
-            dataset.close()
-            raise OSError("it is shorter than its variables")
-    return dataset
-
-
 def layer_of(raster: xr.DataArray, dims: Sequence[Hashable]) -> xr.Variable:
-    """A variable with exactly these dimensions, those that it lacks having length 1."""
+    """A variable with exactly these dimensions, those that it lacks having length 1.
+
+    Its numbers are the stored ones, for `without_nodata` to read a part at a time.
+    """
     others = [dim for dim in raster.dims if dim not in dims]
     if extra := [dim for dim in others if raster.sizes[dim] != 1]:
         raise InputError(
             f"The target's {raster.name!r} varies along {listing(extra)} as well as in space. "
             "Choose one layer with sel or isel."
         )
-    variable = raster.variable.squeeze(others)
+    raster = with_own_attributes(raster)
+    variable = raster.variable.squeeze(others).to_base_variable()
+    variable.attrs = {CARRIED: Coding.of(raster)}
     if variable.chunks is None and not variable._in_memory:
-        plane = [find_axis(raster, axis) for axis in "xy"]
-        variable = read_in_pieces(variable, raster.encoding.get("source"), plane)
+        variable = read_in_pieces(variable, raster.encoding.get("source"), dims[-2:])
     return variable.set_dims(tuple(dims))
 
 
-def sample_raster(raster: xr.DataArray, grid: Grid, table: Table) -> pd.Series:
-    """The value of the cell, and of the very instant, of each row; NaN off the raster."""
-    crs = shared_crs(grid.crs, table.crs, "target")
-    rows, columns = replace(grid, crs=crs).cells(reproject(table.coordinates, table.crs, crs))
-    cells = {grid.y_dim: rows, grid.x_dim: columns}
-    if (z := find_axis(raster, "z")) in raster.dims and raster.sizes[z] > 1:
-        cells[z] = cell_along(raster[z].values.astype(float), np.nan, table.coordinates[:, 2])
+def sample_raster(dataset: xr.Dataset, name: Hashable, table: Table) -> pd.Series:
+    """The value of the cell, and of the instant, of each row; NaN off the raster."""
+    raster, grid = dataset[name], Grid.of(dataset, table.crs)
+    places = reproject(table.coordinates, table.crs, shared_crs(grid.crs, table.crs, "target"))
+    cells = {}
     time = find_time(raster)
-    if time in raster.dims and table.clock is not None:
-        instants = table.clock.read_axis(raster.indexes[time], time)
-        cells[time] = pd.Index(instants).get_indexer(pd.Index(table.times))
+    if time is not None and raster[time].ndim == 1 and table.clock is not None:
+        assert table.times is not None
+        cells[raster[time].dims[0]] = steps_at(dataset, time, table.clock, table.times)
+    if (z := find_axis(raster, "z")) in raster.dims and raster.sizes[z] > 1:
+        if (bounds := bounds_name(dataset, z)) is None:
+            cells[z] = cell_along(heights_of(raster, grid.crs), np.nan, places[:, 2])
+        else:
+            ends = dataset[bounds].transpose(z, ...).values * height_factor(raster[z], grid.crs)
+            cells[z] = cell_within(ends, places[:, 2])
+    cells[grid.y_dim], cells[grid.x_dim] = grid.cells(places)
     inside = np.flatnonzero(np.min(list(cells.values()), axis=0) >= 0)
     layer = layer_of(raster, list(cells))
     picks = {dim: xr.Variable("row", at[inside] % layer.sizes[dim]) for dim, at in cells.items()}

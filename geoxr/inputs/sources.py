@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import date
 from functools import partial
 from typing import Any, Self
 
@@ -15,12 +14,12 @@ from pyproj import CRS
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
-from geoxr.inputs.crs import variables_of
 from geoxr.inputs.formulas import AXES
-from geoxr.inputs.grids import find_axis
-from geoxr.inputs.nodata import without_nodata
+from geoxr.inputs.links import variables_of
+from geoxr.inputs.nodata import with_own_attributes, without_nodata
+from geoxr.inputs.placement import Placement
 from geoxr.inputs.stations import centres_of, locations_of, unragged
-from geoxr.inputs.times import Clock
+from geoxr.inputs.times import Clock, counts_months, decoded_times, tells_time
 from geoxr.memory import check_fits
 
 # The coordinates, the values, the trend and their working copies.
@@ -98,18 +97,17 @@ def find_time(source: Any, lone: bool = False) -> Hashable | None:
     if not isinstance(source, xr.DataArray | xr.Dataset):
         return None
     variables = variables_of(source)
-    x = find_axis(source, "x")
-    spatial = () if x is None else variables[x].dims
+    place = Placement.of(source)
 
-    def tells_time(name: Hashable, variable: xr.Variable) -> bool:
-        attrs = variable.attrs
-        if attrs.get("axis") == "T" or "time" in (str(name).lower(), attrs.get("standard_name")):
-            return True
-        # Other dates may be just a property of the stations.
-        own_axis = name in source.coords and variable.ndim == 1 and variable.dims[0] not in spatial
-        return own_axis and (name in source.dims or x is not None) and _holds_dates(variable)
+    def is_axis(name: Hashable, variable: xr.Variable) -> bool:
+        """Other dates may be just a property of the stations."""
+        if name not in source.coords or variable.ndim != 1:
+            return False
+        return name in source.dims if place is None else variable.dims[0] not in place.dims
 
-    names = [name for name, each in variables.items() if tells_time(name, each)]
+    names = [
+        name for name, each in variables.items() if tells_time(name, each, is_axis(name, each))
+    ]
     several = [name for name in names if variables[name].size > 1]
     found = several or (names if lone else [])
     return min(found, key=lambda name: name not in source.dims, default=None)
@@ -127,12 +125,6 @@ def timeless_part(source: Any, names: Collection[Hashable]) -> xr.Dataset | None
     if any(along.intersection(each.dims) for each in (*used, *locations_of(dataset).axes)):
         return None
     return dataset.drop_dims(along)
-
-
-def _holds_dates(variable: xr.Variable) -> bool:
-    kind = variable.dtype.kind
-    first = variable.values[0] if kind == "O" else None
-    return kind == "M" or isinstance(first, date | pd.Period) or hasattr(first, "calendar")
 
 
 def _untimed(source: Any, time: Hashable | None) -> Table:
@@ -167,7 +159,7 @@ def as_dataset(source: xr.DataArray | xr.Dataset) -> xr.Dataset:
     if isinstance(source, xr.Dataset):
         return source
     unnamed = source.name is None or source.name in source.coords
-    return source.to_dataset(name="value" if unnamed else source.name)
+    return with_own_attributes(source).to_dataset(name="value" if unnamed else source.name)
 
 
 def _from_frame(frame: gpd.GeoDataFrame) -> Table:
@@ -186,7 +178,10 @@ def _read_column(frame: gpd.GeoDataFrame, name: Hashable) -> pd.Series:
 
 def _from_xarray(source: xr.DataArray | xr.Dataset, time: Hashable | None) -> Table:
     dataset = unragged(as_dataset(source))
-    axes, crs, shapes = locations_of(dataset)
+    if time in dataset.variables and counts_months(months := dataset.variables[time]):
+        dates = decoded_times(months)
+        dataset = dataset if dates is None else dataset.assign({time: dates})
+    axes, crs, shapes, placing = locations_of(dataset)
     instants = [dataset[time].variable] if time in dataset.variables else []
     sizes = {dim: dataset.sizes[dim] for axis in instants + axes[::-1] for dim in axis.dims}
     count = math.prod(sizes.values())
@@ -199,10 +194,15 @@ def _from_xarray(source: xr.DataArray | xr.Dataset, time: Hashable | None) -> Ta
     for position, axis in enumerate(axes):
         coordinates[:, position] = _flatten(axis, sizes)
     names = [name for name in dataset.variables if dataset[name].ndim or name == time]
+    readers = {name: partial(_read_variable, dataset, sizes, name) for name in names}
+    for position, name in enumerate(AXES):
+        # In a formula these mean the place, in the CRS's unit, and not a curved grid's counters.
+        if name in placing[position : position + 1] or (position < 2 and name in sizes and placing):
+            readers[name] = partial(pd.Series, coordinates[:, position])
     return Table(
         coordinates,
         crs,
-        {name: partial(_read_variable, dataset, sizes, name) for name in names},
+        readers,
         pd.RangeIndex(count),
         response=next(iter(dataset.data_vars)) if isinstance(source, xr.DataArray) else None,
         gaps_expected=len(sizes) > 1,

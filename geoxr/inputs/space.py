@@ -9,6 +9,7 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_choice, warn
 from geoxr.inputs.crs import central_longitude, is_geographic, reproject
 from geoxr.inputs.sources import Table
+from geoxr.inputs.units import conversion, horizontal_unit, vertical_unit
 from geoxr.metric import METRICS, Metric
 
 _UNIT_LABELS = {"metre": "m", "kilometre": "km", "foot": "ft", "US survey foot": "ft"}
@@ -28,19 +29,24 @@ class Space:
 
     def measured(self, native: FloatArray) -> FloatArray:
         """The coordinates that the metric takes, from native ones."""
-        coordinates = native[:, : self.metric.dimension]
+        coordinates = _stretched(native[:, : self.metric.dimension], self.height_scale)
         if (degrees := self._crs_of_metric) is None:
             return coordinates
         return self.metric.unwrap(reproject(coordinates, self.crs, degrees))
 
     def unmeasured(self, measured: FloatArray) -> FloatArray:
         """Native coordinates, from those that the metric takes."""
-        return reproject(measured, self._crs_of_metric, self.crs)
+        return _stretched(reproject(measured, self._crs_of_metric, self.crs), 1 / self.height_scale)
 
     def measure(self, coordinates: FloatArray, crs: CRS | None) -> FloatArray:
         """The coordinates that the metric takes, from any CRS; not finite where there are none."""
         with np.errstate(invalid="ignore"):
             return self.measured(self.native(coordinates, crs))
+
+    @property
+    def height_scale(self) -> float:
+        """From the CRS's unit of heights to that of x and y, in which distances are measured."""
+        return _height_scale(self.crs) if self.metric.dimension == 3 else 1.0
 
     @property
     def _crs_of_metric(self) -> CRS | None:
@@ -52,6 +58,15 @@ class Space:
     @property
     def _projected(self) -> bool:
         return self.crs is not None and not self.crs.is_geographic
+
+
+def _height_scale(crs: CRS | None) -> float:
+    vertical = vertical_unit(crs)
+    return conversion(vertical and abs(vertical), horizontal_unit(crs) or 1.0)
+
+
+def _stretched(coordinates: FloatArray, scale: float) -> FloatArray:
+    return coordinates if scale == 1 or coordinates.shape[1] < 3 else coordinates * (1, 1, scale)
 
 
 def read_space(table: Table, metric: str) -> Space:
@@ -67,6 +82,7 @@ def _read_metric(table: Table, metric: str) -> Metric:
     coordinates = _located_rows(table, name)
     if not Metric(name).geographic:
         _warn_of_degrees(table, coordinates)
+        coordinates = _stretched(coordinates, _height_scale(crs))
         centre = (coordinates.min(axis=0) + coordinates.max(axis=0)) / 2
         unit = crs.axis_info[0].unit_name if crs is not None and crs.axis_info else None
         return Metric(name, unit and _UNIT_LABELS.get(unit, unit), tuple(centre.tolist()))

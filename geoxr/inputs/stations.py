@@ -10,24 +10,28 @@ from pyproj import CRS
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
+from geoxr.inputs.axes import find_axis
 from geoxr.inputs.crs import crs_of, is_geographic, read_crs
-from geoxr.inputs.grids import find_axis, implied_crs
 from geoxr.inputs.nodata import without_nodata
+from geoxr.inputs.placement import Placement, height_factor
 from geoxr.inputs.shapes import centroids
 
 
 class Locations(NamedTuple):
-    """The x, y and maybe z of each place, and the geometries if some are more than points."""
+    """The x, y and maybe z of each place, and the geometries if some are more than points.
+
+    The axes are in the CRS's unit. `names` are the coordinates that they come from, if any.
+    """
 
     axes: list[xr.Variable]
     crs: CRS | None
     shapes: xr.Variable | None = None
+    names: tuple[Hashable, ...] = ()
 
 
 def locations_of(dataset: xr.Dataset) -> Locations:
-    x, y, z = (find_axis(dataset, axis) for axis in "xyz")
-    geometry = find_geometry(dataset)
-    if geometry is not None and not (x in dataset.dims and y in dataset.dims):
+    place, geometry = Placement.of(dataset), find_geometry(dataset)
+    if geometry is not None and (place is None or not {*place.names} <= {*dataset.dims}):
         coordinate = dataset[geometry]
         own = getattr(dataset.xindexes.get(geometry), "crs", None)
         own = own or getattr(coordinate.data, "crs", None) or coordinate.attrs.get("crs")
@@ -38,20 +42,22 @@ def locations_of(dataset: xr.Dataset) -> Locations:
             crs,
             None if shapes is None else xr.Variable(coordinate.dims, shapes),
         )
-    if x is None or y is None:
+    if place is None:
         raise InputError(
             f"No locations were found among the coordinates {listing(dataset.coords)}. Name them "
             "x and y, or lon and lat, or give a coordinate of points. Of a ragged CF file, use "
             "the whole Dataset."
         )
+    axes, names = [place.axis(0), place.axis(1)], list(place.names)
     # A variable that happens to be called z, as in many elevation models, is no axis.
-    has_heights = z is not None and (z in dataset.coords or x not in dataset.coords)
-    names = [x, y, z] if has_heights else [x, y]
-    for name in names:
-        if dataset[name].dtype.kind not in "iuf":
-            raise InputError(f"The coordinate {name!r} must hold numbers. Convert it with astype.")
-    axes = [without_nodata(dataset[name]).variable.to_base_variable() for name in names]
-    return Locations(axes, crs_of(dataset) or implied_crs(dataset[x]))
+    z = find_axis(dataset, "z")
+    if z is not None and (z in dataset.coords or (names[0] not in dataset.coords)):
+        if dataset[z].dtype.kind not in "iuf":
+            raise InputError(f"The coordinate {z!r} must hold numbers. Convert it with astype.")
+        heights = without_nodata(dataset[z]).variable.to_base_variable()
+        axes.append(heights * height_factor(dataset[z], place.crs))
+        names.append(z)
+    return Locations(axes, place.crs, None, tuple(names))
 
 
 def centres_of(geometry: np.ndarray, crs: CRS | None) -> tuple[FloatArray, np.ndarray | None]:

@@ -12,6 +12,7 @@ from pyproj import CRS
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, Tally
 from geoxr.inputs.crs import is_geographic, same_crs
+from geoxr.inputs.curved import Mesh
 from geoxr.inputs.shapes import POINTS_PER_AREA, spread_over
 from geoxr.inputs.space import Space
 from geoxr.inputs.trends import Columns, Trend
@@ -30,12 +31,15 @@ class Block:
         Whether it is a grid's cell, whose offsets are in the grid's unit and not the metric's.
     sides
         The lengths of its sides, if it is a rectangle.
+    mesh
+        The cells of a curved grid, on which x and y of the offsets count columns and rows.
     """
 
     offsets: FloatArray
     weights: FloatArray
     cell: bool = False
     sides: FloatArray | None = None
+    mesh: Mesh | None = None
 
     def refined(self, nodes: int) -> Self:
         """A flat rectangle with that many points along each side; any other block as it is."""
@@ -51,6 +55,8 @@ class Block:
         weights = np.broadcast_to(self.weights, (len(centres), len(self.weights)))
         if self.cell:
             points = targets[:, None, : self.offsets.shape[1]] + self.offsets
+            if self.mesh is not None:
+                points[..., :2] = self.mesh.within(targets, self.offsets[:, :2])
             points = space.measure(points.reshape(-1, points.shape[2]), crs).reshape(points.shape)
             # A cell at the edge of a world map is the part of it that is on the globe.
             on_globe = np.asarray(np.isfinite(points).all(axis=2))
@@ -60,7 +66,7 @@ class Block:
             weights /= weights.sum(axis=1, keepdims=True)
         else:
             points = space.metric.shifted(centres, self.offsets)
-        congruent = not self.cell or same_crs(crs, space.crs)
+        congruent = not self.cell or (self.mesh is None and same_crs(crs, space.crs))
         return Support(points, weights, np.ones(len(points), dtype=bool), congruent)
 
 

@@ -14,22 +14,28 @@ import shapely
 import xarray as xr
 
 from geoxr.arrays import FloatArray
-from geoxr.errors import InputError, listing
+from geoxr.errors import InputError, listing, warn
 from geoxr.inputs.areas import grid_within
+from geoxr.inputs.axes import find_axis
 from geoxr.inputs.borders import read_shapes, read_vector_file
 from geoxr.inputs.crs import is_geographic, read_crs, shared_crs
 from geoxr.inputs.cubes import timed_raster, timed_rows
 from geoxr.inputs.extents import extent_of, read_border
 from geoxr.inputs.formulas import AXES
-from geoxr.inputs.grids import Grid, find_axis, layer_thickness
+from geoxr.inputs.grids import Grid, heights_of, layer_thickness
+from geoxr.inputs.links import mappings_named, variables_of
 from geoxr.inputs.locator import Locator
 from geoxr.inputs.observations import Observations
-from geoxr.inputs.rasters import layer_of, open_raster, sample_raster
+from geoxr.inputs.placement import Placement, height_factor
+from geoxr.inputs.raster_files import open_raster
+from geoxr.inputs.rasters import layer_of, sample_raster
 from geoxr.inputs.sources import Table, as_dataset, read_table
 from geoxr.inputs.space import check_degrees
 from geoxr.inputs.supports import read_block
+from geoxr.inputs.units import vertical_unit
 
 _VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".parquet", ".geoparquet", ".zip")
+_OUTLINE, _OUTLINE_OF_CURVED = 5, 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +52,8 @@ class RasterTarget:
         The variables that the locator needs, with those dimensions; of length 1 where constant.
     instants
         The numbers of the template's instants.
+    heights
+        Its z, as the grid's CRS counts it, if that is in use.
     """
 
     template: xr.Dataset
@@ -54,6 +62,7 @@ class RasterTarget:
     columns: Mapping[Hashable, xr.Variable]
     locator: Locator
     instants: FloatArray | None = None
+    heights: FloatArray | None = None
 
     @property
     def spatial_dims(self) -> tuple[Hashable, ...]:
@@ -63,11 +72,20 @@ class RasterTarget:
     def extended(self) -> bool:
         return self.locator.block is not None
 
+    @property
+    def on_axes(self) -> bool:
+        """Whether its coordinates lie along axes that have one unit."""
+        return not self.grid.curved and self.locator.space.height_scale == 1
+
     def outline(self) -> FloatArray:
         """A few places that show how far the targets reach, as the metric takes them."""
-        centres = [self.template[dim].values for dim in self.spatial_dims[::-1]]
-        lattice = np.stack(np.meshgrid(*(np.linspace(c[0], c[-1], 5) for c in centres)), axis=-1)
-        return self.locator.measure(lattice.reshape(-1, len(centres)))
+        places = self.grid.spread(_OUTLINE_OF_CURVED if self.grid.curved else _OUTLINE)
+        if self.heights is not None:
+            levels = np.linspace(self.heights[0], self.heights[-1], _OUTLINE)
+            places = np.column_stack(
+                [places.repeat(_OUTLINE, axis=0), np.tile(levels, len(places))]
+            )
+        return self.locator.measure(places)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +129,7 @@ class Where:
         for raster in (self.raster, self.target):
             if isinstance(raster, xr.Dataset):
                 readers: dict[Hashable, Callable[[], pd.Series]] = {
-                    name: partial(sample_raster, raster[name], Grid.of(raster), table)
+                    name: partial(sample_raster, raster, name, table)
                     for name in _variables(raster)
                     if raster[name].ndim and name not in AXES
                 }
@@ -129,6 +147,8 @@ class Where:
             )
         if self.times is not None and data.table.clock is None:
             raise InputError("times needs data with instants. Name their column in time=.")
+        _warn_of_lost_mapping(self.target, "The target")
+        _warn_of_lost_mapping(self.raster, "covariates")
         locator = Locator.like(data, read_border(self.border, data), collocated)
         locator = locator if self.raster is None else locator.with_raster(self.raster)
         if isinstance(self.target, gpd.GeoDataFrame):
@@ -192,13 +212,14 @@ def _rows(frame: gpd.GeoDataFrame, locator: Locator, where: Where, data: Table) 
 
 
 def _cells(template: xr.Dataset, locator: Locator, where: Where, data: Table) -> RasterTarget:
-    grid, locator = Grid.of(template), locator.for_columns(_variables(template))
+    grid, locator = Grid.of(template, locator.space.crs), locator.for_columns(_variables(template))
     if locator.needs_heights and "z" in template.coords and not template["z"].ndim:
         template = template.assign_coords(z=template["z"].variable.set_dims("z"))
-    grid = replace(grid, crs=shared_crs(grid.crs, locator.space.crs, "target"))
+    shared_crs(grid.crs, locator.space.crs, "target")
     if grid.geographic:  # A row on a pole may lie a rounding error beyond it.
-        check_degrees(np.array([[0, np.abs(grid.y).max() - 1e-9]]), "target")
-    dims, cell = [grid.y_dim, grid.x_dim], [grid.dx, grid.dy]
+        check_degrees(np.array([[0, np.nanmax(np.abs(grid.y)) - 1e-9]]), "target")
+    dims, heights = [grid.y_dim, grid.x_dim], None
+    cell = [1.0, 1.0] if grid.curved else [grid.dx, grid.dy]
     if locator.needs_heights:
         z = find_axis(template, "z")
         if z not in template.dims:
@@ -206,22 +227,52 @@ def _cells(template: xr.Dataset, locator: Locator, where: Where, data: Table) ->
                 "z is in use, so the target grid needs a z dimension: give geoxr.grid six bounds."
             )
         dims.insert(0, z)
-        cell.append(layer_thickness(template[z]))
+        heights = heights_of(template, grid.crs)
+        cell.append(layer_thickness(template[z]) * height_factor(template[z], grid.crs))
+        _check_direction(template[z], grid, data)
     _check_covariates(locator, _variables(template))
     instants = None
     if data.clock is not None:
-        template, time, instants = timed_raster(template, data, where.times, locator.covariates)
+        template, time, instants = timed_raster(
+            template, dims, data, where.times, locator.covariates
+        )
         dims.insert(0, time)
     columns = {name: layer_of(template[name], dims) for name in locator.covariates}
     dimension = locator.space.metric.dimension
     block = read_block(where.block, dimension, tuple(cell[:dimension]))
+    if block is not None and block.cell and grid.curved:
+        block = replace(block, mesh=grid.mesh)
     locator = replace(locator, crs=grid.crs, block=block)
-    return RasterTarget(template, grid, tuple(dims), columns, locator, instants)
+    return RasterTarget(template, grid, tuple(dims), columns, locator, instants, heights)
+
+
+def _check_direction(z: xr.DataArray, grid: Grid, data: Table) -> None:
+    """Without a vertical CRS nothing says whether the data's z are heights or depths."""
+    own = data.coordinates[:, 2]
+    downward = str(z.attrs.get("positive")).lower() == "down" and (z > 0).any()
+    if downward and vertical_unit(grid.crs) is None and (own < 0).any() and not (own > 0).any():
+        raise InputError(
+            f"The target's {z.name!r} counts downward, but the data's z are all negative, as "
+            "heights below the surface are. Change the sign of one of them."
+        )
+
+
+def _warn_of_lost_mapping(raster: xr.Dataset | gpd.GeoDataFrame | None, argument: str) -> None:
+    if not isinstance(raster, xr.Dataset):
+        return
+    lost = [name for name in mappings_named(raster) if name not in raster.variables]
+    if lost and (place := Placement.of(raster)) is not None and place.crs is None:
+        warn(
+            f"{argument} names the grid mapping {lost[0]!r} but lacks it, and is taken to be in "
+            "the data's CRS. Pass the whole Dataset, or open it with decode_coords='all'."
+        )
 
 
 def _variables(raster: xr.Dataset) -> list[Hashable]:
     """What a raster offers as covariates."""
-    return [name for name in raster.variables if name not in raster.dims and name != "spatial_ref"]
+    return [
+        name for name in variables_of(raster) if name not in raster.dims and name != "spatial_ref"
+    ]
 
 
 def _check_covariates(locator: Locator, offered: Any) -> None:

@@ -9,18 +9,21 @@ import numpy as np
 import xarray as xr
 from pyproj import CRS
 
-from geoxr.arrays import BoolArray, FloatArray
+from geoxr.arrays import BoolArray, IndexArray
 from geoxr.errors import InputError
+from geoxr.inputs.axes import find_pair
 from geoxr.inputs.borders import Border, polygons_of, read_shapes
+from geoxr.inputs.coding import CODING_ATTRIBUTES
 from geoxr.inputs.crs import shared_crs
-from geoxr.inputs.grids import Grid, find_axis, is_gridded
-from geoxr.inputs.nodata import PACKING, without_nodata
+from geoxr.inputs.grids import Grid, is_gridded
+from geoxr.inputs.links import variables_of
+from geoxr.inputs.nodata import without_nodata
 from geoxr.inputs.sources import as_dataset
 from geoxr.inputs.stations import locations_of, unragged
 
 _EDGE_IN_MEMORY = 512
 # How the source was stored no longer suits floats with gaps.
-_STALE_ENCODING = (*PACKING, "dtype", "rasterio_dtype")
+_STALE_ENCODING = (*CODING_ATTRIBUTES, "dtype", "rasterio_dtype")
 
 
 def mask(source: xr.DataArray | xr.Dataset, border: Any) -> xr.DataArray | xr.Dataset:
@@ -31,22 +34,22 @@ def mask(source: xr.DataArray | xr.Dataset, border: Any) -> xr.DataArray | xr.Da
         )
     source = unragged(source) if isinstance(source, xr.Dataset) else source
     dataset = as_dataset(source)
-    axes, crs, _ = locations_of(dataset)
+    axes, crs, _, names = locations_of(dataset)
     shapes = read_shapes(border, "border")
     area = Border(polygons_of(shapes, "border"), shared_crs(shapes.crs, crs, "border"))
     x, y = (axis.values[np.isfinite(axis.values)] for axis in axes[:2])
-    if not x.size or not area.may_touch(x, y, crs):
+    if not area.may_touch(x, y, crs):
         bounds = ", ".join(f"{bound:.7g}" for bound in area.shape.bounds)
         raise InputError(f"The border, with bounds ({bounds}), misses the data. Check its CRS.")
     if isinstance(source, xr.DataArray):
         return _masked(source, inside(dataset, area, crs))
     plane = {*axes[0].dims, *axes[1].dims}
     # Stations may have their places and instants among the variables, and those stay.
-    places = {find_axis(source, "x"), find_axis(source, "y")}
+    layers = variables_of(source).keys() - {*names[:2], *(find_pair(source, degrees=True) or ())}
     located = {
         name: array
         for name, array in source.items()
-        if plane <= {*array.dims} and name not in places and array.dtype.kind in "biuf"
+        if plane <= {*array.dims} and name in layers and array.dtype.kind in "biuf"
     }
     masks: dict[Any, xr.Variable] = {}
     masked = {}
@@ -70,20 +73,22 @@ def inside(
     grid, chunks = Grid.of(source), source.chunksizes if chunks is None else chunks
     dims = grid.y_dim, grid.x_dim
     rows, columns = (
-        da.from_array(centres, chunks.get(dim, _EDGE_IN_MEMORY))
-        for centres, dim in zip((grid.y, grid.x), dims, strict=True)
+        da.arange(size, chunks=(chunks.get(dim, _EDGE_IN_MEMORY),))
+        for size, dim in zip(grid.shape, dims, strict=True)
     )
     # As a task of its own, the border is in the graph once.
-    shared = dask.delayed((border, crs), traverse=False)
+    shared = dask.delayed((border, grid, crs), traverse=False)
     meta = np.empty((0, 0), bool)
     tiles = da.blockwise(_tile, "yx", rows, "y", columns, "x", shared, None, meta=meta)
     return xr.Variable(dims, tiles if chunks else tiles.compute(scheduler="threads"))
 
 
-def _tile(y: FloatArray, x: FloatArray, shared: tuple[Border, CRS | None]) -> BoolArray:
-    border, crs = shared
-    centres = np.stack(np.meshgrid(x, y, copy=False), axis=-1).reshape(-1, 2)
-    return border.contains(centres, crs).reshape(len(y), len(x))
+def _tile(
+    rows: IndexArray, columns: IndexArray, shared: tuple[Border, Grid, CRS | None]
+) -> BoolArray:
+    border, grid, crs = shared
+    centres = grid.centres(rows[:, None], columns)
+    return border.contains(centres.reshape(-1, 2), crs).reshape(centres.shape[:2])
 
 
 def _masked(array: xr.DataArray, within: xr.Variable) -> xr.DataArray:

@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from geoxr._version import __version__
-from geoxr.inputs.grids import Grid
+from geoxr.inputs.coding import Coding
+from geoxr.inputs.grid_mappings import axis_attributes
+from geoxr.inputs.links import BOUNDS_LINKS, bounds_name, link, variables_of
+from geoxr.inputs.placement import Placement
 from geoxr.outputs.layers import Layers, holds_dates, storable
 from geoxr.outputs.streaming import chunks_of
 
@@ -20,15 +24,14 @@ _CALENDARS_WITH_LEAP_SECONDS = ("standard", "proleptic_gregorian", "julian")
 def frame_of(layers: Layers) -> xr.Dataset:
     """All but the layers' values: small enough for xarray to encode and write in one go."""
     grid = layers.grid
-    frame = layers.rest.reset_coords().compute().copy().drop_encoding()
-    bounds = {variable.attrs.get("bounds") for variable in frame.variables.values()}
-    for name, variable in frame.variables.items():
-        own = storable(variable.attrs)
-        variable.attrs = own if name in bounds else _meaning(name, variable) | own
-        # xarray would give coordinates a fill value, which CF forbids.
-        variable.encoding = {"_FillValue": None}
-    for dim, attributes in zip((grid.x_dim, grid.y_dim), _axis_attributes(grid), strict=True):
-        frame.variables[dim].attrs |= attributes
+    frame = layers.rest.reset_coords().compute().copy()
+    place = replace(Placement.by(frame, grid.names), crs=grid.crs)
+    for axis, labels in enumerate(axis_attributes(grid.crs)):
+        frame = _with_axis(frame, place, axis, labels, grid.curved)
+    frame = frame.assign({name: _described(frame, name) for name in frame.variables})
+    for variable in frame.variables.values():
+        for bounds in {variable.attrs.get(key) for key in BOUNDS_LINKS} - {None}:
+            _share_units(variable, frame.variables[bounds])
     mapping = {"long_name": "coordinate reference system"} | grid.mapping()
     frame[_GRID_MAPPING] = ((), np.int32(0), mapping)
     title = frame.attrs.get("formula") or ", ".join(map(str, layers.variables))
@@ -71,18 +74,49 @@ def _meaning(name: Hashable, variable: xr.Variable) -> dict[str, str]:
     return meaning
 
 
-def _axis_attributes(grid: Grid) -> list[dict[str, str]]:
-    """What tells GDAL and other CF readers which axis is which, and in what unit."""
-    if grid.geographic:
-        return [
-            {"axis": "X", "standard_name": "longitude", "units": "degrees_east"},
-            {"axis": "Y", "standard_name": "latitude", "units": "degrees_north"},
-        ]
-    units = {}
-    if grid.crs is not None:
-        metres = grid.crs.axis_info[0].unit_conversion_factor
-        units = {"units": "m" if metres == 1 else f"{metres} m"}
-    return [
-        {"axis": axis.upper(), "standard_name": f"projection_{axis}_coordinate", **units}
-        for axis in "xy"
-    ]
+def _with_axis(
+    frame: xr.Dataset, place: Placement, axis: int, labels: dict[str, str], curved: bool
+) -> xr.Dataset:
+    """With x or y, and its bounds, in the CRS's unit: GDAL and rioxarray take that for granted."""
+    name, values = place.names[axis], place.axis(axis)
+    own = frame.variables[name]
+    values.attrs = storable(own.attrs) | {
+        k: v for k, v in labels.items() if k != "axis" or not curved
+    }
+    values.encoding = {key: own.encoding[key] for key in BOUNDS_LINKS if key in own.encoding}
+    changes = {name: values}
+    if (bounds := bounds_name(frame, name)) is not None and (factor := place.factor(axis)) != 1:
+        changes[bounds] = xr.Variable(frame[bounds].dims, frame[bounds].values * factor)
+    return frame.assign(changes)
+
+
+def _described(frame: xr.Dataset, name: Hashable) -> xr.Variable:
+    """A variable as plain values, with its meaning and the links that lead somewhere."""
+    variable = frame.variables[name]
+    coding, attrs = Coding.of(variable), storable(variable.attrs)
+    if name in frame.dims:
+        coding = replace(coding, low=-np.inf, high=np.inf)
+    if coding.dtype.kind in "iuf":
+        decoded = coding.decode(variable.values, name)
+        if coding.scaled or np.isnan(decoded).any():
+            variable = xr.Variable(variable.dims, decoded, encoding=variable.encoding)
+    for key in BOUNDS_LINKS:
+        attrs.pop(key, None)
+        if (bounds := link(frame.variables[name], key)) in frame.variables:
+            attrs[key] = bounds
+    described = variable.copy(deep=False)
+    described.attrs = _meaning(name, variable) | attrs if name in variables_of(frame) else attrs
+    # xarray would give coordinates a fill value, which CF forbids.
+    described.encoding = {"_FillValue": None}
+    return described
+
+
+def _share_units(coordinate: xr.Variable, bounds: xr.Variable) -> None:
+    """Bounds have their coordinate's unit (CF 7.1), whereas xarray would choose one for each."""
+    for key in ("units", "calendar"):
+        bounds.attrs.pop(key, None)
+    if holds_dates(coordinate) and holds_dates(bounds):
+        both = xr.Variable("n", np.concatenate([bounds.values.ravel(), coordinate.values.ravel()]))
+        chosen = xr.coders.CFDatetimeCoder().encode(both)
+        for variable in (coordinate, bounds):
+            variable.encoding |= {**chosen.attrs, "dtype": chosen.dtype}

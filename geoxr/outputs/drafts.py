@@ -1,15 +1,34 @@
 """Files that appear under their name only once they are complete."""
 
+import itertools
 import os
 import tempfile
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import rasterio
+from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 
 from geoxr.errors import InputError
 
 # What GIS programs keep beside a file. GDAL would apply an older file's to the new one.
-_SIDECARS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
+_SIDECARS = (
+    *(
+        ".aux.xml",
+        ".ovr",
+        ".OVR",
+        ".ovr.aux.xml",
+        ".msk",
+        ".MSK",
+        ".msk.ovr",
+        ".vat.dbf",
+        ".vat.cpg",
+    ),
+    *("-wal", "-shm", "-journal"),
+)
+_RASTER_SUFFIXES = (".tif", ".tiff", ".nc")
 _SHAPEFILE_SIDECARS = (".prj", ".qpj", ".qix", ".sbn", ".sbx")
 
 
@@ -50,12 +69,35 @@ def draft_of(path: str | os.PathLike[str]) -> Iterator[Path]:
             # Some file systems report a full disk only now, and a power cut must find it whole.
             with file.open("r+b") as written:
                 os.fsync(written.fileno())
-        for suffix in _SIDECARS:
-            Path(f"{destination}{suffix}").unlink(missing_ok=True)
+        for name in {destination, Path(path).expanduser()}:  # A link has sidecars of its own.
+            for sidecar in _sidecars(name):
+                sidecar.unlink(missing_ok=True)
         for suffix in _SHAPEFILE_SIDECARS if destination.suffix.lower() == ".shp" else ():
             destination.with_suffix(suffix).unlink(missing_ok=True)
         for file in [*companions, draft]:
             file.replace(destination.with_name(file.name))
+
+
+def _sidecars(path: Path) -> list[Path]:
+    """With Erdas Imagine's overviews, which GDAL seeks both after the suffix and in its place."""
+    found = [Path(f"{path}{suffix}") for suffix in _SIDECARS]
+    for stem, suffix in itertools.product((path, path.with_suffix("")), (".aux", ".AUX")):
+        if _serves(aux := Path(f"{stem}{suffix}"), path):
+            found += [aux, aux.with_suffix(".rrd")]
+    return found
+
+
+def _serves(aux: Path, path: Path) -> bool:
+    """Whether GDAL takes it for this file's: it names the file, or a raster that is gone."""
+    if not aux.is_file():
+        return False
+    with warnings.catch_warnings(), suppress(RasterioIOError):
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        with rasterio.open(aux, driver="HFA") as file:
+            owner = file.get_tag_item("HFA_DEPENDENT_FILE", "HFA") or ""
+        orphan = path.suffix.lower() in _RASTER_SUFFIXES and not (aux.parent / owner).exists()
+        return owner.lower() == path.name.lower() or orphan
+    return False
 
 
 @contextmanager

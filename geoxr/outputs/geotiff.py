@@ -19,7 +19,9 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 from rasterio.io import DatasetReader, DatasetWriter
 
 from geoxr.errors import InputError, check_choice, check_flag, listing
+from geoxr.inputs.gdal_cache import small_cache
 from geoxr.inputs.grids import Grid
+from geoxr.inputs.links import variables_of
 from geoxr.outputs.bands import bands_of
 from geoxr.outputs.drafts import disk_errors, draft_of
 from geoxr.outputs.layers import Layers, storable
@@ -34,8 +36,7 @@ _MOST_BANDS = 65_535
 _MOST_INTERLEAVED = 16
 _COMPRESSIONS = ("deflate", "zstd", "lzw", "none")
 _RESAMPLINGS = ("auto", "average", "nearest", "mode", "bilinear", "cubic")
-# GDAL holds written tiles until its cache is full, which by default is 5 % of the memory.
-_CACHE_BYTES = 16 * 2**20
+# rasterio has no public name for the errors that it passes on from GDAL.
 _GDAL_ERRORS = (RasterioIOError, CPLE_BaseError)
 _LAYOUT: dict[str, Any] = {
     "driver": "GTiff",
@@ -90,7 +91,7 @@ def write_geotiff(
     direct = flavor.compression == "none" or all(map(_fills_whole_tiles, layers.variables.values()))
     with (
         draft_of(path) as draft,
-        rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_TIFF_OVR_BLOCKSIZE=_TILE),
+        small_cache(),
         warnings.catch_warnings(),
     ):
         # rasterio doubts unit cells at the origin, though GDAL stores them as any others.
@@ -110,15 +111,21 @@ def write_geotiff(
 
 def _north_up(raster: xr.DataArray | xr.Dataset) -> xr.DataArray | xr.Dataset:
     grid = Grid.of(raster)
+    if grid.curved:
+        raise InputError(
+            f"A GeoTIFF holds only a regular grid, and this one is curved: {listing(grid.names)} "
+            "place each cell by itself. Write NetCDF (.nc) or Zarr, which keep them, or predict "
+            "onto a regular grid, with a resolution in place of this target."
+        )
     backwards = {grid.x_dim: grid.dx < 0, grid.y_dim: grid.dy > 0}
     return raster.isel({dim: slice(None, None, -1) for dim in backwards if backwards[dim]})
 
 
 def _profile(layers: Layers) -> dict[str, Any]:
     grid = layers.grid
-    if layers.rest.data_vars:
+    if others := [name for name in variables_of(layers.rest) if name in layers.rest.data_vars]:
         raise InputError(
-            f"A GeoTIFF holds only variables on the grid, unlike {listing(layers.rest)}. "
+            f"A GeoTIFF holds only variables on the grid, unlike {listing(others)}. "
             "Leave those out with drop_vars, or write a NetCDF file."
         )
     count = sum(int(np.prod(variable.shape[:-2])) for variable in layers.variables.values())
@@ -183,6 +190,8 @@ def _describe_bands(file: DatasetWriter, layers: Layers) -> dict[Hashable, np.nd
             own.append(number := next(counter))
             file.set_band_description(number, description)
             file.update_tags(number, **(attributes | steps))
+            if isinstance(unit := attributes.get("units"), str):
+                file.set_band_unit(number, unit)
             scales.append(attributes.get("scale_factor", 1))
             offsets.append(attributes.get("add_offset", 0))
         numbers[name] = np.reshape(own, variable.shape[:-2])
@@ -193,10 +202,7 @@ def _describe_bands(file: DatasetWriter, layers: Layers) -> dict[Hashable, np.nd
 def _resampling(name: str, layers: Layers) -> Resampling:
     if name == "auto":
         # Integers may be the codes of classes, whose mean is no class.
-        measured = (
-            each.dtype.kind == "f" or "scale_factor" in each.attrs
-            for each in layers.variables.values()
-        )
+        measured = (each.dtype.kind == "f" or each.scaled for each in layers.codings.values())
         name = "average" if all(measured) else "nearest"
     return Resampling[name]
 

@@ -10,8 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from geoxr.errors import InputError, listing
+from geoxr.inputs.coding import CODING_ATTRIBUTES, Coding
+from geoxr.inputs.grid_mappings import is_grid_mapping
 from geoxr.inputs.grids import Grid
-from geoxr.inputs.nodata import NODATA_ATTRIBUTES, nodata_values
+from geoxr.inputs.links import mappings_named, variables_of
+from geoxr.inputs.nodata import decode, with_own_attributes
 from geoxr.inputs.sources import as_dataset
 from geoxr.outputs.packing import NumberType, Packing
 from geoxr.outputs.streaming import Writer, stream
@@ -20,7 +23,8 @@ from geoxr.parallel import Progress
 
 _FIRST = ("prediction", "variance")
 # These describe the file that a raster came from, and would be wrong for the next one.
-_STALE_ATTRIBUTES = (*NODATA_ATTRIBUTES, "grid_mapping", "coordinates", "AREA_OR_POINT")
+_STALE_ATTRIBUTES = (*CODING_ATTRIBUTES, "grid_mapping", "coordinates", "AREA_OR_POINT")
+_STALE_PREFIXES = ("STATISTICS_", "NETCDF_")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +35,8 @@ class Layers:
     ----------
     variables
         Each is ordered (realization, ..., time, y, x). Prediction and variance come first.
-    declared
-        For each variable, NaN if it is of floats; else its declared nodata value or None.
+    codings
+        For each variable, what its numbers mean.
     packings
         For the variables that are not stored as they are.
     rest
@@ -41,15 +45,18 @@ class Layers:
 
     grid: Grid
     variables: dict[Hashable, xr.Variable]
-    declared: dict[Hashable, float | None]
+    codings: dict[Hashable, Coding]
     packings: dict[Hashable, Packing]
     rest: xr.Dataset
 
     @classmethod
     def of(cls, raster: xr.DataArray | xr.Dataset, numbers: NumberType) -> Self:
         grid, raster = Grid.of(raster), as_dataset(raster)
+        raster = raster.set_coords(grid.names)
         names = [
-            name for name, array in raster.items() if {grid.y_dim, grid.x_dim} <= {*array.dims}
+            name
+            for name, each in variables_of(raster).items()
+            if name in raster.data_vars and {grid.y_dim, grid.x_dim} <= {*each.dims}
         ]
         if not names:
             raise InputError(
@@ -62,23 +69,40 @@ class Layers:
             dim: 1 for dim in raster.dims if holds_dates(raster[dim].variable)
         }
         rank |= {"realization": -1, "time": 1, "z": 2, grid.y_dim: 3, grid.x_dim: 4}
-        variables = {name: _layer(name, raster.variables[name], rank) for name in names}
-        declared = {name: _nodata(raster.variables[name]) for name in names}
-        mappings = [name for name, other in raster.variables.items() if _is_grid_mapping(other)]
+        arrays = {name: with_own_attributes(raster[name]) for name in names}
+        variables = {name: _layer(name, array.variable, rank) for name, array in arrays.items()}
+        codings = {name: Coding.of(each) for name, each in variables.items()}
+        named = mappings_named(raster)
+        mappings = [n for n, other in raster.variables.items() if n in named or _is_mapping(other)]
         rest = _in_utc(raster.drop_vars([*names, *mappings]))
-        return cls(grid, variables, declared, numbers.packings(names), rest)
+        return cls(grid, variables, codings, numbers.packings(names), rest)
 
     def dtype(self, name: Hashable) -> np.dtype:
         """The type in which a variable is stored."""
-        return self.packings.get(name, self.variables[name]).dtype
+        return self.packings.get(name, self.codings[name]).dtype
 
     def nodata(self, name: Hashable) -> float | None:
-        """The stored number that means no data."""
-        return self.packings[name].nodata if name in self.packings else self.declared[name]
+        """The one stored number that stands for all that the variable declares to be no data."""
+        if name in self.packings:
+            return self.packings[name].nodata
+        coding = self.codings[name]
+        if coding.dtype.kind == "f":
+            return np.nan
+        ends = np.iinfo(coding.dtype)
+        invalid = [end for end in (ends.min, ends.max) if not coding.low <= end <= coding.high]
+        codes = [*coding.nodata, *invalid, coding.unwritten]
+        return next(
+            (int(n) for n in codes if n is not None and n % 1 == 0 and ends.min <= n <= ends.max),
+            None,
+        )
 
     def attributes(self, name: Hashable) -> dict[str, Any]:
-        own = self.variables[name].attrs
-        return self.packings[name].describe(own) if name in self.packings else own
+        """Without a valid range: what lay outside it is written as nodata."""
+        own, coding = storable(self.variables[name].attrs), self.codings[name]
+        if name in self.packings:
+            return own | self.packings[name].attributes
+        packing = {"scale_factor": coding.scale, "add_offset": coding.offset}
+        return own | packing if coding.scaled else own
 
     def stream(
         self,
@@ -89,10 +113,11 @@ class Layers:
         """Compute the chunks that are not `finished`, and give `write` their stored numbers."""
 
         def pack(name: Hashable, window: Window, values: np.ndarray) -> None:
+            coding = self.codings[name]
             if name in self.packings:
-                nodata = {} if self.declared[name] is None else {"nodata": self.declared[name]}
-                chunk = xr.DataArray(values, attrs=self.variables[name].attrs | nodata)
-                values = self.packings[name].pack(name, chunk)
+                values = self.packings[name].pack(name, decode(values, coding, name))
+            else:
+                values = coding.marked(values, self.nodata(name), name)
             write(name, window, values)
 
         stream(self.variables, pack, progress, finished=finished)
@@ -122,7 +147,7 @@ def storable(attributes: Mapping[Any, Any]) -> dict[str, Any]:
     return {
         str(name): value if _is_plain(value) else json.dumps(value, default=str)
         for name, value in attributes.items()
-        if name not in _STALE_ATTRIBUTES and not str(name).startswith("STATISTICS_")
+        if name not in _STALE_ATTRIBUTES and not str(name).startswith(_STALE_PREFIXES)
     }
 
 
@@ -145,28 +170,11 @@ def _layer(name: Hashable, variable: xr.Variable, rank: Mapping[Hashable, int]) 
             f"type {variable.dtype}. Convert it with astype, or leave it out with drop_vars."
         )
     layer = variable.transpose(*sorted(variable.dims, key=lambda dim: rank.get(dim, 0)))
-    layer = layer.astype("uint8") if layer.dtype.kind == "b" else _with_one_nodata(layer)
-    layer = layer.astype("float32") if layer.dtype == "float16" else layer.copy(deep=False)
-    layer.attrs = storable(variable.attrs)
-    return layer
+    wider = {"bool": "uint8", "float16": "float32"}.get(layer.dtype.name)
+    return layer if wider is None else layer.astype(wider)
 
 
-def _with_one_nodata(layer: xr.Variable) -> xr.Variable:
-    """A file has a single nodata value, which stands in for all that the layer declares."""
-    kept = _nodata(layer)
-    for nodata in nodata_values(layer.attrs):
-        if layer.dtype.kind == "f":
-            layer = layer.where(layer != layer.dtype.type(nodata))
-        elif nodata != kept:
-            layer = layer.where(layer != nodata, layer.dtype.type(kept))
-    return layer
-
-
-def _nodata(variable: xr.Variable) -> float | None:
-    """NaN for floats. For integers the first value that they declare, if any."""
-    return np.nan if variable.dtype.kind == "f" else next(iter(nodata_values(variable.attrs)), None)
-
-
-def _is_grid_mapping(variable: xr.Variable) -> bool:
-    marks = {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"}
-    return variable.ndim == 0 and not marks.isdisjoint(variable.attrs)
+def _is_mapping(variable: xr.Variable) -> bool:
+    return not variable.ndim and (
+        is_grid_mapping(variable.attrs) or "GeoTransform" in variable.attrs
+    )

@@ -4,11 +4,11 @@ import os
 import re
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.backends import NetCDF4DataStore
 
 from geoxr.errors import InputError, check_choice
 from geoxr.outputs.cf import file_chunks, frame_of, layer_attributes
@@ -30,39 +30,34 @@ def write_netcdf(
     compression: str,
     progress: Progress,
 ) -> None:
-    import netCDF4
-
     codec = _COMPRESSIONS[check_choice("compression", compression, _COMPRESSIONS)]
     layers = Layers.of(raster, numbers)
     with draft_of(path) as draft:
         with disk_errors(draft, RuntimeError):
             frame_of(layers).to_netcdf(draft, engine="netcdf4")
-        with _library(draft):
-            file = netCDF4.Dataset(draft, "a")
+            store = NetCDF4DataStore.open(draft, "a")
+            file = store.ds
+
+        @contextmanager
+        def library() -> Iterator[None]:
+            """netCDF4 is not thread-safe, and a task may be reading another file through xarray."""
+            with store.lock, disk_errors(draft, RuntimeError):
+                yield
 
         def write(name: Hashable, window: Window, values: np.ndarray) -> None:
-            with _library(draft):
+            with library():
                 file.variables[str(name)][window] = values
 
         try:
-            with _library(draft):
+            with library():
                 if codec == "zstd" and not file.has_zstd_filter():
                     raise InputError("This netCDF4 has no zstd filter. Use compression='deflate'.")
                 for name in layers.variables:
                     _define(file, name, layers, codec)
             layers.stream(write, progress)
         finally:
-            with _library(draft):
-                file.close()
-
-
-@contextmanager
-def _library(draft: Path) -> Iterator[None]:
-    """netCDF4 is not thread-safe, and a task may be reading another file through xarray."""
-    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
-
-    with NETCDF4_PYTHON_LOCK, disk_errors(draft, RuntimeError):
-        yield
+            with disk_errors(draft, RuntimeError):
+                store.close()
 
 
 def _define(file: Any, name: Hashable, layers: Layers, codec: str | None) -> None:
@@ -75,6 +70,13 @@ def _define(file: Any, name: Hashable, layers: Layers, codec: str | None) -> Non
     for dim, size in variable.sizes.items():
         if str(dim) not in file.dimensions:
             file.createDimension(str(dim), size)
+    # netCDF's default fill needs no attribute, for which xarray would turn integers into floats.
+    coding = layers.codings[name]
+    implied = (
+        name not in layers.packings
+        and coding.unwritten == layers.nodata(name)
+        and not (coding.nodata or coding.limited)
+    )
     stored = file.createVariable(
         str(name),
         layers.dtype(name),
@@ -82,7 +84,7 @@ def _define(file: Any, name: Hashable, layers: Layers, codec: str | None) -> Non
         compression=codec,
         chunksizes=file_chunks(variable),
         chunk_cache=_CACHE_BYTES,
-        fill_value=layers.nodata(name),
+        fill_value=None if implied else layers.nodata(name),
     )
     stored.set_auto_maskandscale(False)
     stored.setncatts(layer_attributes(layers, name))

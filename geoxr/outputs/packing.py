@@ -5,16 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from geoxr.errors import InputError, check_choice, check_number, check_positive, listing
-from geoxr.inputs.nodata import without_nodata
 
 DTYPES = ("float64", "float32", "int32", "uint32", "int16", "uint16", "int8", "uint8")
 ByVariable = float | Mapping[Hashable, float] | None
-
-# These hold stored numbers, which another type or scale would make untrue.
-_PACKED_ATTRIBUTES = ("scale_factor", "add_offset", "valid_range", "valid_min", "valid_max")
 
 
 @dataclass(frozen=True)
@@ -32,15 +27,13 @@ class Packing:
         limits = np.iinfo(self.dtype)
         return limits.min if self.dtype.kind == "i" else limits.max
 
-    def describe(self, attributes: Mapping[str, Any]) -> dict[str, Any]:
-        """A variable's attributes once it is packed."""
-        kept = {key: value for key, value in attributes.items() if key not in _PACKED_ATTRIBUTES}
+    @property
+    def attributes(self) -> dict[str, Any]:
         if self.scale is None and not self.offset:
-            return kept
-        return kept | {"scale_factor": self.scale or 1.0, "add_offset": self.offset}
+            return {}
+        return {"scale_factor": self.scale or 1.0, "add_offset": self.offset}
 
-    def pack(self, name: Hashable, chunk: xr.DataArray) -> np.ndarray:
-        values = without_nodata(chunk).values
+    def pack(self, name: Hashable, values: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
             return (self._floats if self.dtype.kind == "f" else self._integers)(name, values)
 

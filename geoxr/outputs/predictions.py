@@ -12,8 +12,11 @@ import xarray as xr
 from geoxr._version import __version__
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing, warn
+from geoxr.inputs.axes import find_pair
 from geoxr.inputs.grids import georeference
+from geoxr.inputs.links import BOUNDS_LINKS, variables_of
 from geoxr.inputs.nodata import without_nodata
+from geoxr.inputs.placement import unless_repeated
 from geoxr.inputs.targets import RasterTarget, RowTarget
 from geoxr.kriging.predictor import Layer, Predictor
 from geoxr.outputs.chunks import eager_chunks, lazy_chunks, row_chunks
@@ -89,20 +92,35 @@ def tiled_layers(
 def places_of(target: RasterTarget | RowTarget) -> Cells | Places:
     if isinstance(target, RowTarget):
         return Places(target.table.coordinates, target.table.shapes, target.table.times)
-    axes = tuple(target.template[dim].values.astype(float) for dim in target.spatial_dims)
-    return Cells(axes) if target.instants is None else Cells((target.instants, *axes), True)
+    return Cells.of(target.grid, target.heights, target.instants)
 
 
 def label_raster(arrays: Mapping[Layer, Any], target: RasterTarget) -> xr.Dataset:
-    template, dims = target.template, target.dims
+    dims = target.dims
     layers = {
         layer.name: xr.Variable((layer.dim, *dims) if layer.dim else dims, array)
         for layer, array in arrays.items()
     }
-    coords = {dim: template[dim].variable for dim in dims}
     labels: dict[Hashable, Any] = {layer.dim: list(layer.labels) for layer in arrays if layer.dim}
-    result = xr.Dataset(layers, coords={**labels, **coords})
+    result = xr.Dataset(layers, coords={**labels, **_coordinates(target, {*layers, *labels})})
     return georeference(result.transpose(..., *_own_order(target)), target.grid)
+
+
+def _coordinates(target: RasterTarget, taken: set[Hashable]) -> dict[Hashable, xr.Variable]:
+    """The template's coordinates along the result's dimensions, apart from their file."""
+    template, dims = target.template, {*target.dims}
+    placing = {*target.grid.names, *(find_pair(template, degrees=True) or ())}
+    coords = {}
+    for name, variable in variables_of(template).items():
+        if name in placing:
+            variable = unless_repeated(variable)
+        elif name not in template.coords or name in taken:
+            continue
+        if variable.dims and {*variable.dims} <= dims:
+            coords[name] = own = variable.copy(deep=False).compute()
+            for part, key in itertools.product((own.attrs, own.encoding), BOUNDS_LINKS):
+                part.pop(key, None)
+    return coords
 
 
 def _tiled(covariate: xr.Variable, tiles: Chunks) -> da.Array:
@@ -127,23 +145,24 @@ def _outside(target: RasterTarget, tiles: Chunks) -> set[tuple[int, ...]]:
     border, grid = target.locator.border, target.grid
     if border is None:
         return set()
-    plane = Cells((grid.y, grid.x))
+    plane = Cells.of(grid)
     touched = {
         index: window
         for index, window in windows_of(tiles[-2:]).items()
-        if border.may_touch(grid.x[window[1]], grid.y[window[0]], grid.crs)
+        if border.may_touch(*grid.reach(window), grid.crs)
     }
     pieces = (piece for window in touched.values() for piece in _pieces(window))
     if not any(
-        border.may_touch(grid.x[piece[1]], grid.y[piece[0]], grid.crs)
+        border.may_touch(*grid.reach(piece), grid.crs)
         and border.contains(plane.within(piece)[0], grid.crs).any()
         for piece in pieces
     ):
         bounds = ", ".join(f"{bound:.7g}" for bound in border.shape.bounds)
+        x, y = grid.reach()
         raise InputError(
             f"The border, with bounds ({bounds}), holds no cell centre of the grid, which spans "
-            f"x {grid.x.min():.7g} to {grid.x.max():.7g} and y {grid.y.min():.7g} to "
-            f"{grid.y.max():.7g}. Check its CRS, or use a finer resolution."
+            f"x {x.min():.7g} to {x.max():.7g} and y {y.min():.7g} to {y.max():.7g}. "
+            "Check its CRS, or use a finer resolution."
         )
     return {index for index in np.ndindex(*map(len, tiles)) if index[-2:] not in touched}
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import dask.array as da
 import numpy as np
@@ -15,6 +15,7 @@ from dask.highlevelgraph import HighLevelGraph
 from geoxr.arrays import FloatArray
 from geoxr.errors import Tally
 from geoxr.fingerprints import fingerprint
+from geoxr.inputs.grids import Grid
 from geoxr.inputs.locator import Locator
 from geoxr.inputs.sources import tidy
 from geoxr.kriging.predictor import CubePredictor, Layer, Predictor
@@ -46,15 +47,29 @@ class Places(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """The centres of a raster along each of its dimensions: time first if `timed`, and x last."""
+    """The centres of a raster along each of its dimensions: time first if `timed`, and x last.
+
+    On a `curved` grid the last two axes number its rows and columns.
+    """
 
     axes: tuple[FloatArray, ...]
     timed: bool = False
+    curved: Grid | None = None
+
+    @classmethod
+    def of(
+        cls, grid: Grid, heights: FloatArray | None = None, instants: FloatArray | None = None
+    ) -> Self:
+        plane = [np.arange(float(size)) for size in grid.shape] if grid.curved else [grid.y, grid.x]
+        axes = tuple(axis for axis in (instants, heights, *plane) if axis is not None)
+        return cls(axes, instants is not None, grid if grid.curved else None)
 
     def within(self, window: Window) -> Places:
         parts = [axis[part] for axis, part in zip(self.axes, window, strict=True)]
         centres = np.stack(np.meshgrid(*parts, indexing="ij", copy=False)[::-1], axis=-1)
         centres = centres.reshape(-1, len(parts))
+        if self.curved is not None:
+            centres[:, :2] = self.curved.centres(*centres[:, 1::-1].astype(int).T)
         return Places(centres[:, :-1], None, centres[:, -1]) if self.timed else Places(centres)
 
 

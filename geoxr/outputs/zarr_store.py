@@ -90,8 +90,8 @@ def _fingerprint(layers: Layers, frame: xr.Dataset, compression: str) -> str:
     """All that decides what is stored. A dask array's name stands for all that it is made from."""
     parts = [
         (
-            (name, variable.dims, chunks_of(variable), layers.declared[name], variable.attrs),
-            variable._data if variable.chunks is None else variable.data.name,
+            (name, variable.dims, chunks_of(variable), layers.codings[name], variable.attrs),
+            variable if variable.chunks is None else variable.data.name,
         )
         for name, variable in layers.variables.items()
     ]

@@ -39,7 +39,9 @@ def layer_maps(
     axes = panels(ax, len(sheets), columns, _panel_size(span, frame))
     for panel, sheet in zip(axes, sheets, strict=True):
         scale = colours[sheet.layer]
-        if isinstance(sheet.places, Grid):
+        if isinstance(sheet.places, Grid) and sheet.places.curved:
+            _curved_cells(panel, sheet.places, sheet.values, scale, frame)
+        elif isinstance(sheet.places, Grid):
             _cells(panel, sheet.places, sheet.values, scale)
         else:
             _rows(panel, sheet.places, sheet.values, scale, frame)
@@ -58,10 +60,12 @@ def _mappable(scale: dict[str, Any]) -> Any:
 
 def _frame(places: Grid | Table) -> tuple[Frame, FloatArray]:
     """The frame, and the width and height of what is drawn in it."""
-    if isinstance(places, Table):
-        frame = Frame.around(places.coordinates, places.crs)
-        points = places.coordinates
-        if places.shapes is not None:
+    if isinstance(places, Table) or places.curved:
+        points = (
+            places.coordinates if isinstance(places, Table) else np.column_stack(places.reach())
+        )
+        frame = Frame.around(points, places.crs)
+        if isinstance(places, Table) and places.shapes is not None:
             points = gpd.GeoSeries(places.shapes).total_bounds.reshape(2, 2)
         points = frame.placed(points)
         return frame, np.nanmax(points, axis=0) - np.nanmin(points, axis=0)
@@ -80,6 +84,18 @@ def _cells(ax: Axes, grid: Grid, values: FloatArray, scale: dict[str, Any]) -> N
     rows, columns = np.argsort(grid.y), np.argsort(grid.x)
     x, y = _edges(grid.x[columns], grid.dx), _edges(grid.y[rows], grid.dy)
     ax.pcolorfast(x, y, values[np.ix_(rows, columns)], **scale)
+
+
+def _curved_cells(
+    ax: Axes, grid: Grid, values: FloatArray, scale: dict[str, Any], frame: Frame
+) -> None:
+    corners = grid.mesh.corners()
+    corners = np.where(np.isnan(corners), frame.centre, corners)
+    x, y = frame.placed(corners.reshape(-1, 2)).T.reshape(2, *corners.shape[:2])
+    # A cell on the map's seam, or around a pole, would be smeared from side to side.
+    torn = np.ptp([x[:-1, :-1], x[1:, :-1], x[:-1, 1:], x[1:, 1:]], axis=0) > 180
+    hidden = np.isnan(grid.x) | (torn & frame.geographic)
+    ax.pcolormesh(x, y, np.where(hidden, np.nan, values), rasterized=True, **scale)
 
 
 def _edges(centres: FloatArray, step: float) -> FloatArray:

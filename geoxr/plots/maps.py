@@ -16,6 +16,7 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_choice
 from geoxr.inputs.borders import polygons_of, read_shapes
 from geoxr.inputs.crs import central_longitude, reproject, shared_crs
+from geoxr.inputs.grid_mappings import is_rotated
 from geoxr.inputs.sources import read_table
 from geoxr.metric import Metric
 from geoxr.plots.canvas import MANY_DOTS, label, thinned
@@ -32,6 +33,7 @@ class Frame:
     geographic: bool
     unit: str | None
     centre: tuple[float, ...]
+    rotated: bool = False
 
     @classmethod
     def of(cls, metric: Metric) -> Self:
@@ -43,14 +45,15 @@ class Frame:
         if not len(x):
             raise InputError(f"There is nothing to draw: none of {len(points):,} rows has a place.")
         if crs is not None and crs.is_geographic:
-            return cls(True, None, (central_longitude(x), (y.min() + y.max()) / 2))
+            return cls(True, None, (central_longitude(x), (y.min() + y.max()) / 2), is_rotated(crs))
         unit = crs.axis_info[0].unit_name if crs is not None and crs.axis_info else None
         return cls(False, "m" if unit == "metre" else unit, (x.mean(), y.mean()))
 
     @property
     def labels(self) -> tuple[str, str]:
         if self.geographic:
-            return "longitude (°)", "latitude (°)"
+            kind = "rotated " if self.rotated else ""
+            return f"{kind}longitude (°)", f"{kind}latitude (°)"
         return label("x", self.unit), label("y", self.unit)
 
     @property

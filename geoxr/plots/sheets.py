@@ -13,7 +13,10 @@ import shapely
 import xarray as xr
 
 from geoxr.errors import InputError, listing
-from geoxr.inputs.grids import Grid, find_axis
+from geoxr.inputs.axes import find_pair
+from geoxr.inputs.grid_mappings import is_grid_mapping
+from geoxr.inputs.grids import Grid, find_axis, is_gridded
+from geoxr.inputs.links import variables_of
 from geoxr.inputs.sources import Table, as_dataset, read_table, without_nodata
 from geoxr.parallel import Progress, progress_bar
 
@@ -41,9 +44,7 @@ class Sheet:
 
 
 def is_raster(source: Any) -> bool:
-    if not isinstance(source, xr.DataArray | xr.Dataset):
-        return False
-    return all(find_axis(source, axis) in source.dims for axis in "xy")
+    return isinstance(source, xr.DataArray | xr.Dataset) and is_gridded(source)
 
 
 def is_result(source: Any) -> bool:
@@ -91,7 +92,9 @@ def _rows_at(frame: pd.DataFrame, name: str, value: Any) -> pd.DataFrame:
 def _names(source: Any) -> list[Hashable]:
     if isinstance(source, pd.DataFrame):
         return list(source.select_dtypes(["number", "bool"]).columns)
-    return [name for name, array in as_dataset(source).items() if array.ndim]
+    dataset = as_dataset(source)
+    layers = variables_of(dataset).keys() - {*(find_pair(dataset) or ())}
+    return [name for name, array in dataset.items() if array.ndim and name in layers]
 
 
 def _predicted(names: list[Hashable]) -> list[str]:
@@ -159,7 +162,7 @@ def _of_arrays(dataset: xr.Dataset, layers: list[Layer]) -> list[Sheet]:
         dataset = _thinned(dataset)
         grid = Grid.of(dataset)
     spatial = _station_dims(dataset) if grid is None else {grid.y_dim, grid.x_dim}
-    arrays = {layer: without_nodata(dataset[layer.name]) for layer in layers}
+    arrays = {layer: dataset[layer.name] for layer in layers}
     if flat := [layer.name for layer, array in arrays.items() if not spatial <= set(array.dims)]:
         raise InputError(f"{listing(flat)} cannot be mapped: it lacks one of {listing(spatial)}.")
     others = {d: n for a in arrays.values() for d, n in a.sizes.items() if d not in spatial}
@@ -173,17 +176,18 @@ def _of_arrays(dataset: xr.Dataset, layers: list[Layer]) -> list[Sheet]:
         for layer, array in arrays.items():
             if any(index for dim, index in at.items() if dim not in array.dims):
                 continue
-            values = array.isel(at, missing_dims="ignore")
+            values = without_nodata(array.isel(at, missing_dims="ignore"))
             order = (grid.y_dim, grid.x_dim) if grid else values.dims
-            unit = dataset[layer.name].attrs.get("units") if layer.role == "value" else None
+            unit = values.attrs.get("units") if layer.role == "value" else None
             sheets.append(Sheet(layer, _where(values), unit, values.transpose(*order).data, places))
     return sheets
 
 
 def _thinned(raster: xr.Dataset) -> xr.Dataset:
     """Every so many cells, so that no more are held than a picture can show."""
-    dims = [find_axis(raster, axis) for axis in "xy"]
-    steps = {dim: math.ceil(raster.sizes[dim] / _MOST_CELLS_ALONG_AXIS) or 1 for dim in dims}
+    grid = Grid.of(raster)
+    dims = grid.x_dim, grid.y_dim
+    steps = {dim: math.ceil(raster.sizes[dim] / _MOST_CELLS_ALONG_AXIS) for dim in dims}
     return raster.isel({dim: slice(step // 2, None, step) for dim, step in steps.items()})
 
 
@@ -211,7 +215,7 @@ def _where(layer: xr.DataArray) -> str:
     return ", ".join(
         _spell_at(name, value)
         for name, value in chosen.items()
-        if name != "spatial_ref" and "crs_wkt" not in layer[name].attrs
+        if name != "spatial_ref" and not is_grid_mapping(layer[name].attrs)
     )
 
 

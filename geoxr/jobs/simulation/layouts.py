@@ -53,6 +53,7 @@ def _is_lattice(target: RasterTarget | RowTarget, spatial_axes: int) -> bool:
     """Whether a raster's cells are points whose axes are those in which distances are measured."""
     space = target.locator.space
     planar = same_crs(target.locator.crs, space.crs) and not space.metric.geographic
+    planar = planar and isinstance(target, RasterTarget) and target.on_axes
     return planar and not target.extended and spatial_axes == space.metric.dimension
 
 

@@ -16,7 +16,7 @@ from geoxr.arrays import IndexArray
 from geoxr.errors import InputError
 from geoxr.inference.models import quietly
 from geoxr.inputs.formulas import parse_formula
-from geoxr.inputs.grids import Grid, find_axis
+from geoxr.inputs.grids import Grid, find_axis, heights_of
 from geoxr.inputs.nodata import without_nodata
 from geoxr.inputs.observations import Observations, per_variable
 from geoxr.inputs.sources import find_time
@@ -82,17 +82,16 @@ def _rows_of(where: Where, formula: str, time: Any) -> tuple[gpd.GeoDataFrame, A
 def _some_cells(raster: xr.Dataset, formula: str) -> gpd.GeoDataFrame:
     """Evenly spread cells, and one for each class of the trend's covariates, however rare."""
     cells, z = Grid.of(raster), find_axis(raster, "z")
-    heights = [raster[z].values[[0, -1]]] if z in raster.dims else []
-    axes = [cells.x, cells.y, *heights]
-    picks = [np.linspace(0, len(axis) - 1, _STAND_INS_PER_AXIS).astype(int) for axis in axes]
-    spread = np.meshgrid(*(np.unique(axis[pick]) for axis, pick in zip(axes, picks, strict=True)))
-    places = [np.column_stack([axis.ravel() for axis in spread])]
+    places, lowest = [cells.spread(_STAND_INS_PER_AXIS)], np.empty(0)
+    if z in raster.dims:
+        ends = heights_of(raster, cells.crs)[[0, -1]]
+        places, lowest = [np.insert(places[0], 2, end, axis=1) for end in np.unique(ends)], ends[:1]
     used = parse_formula(formula, list(raster.data_vars), "value").trend.names.values()
     for name, layer in raster.data_vars.items():
         if name in used and set(layer.dims) == {cells.y_dim, cells.x_dim}:
             rows, columns = _cell_of_each_value(layer.transpose(cells.y_dim, cells.x_dim))
-            lowest = [np.full(len(rows), each[0]) for each in heights]
-            places.append(np.column_stack([cells.x[columns], cells.y[rows], *lowest]))
+            heights = np.tile(lowest, (len(rows), 1))
+            places.append(np.column_stack([cells.centres(rows, columns), heights]))
     return gpd.GeoDataFrame(geometry=gpd.points_from_xy(*np.vstack(places).T), crs=cells.crs)
 
 
