@@ -39,3 +39,16 @@ def test_writing_zarr_without_its_extra_names_the_command(module, tmp_path, monk
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=r'pip install "geoxr\[zarr\]"'):
         raster.geostat.to_zarr(tmp_path / "dist.zarr")
+
+
+def test_all_that_is_imported_is_declared():
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "geoxr").rglob("*.py"))
+    imported = set(
+        re.findall(r"^ *(?:from (\w+)[\w.]* import|import (\w+)[\w.]*(?: as \w+)?$)", source, re.M)
+    )
+    modules = {a or b for a, b in imported} - sys.stdlib_module_names - {"geoxr"}
+    extras = [each for name, each in PROJECT["optional-dependencies"].items() if name != "dev"]
+    declared = {
+        re.split(r"\W", line)[0] for lines in (PROJECT["dependencies"], *extras) for line in lines
+    }
+    assert modules - declared == set()

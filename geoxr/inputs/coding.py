@@ -90,7 +90,9 @@ class Coding:
         low, high = sorted(limit * applied[0] + applied[1] for limit in limits)
         rounding = abs(applied[0]) / 2 if filed.kind in "iu" and (scale, offset) != (1, 0) else 0
         return cls(
-            np.dtype(f"u{dtype.itemsize}") if unsigned and dtype.kind == "i" else dtype,
+            np.dtype(f"u{dtype.itemsize}")
+            if unsigned and dtype.kind == "i"
+            else np.dtype(dtype.name),
             tuple(meant(number) for key in _NODATA for number in numbers_in(attrs.get(key))),
             None if unsigned else _unwritten(variable, filed, applied),
             low - rounding,
@@ -121,7 +123,7 @@ class Coding:
         """The stored numbers, with this one `nodata` for every way of saying it."""
         if self.dtype.kind not in "iuf":
             return stored
-        stored = stored.view(self.dtype) if stored.dtype.kind != self.dtype.kind else stored
+        stored = stored.astype(self.dtype, copy=False)
         missing: Any = np.False_
         with np.errstate(over="ignore"):  # NumPy rounds a Python number to the array's type.
             for code in self.nodata:

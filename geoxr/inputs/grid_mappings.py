@@ -71,7 +71,10 @@ def grid_mapping(crs: CRS) -> dict[str, Any]:
     with warnings.catch_warnings():
         # What CF has no attribute for is in the WKT, which readers prefer.
         warnings.filterwarnings("ignore", ".* lost in conversion to CF")
-        attributes = (crs if converted == description else CRS(converted)).to_cf()
+        try:
+            attributes = (crs if converted == description else CRS(converted)).to_cf()
+        except KeyError:  # pyproj needs parameters that PROJ lets a CRS leave out.
+            return wkt
     name = attributes.get("grid_mapping_name")
     if name == "lambert_conformal_conic" and any(scale != 1 for scale in scales):
         return wkt  # CF's cone has no scale factor, and without it would misplace the map.

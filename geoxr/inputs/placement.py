@@ -13,7 +13,7 @@ import xarray as xr
 from pyproj import CRS, Geod
 
 from geoxr.arrays import FloatArray
-from geoxr.errors import InputError
+from geoxr.errors import InputError, warn
 from geoxr.inputs.axes import (
     find_pair,
     in_degrees,
@@ -24,7 +24,7 @@ from geoxr.inputs.axes import (
 from geoxr.inputs.coding import Coding
 from geoxr.inputs.crs import crs_of, reproject
 from geoxr.inputs.grid_mappings import is_rotated
-from geoxr.inputs.links import Source, variables_of
+from geoxr.inputs.links import Source, mappings_named, variables_of
 from geoxr.inputs.units import (
     FARTHEST,
     conversion,
@@ -109,7 +109,7 @@ class Placement:
     def dims(self) -> tuple[Hashable, ...]:
         """The dimensions that the places vary along: y's, then x's."""
         x, y = self.stored
-        return tuple(dict.fromkeys([*y.dims, *x.dims]))
+        return (*(dim for dim in y.dims if dim not in x.dims), *x.dims)
 
     def factor(self, axis: int) -> float:
         """From the unit of x (0) or y (1) to the CRS's."""
@@ -144,6 +144,16 @@ class Placement:
         if self.crs is not None and self.crs.is_geographic and not coding.scaled:
             low, high = min(coding.low, -540), max(coding.high, 540)
         return xr.Variable(stored.dims, replace(coding, low=low, high=high).decode(stored.values))
+
+
+def warn_of_lost_mapping(raster: xr.Dataset, consequence: str) -> None:
+    """xarray by default leaves the grid mapping behind when one variable is selected."""
+    lost = [name for name in mappings_named(raster) if name not in raster.variables]
+    if lost and (place := Placement.of(raster)) is not None and place.crs is None:
+        warn(
+            f"The raster names the grid mapping {lost[0]!r} but lacks it, and {consequence}. "
+            "Use the whole Dataset, or open it with decode_coords='all'."
+        )
 
 
 def height_factor(z: xr.DataArray, crs: CRS | None) -> float:

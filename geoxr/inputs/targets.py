@@ -14,7 +14,7 @@ import shapely
 import xarray as xr
 
 from geoxr.arrays import FloatArray
-from geoxr.errors import InputError, listing, warn
+from geoxr.errors import InputError, listing
 from geoxr.inputs.areas import grid_within
 from geoxr.inputs.axes import find_axis
 from geoxr.inputs.borders import read_shapes, read_vector_file
@@ -23,10 +23,10 @@ from geoxr.inputs.cubes import timed_raster, timed_rows
 from geoxr.inputs.extents import extent_of, read_border
 from geoxr.inputs.formulas import AXES
 from geoxr.inputs.grids import Grid, heights_of, layer_thickness
-from geoxr.inputs.links import mappings_named, variables_of
+from geoxr.inputs.links import variables_of
 from geoxr.inputs.locator import Locator
 from geoxr.inputs.observations import Observations
-from geoxr.inputs.placement import Placement, height_factor
+from geoxr.inputs.placement import height_factor, warn_of_lost_mapping
 from geoxr.inputs.raster_files import open_raster
 from geoxr.inputs.rasters import layer_of, sample_raster
 from geoxr.inputs.sources import Table, as_dataset, read_table
@@ -147,8 +147,9 @@ class Where:
             )
         if self.times is not None and data.table.clock is None:
             raise InputError("times needs data with instants. Name their column in time=.")
-        _warn_of_lost_mapping(self.target, "The target")
-        _warn_of_lost_mapping(self.raster, "covariates")
+        for raster in (self.target, self.raster):
+            if isinstance(raster, xr.Dataset):
+                warn_of_lost_mapping(raster, "is taken to be in the data's CRS")
         locator = Locator.like(data, read_border(self.border, data), collocated)
         locator = locator if self.raster is None else locator.with_raster(self.raster)
         if isinstance(self.target, gpd.GeoDataFrame):
@@ -254,17 +255,6 @@ def _check_direction(z: xr.DataArray, grid: Grid, data: Table) -> None:
         raise InputError(
             f"The target's {z.name!r} counts downward, but the data's z are all negative, as "
             "heights below the surface are. Change the sign of one of them."
-        )
-
-
-def _warn_of_lost_mapping(raster: xr.Dataset | gpd.GeoDataFrame | None, argument: str) -> None:
-    if not isinstance(raster, xr.Dataset):
-        return
-    lost = [name for name in mappings_named(raster) if name not in raster.variables]
-    if lost and (place := Placement.of(raster)) is not None and place.crs is None:
-        warn(
-            f"{argument} names the grid mapping {lost[0]!r} but lacks it, and is taken to be in "
-            "the data's CRS. Pass the whole Dataset, or open it with decode_coords='all'."
         )
 
 

@@ -1,6 +1,7 @@
 """The CF conventions' description of a raster, which NetCDF and Zarr share."""
 
 import math
+import re
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -17,6 +18,7 @@ from geoxr.outputs.layers import Layers, holds_dates, storable
 from geoxr.outputs.streaming import chunks_of
 
 _GRID_MAPPING = "spatial_ref"
+_LISTS_OF_VARIABLES = ("ancillary_variables", "cell_measures")
 _LONGEST_CHUNK_EDGE = 1024
 _CALENDARS_WITH_LEAP_SECONDS = ("standard", "proleptic_gregorian", "julian")
 
@@ -41,15 +43,23 @@ def frame_of(layers: Layers) -> xr.Dataset:
 
 
 def layer_attributes(layers: Layers, name: Hashable) -> dict[str, Any]:
-    """A layer's own attributes, and its links to the frame."""
-    dims = layers.variables[name].dims
+    """A layer's own attributes, and its links to the variables that are written."""
+    grid, dims = layers.grid, layers.variables[name].dims
     labels = [
         str(label)
         for label, coordinate in layers.rest.coords.items()
         if label not in dims and {*coordinate.dims} <= {*dims}
     ]
     links = {"grid_mapping": _GRID_MAPPING, "coordinates": " ".join([*labels, _GRID_MAPPING])}
-    return {"long_name": str(name)} | layers.attributes(name) | links
+    if grid.curved and grid.x_dim in layers.rest.coords:
+        # Without the long form, GDAL takes the axes beside a curved grid to be in its CRS.
+        links["grid_mapping"] = "{}: {} {}".format(_GRID_MAPPING, *grid.names)
+    own, written = layers.attributes(name), {*layers.variables, *layers.rest.variables}
+    for key in set(_LISTS_OF_VARIABLES) & set(own):
+        entries = re.finditer(r"(?:\w+:\s*)?(\S+)", str(own.pop(key)))
+        if kept := [entry[0] for entry in entries if entry[1] in written]:
+            own[key] = " ".join(kept)
+    return {"long_name": str(name)} | own | links
 
 
 def file_chunks(variable: xr.Variable) -> list[int]:
@@ -78,7 +88,7 @@ def _with_axis(
     frame: xr.Dataset, place: Placement, axis: int, labels: dict[str, str], curved: bool
 ) -> xr.Dataset:
     """With x or y, and its bounds, in the CRS's unit: GDAL and rioxarray take that for granted."""
-    name, values = place.names[axis], place.axis(axis)
+    name, values = place.names[axis], place.axis(axis).transpose(*place.dims, missing_dims="ignore")
     own = frame.variables[name]
     values.attrs = storable(own.attrs) | {
         k: v for k, v in labels.items() if k != "axis" or not curved

@@ -15,6 +15,7 @@ from geoxr.inputs.grid_mappings import is_grid_mapping
 from geoxr.inputs.grids import Grid
 from geoxr.inputs.links import mappings_named, variables_of
 from geoxr.inputs.nodata import decode, with_own_attributes
+from geoxr.inputs.placement import warn_of_lost_mapping
 from geoxr.inputs.sources import as_dataset
 from geoxr.outputs.packing import NumberType, Packing
 from geoxr.outputs.streaming import Writer, stream
@@ -52,6 +53,7 @@ class Layers:
     @classmethod
     def of(cls, raster: xr.DataArray | xr.Dataset, numbers: NumberType) -> Self:
         grid, raster = Grid.of(raster), as_dataset(raster)
+        warn_of_lost_mapping(raster, "is written without a CRS")
         raster = raster.set_coords(grid.names)
         names = [
             name

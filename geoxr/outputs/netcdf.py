@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,10 @@ _NAME = re.compile(r"\w[^/\x00-\x1f\x7f]*(?<! )")
 _CACHE_BYTES = 16 * 2**20
 _COMPRESSIONS = {"deflate": "zlib", "zstd": "zstd", "none": None}
 
+# On a full disk a file does not close. The garbage collector would try again, in any thread and
+# without the lock, which can crash HDF5. So these are kept, and emptied to give the room back.
+_unclosable: list[Any] = []
+
 
 def write_netcdf(
     raster: xr.DataArray | xr.Dataset,
@@ -34,8 +39,7 @@ def write_netcdf(
     layers = Layers.of(raster, numbers)
     with draft_of(path) as draft:
         with disk_errors(draft, RuntimeError):
-            frame_of(layers).to_netcdf(draft, engine="netcdf4")
-            store = NetCDF4DataStore.open(draft, "a")
+            store = NetCDF4DataStore.open(draft, "w")
             file = store.ds
 
         @contextmanager
@@ -49,6 +53,8 @@ def write_netcdf(
                 file.variables[str(name)][window] = values
 
         try:
+            with disk_errors(draft, RuntimeError):
+                frame_of(layers).dump_to_store(store)
             with library():
                 if codec == "zstd" and not file.has_zstd_filter():
                     raise InputError("This netCDF4 has no zstd filter. Use compression='deflate'.")
@@ -56,8 +62,17 @@ def write_netcdf(
                     _define(file, name, layers, codec)
             layers.stream(write, progress)
         finally:
-            with disk_errors(draft, RuntimeError):
-                store.close()
+            _close(store, file, draft)
+
+
+def _close(store: NetCDF4DataStore, file: Any, draft: Path) -> None:
+    try:
+        with disk_errors(draft, RuntimeError):
+            store.close()
+    except OSError:
+        _unclosable.append(file)
+        os.truncate(draft, 0)
+        raise
 
 
 def _define(file: Any, name: Hashable, layers: Layers, codec: str | None) -> None:

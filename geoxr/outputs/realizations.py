@@ -54,7 +54,7 @@ def realize(
 def _check_names(ensemble: Ensemble, target: RasterTarget | RowTarget) -> None:
     taken: list[Hashable] = [REALIZATION, "spatial_ref"]
     if isinstance(target, RasterTarget):
-        taken += target.dims
+        taken += [*target.dims, *target.grid.names]
     else:
         taken += ["site", "x", "y", *target.frame.columns]
         taken += [] if np.isnan(target.table.coordinates[:, 2]).all() else ["z"]

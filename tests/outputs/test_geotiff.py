@@ -5,9 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+import rasterio.shutil
 import xarray as xr
 
 import geoxr
+from geoxr.outputs.geotiff import CPLE_BaseError
 from tests.making import raster
 
 
@@ -175,3 +177,43 @@ def test_a_disk_that_fills_during_the_overviews_leaves_the_older_file(path):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert (list(path.parent.iterdir()), path.read_text()) == ([path], "older")
+
+
+def add_imagine_overviews(path):
+    with rasterio.Env(USE_RRD=True), rasterio.open(path, "r+") as file:
+        file.build_overviews([2])
+    assert path.with_suffix(".aux").exists()
+
+
+@pytest.mark.parametrize("aux", ["{stem}.aux", "{name}.aux"])
+def test_an_older_files_imagine_overviews_go_with_it(aux, path):
+    square(np.ones((40, 40))).geostat.to_geotiff(path)
+    add_imagine_overviews(path)
+    path.with_suffix(".aux").rename(path.with_name(aux.format(stem=path.stem, name=path.name)))
+    square(np.full((40, 40), 2.0)).geostat.to_geotiff(path)
+    with rasterio.open(path) as file:
+        assert (file.read(1, out_shape=(20, 20)) == 2).all()
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_an_aux_file_of_something_else_stays(path):
+    other, aux = path.with_suffix(".tiff"), path.with_suffix(".aux")
+    square(np.ones((40, 40))).geostat.to_geotiff(other)
+    add_imagine_overviews(other)
+    square(np.ones((40, 40))).geostat.to_geotiff(path)
+    assert aux.exists()
+    aux.write_text(r"\relax")
+    square(np.ones((40, 40))).geostat.to_geotiff(path)
+    assert aux.read_text() == r"\relax"
+
+
+def test_gdal_has_each_bands_unit(plane, path):
+    xr.Dataset({"a": plane.assign_attrs(units="K"), "b": plane}).geostat.to_geotiff(path)
+    with rasterio.open(path) as file:
+        assert file.units == ("K", None)
+
+
+def test_gdals_own_errors_are_of_the_class_that_the_writer_catches(plane, path):
+    plane.geostat.to_geotiff(path)
+    with pytest.raises(CPLE_BaseError):
+        rasterio.shutil.copy(path, path.parent / "absent" / path.name)

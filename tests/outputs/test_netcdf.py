@@ -118,3 +118,38 @@ def test_a_cf_mapping_is_the_true_projection_or_absent(crs, path):
     if crs in (3857, 3413):
         by_cf, true = (Proj(each)(8, 47) for each in (CRS.from_cf(mapping), CRS(crs)))
         assert by_cf == pytest.approx(true, abs=1e-3)
+
+
+@pytest.mark.parametrize("calendar", ["standard", "360_day"])
+@pytest.mark.parametrize("decode_coords", [True, "all"])
+def test_time_bounds_stay_linked_and_share_their_unit(calendar, decode_coords, cube, path):
+    edges = xr.date_range("2005-01-30", periods=3, freq="36h", calendar=calendar).to_numpy()
+    cube = cube.assign_coords(time=("time", edges[:-1], {"bounds": "spans"}))
+    cube["spans"] = (
+        ("time", "nv"),
+        np.column_stack([edges[:-1], edges[1:] + (edges[1] - edges[0]) / 8]),
+    )
+    cube["time"].encoding = {"units": "minutes since 2000-01-01"}
+    cube.to_netcdf(path)
+    opened = xr.load_dataset(path, decode_coords=decode_coords)
+    opened.geostat.to_netcdf(path)
+    assert cf_complaints(path) == []
+    with netCDF4.Dataset(path) as file:
+        time = file["time"]
+        found = netCDF4.num2date(file[time.bounds][:], time.units, time.calendar)
+    assert [f"{each}" for each in found.flat][::3] == [
+        "2005-01-30 00:00:00",
+        {"standard": "2005-02-02 04:30:00", "360_day": "2005-02-03 04:30:00"}[calendar],
+    ]
+    opened.geostat.to_geotiff(path.with_suffix(".tif"))
+    opened.set_coords("spatial_ref")["rain"].geostat.to_netcdf(path)
+    assert cf_complaints(path) == []  # A DataArray has no bounds, and names none.
+
+
+def test_links_to_variables_that_are_not_written_are_dropped(cube, path):
+    cube["error"] = cube["rain"] / 10
+    cube["rain"].attrs |= {"ancillary_variables": "error flag", "cell_measures": "area: cell_area"}
+    cube.geostat.to_netcdf(path)
+    with netCDF4.Dataset(path) as file:
+        assert file["rain"].ancillary_variables == "error"
+        assert "cell_measures" not in file["rain"].ncattrs()

@@ -9,6 +9,7 @@ from pathlib import Path
 import dask
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 import rasterio
 import rioxarray
@@ -16,6 +17,8 @@ import xarray as xr
 from pyproj import CRS
 
 import geoxr
+from geoxr.inputs.grids import Grid
+from geoxr.inputs.raster_files import open_raster
 from geoxr.models import Nugget, Spherical
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -213,6 +216,32 @@ def test_the_geotiff_of_version_0_1_opens_whole():
 
 def test_the_netcdf_of_version_0_1_opens_whole():
     assert_is_the_field(xr.load_dataset(FIXTURES / "v0.1.nc", decode_coords="all"))
+
+
+def cube_of_version_0_1():
+    days = xr.DataArray([1.0, 2.0], {"time": pd.date_range("2005-01-31", periods=2)})
+    return (field() * days).transpose("time", "y", "x")
+
+
+@pytest.mark.parametrize("name", ["v0.1-cube.nc", "v0.1-cube.zarr"])
+def test_the_cubes_of_version_0_1_open_whole(name, tmp_path):
+    stored = open_raster(FIXTURES / name)
+    stored.geostat.to_netcdf(tmp_path / "again.nc")
+    for cube in (stored, open_raster(tmp_path / "again.nc")):
+        xr.testing.assert_equal(cube, cube_of_version_0_1())
+        assert (Grid.of(cube).transform.to_gdal(), Grid.of(cube).crs) == (NORTH_UP, CRS(32632))
+        assert (cube.prediction.units, geoxr.models.from_json(cube.model)) == ("mm", MODEL)
+
+
+def test_the_bands_of_version_0_1_open_whole():
+    assert_is_the_field(open_raster(FIXTURES / "v0.1.tif"))
+    stored, cube = open_raster(FIXTURES / "v0.1-cube.tif"), cube_of_version_0_1()
+    days = ("2005-01-31", "2005-02-01")
+    assert list(stored) == [f"{name}_{day}" for name in cube for day in days]
+    np.testing.assert_equal(stored.to_dataarray().values, np.concatenate(list(cube.values())))
+    assert [each.attrs.get("units") for each in stored.values()] == ["mm", "mm", None, None]
+    assert (Grid.of(stored).transform.to_gdal(), Grid.of(stored).crs) == (NORTH_UP, CRS(32632))
+    assert geoxr.models.from_json(stored.model) == MODEL
 
 
 def assert_is_the_field(stored):
