@@ -51,4 +51,4 @@ def test_all_that_is_imported_is_declared():
     declared = {
         re.split(r"\W", line)[0] for lines in (PROJECT["dependencies"], *extras) for line in lines
     }
-    assert modules - declared == set()
+    assert modules - declared <= {"typing_extensions"}  # Only a type checker imports that.

@@ -65,8 +65,8 @@ class Coding:
         attrs, encoding, dtype = variable.attrs, variable.encoding, variable.dtype
         if CARRIED in attrs:
             return attrs[CARRIED]
-        if dtype.kind not in "iuf":
-            return cls(dtype)
+        if not isinstance(dtype, np.dtype) or dtype.kind not in "iuf":
+            return cls(np.dtype(object))
         # The type in the file, and how xarray or rioxarray got from there to these numbers.
         stated = encoding.get("dtype", encoding.get("rasterio_dtype"))
         filed, packing = np.dtype(stated or dtype), _packing(attrs)

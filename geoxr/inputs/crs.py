@@ -52,14 +52,15 @@ def crs_of(source: Source, axis: Hashable | None = None) -> CRS | None:
         if not all(same_crs(named[0], crs) for crs in named):
             raise InputError(
                 f"The variables are in different CRS: {listing(crs.name for crs in named)}. "
-                "Select those of one, or set it for all with rio.write_crs."
+                "Select those of one."
             )
         return named[0]
     if own := read(["spatial_ref"]):
         return own[0]
-    with suppress(CRSError):
-        if "crs" in source.attrs:
-            return CRS.from_user_input(source.attrs["crs"])
+    for each in (source, *(source.data_vars.values() if isinstance(source, xr.Dataset) else ())):
+        if "crs" in each.attrs:  # Where rioxarray looks last.
+            with suppress(CRSError):
+                return CRS.from_user_input(each.attrs["crs"])
     if others := read(name for name, each in variables.items() if is_grid_mapping(each.attrs)):
         degrees = axis is not None and in_degrees(axis, variables[axis])
         return min(others, key=lambda crs: (crs.is_geographic and not is_rotated(crs)) != degrees)

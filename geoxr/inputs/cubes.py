@@ -56,6 +56,7 @@ def timed_raster(
     assert clock is not None
     name = clock.name if clock.name in template.dims else find_time(template, lone=True)
     axis = template[name] if name in template.variables and template[name].ndim == 1 else None
+    axis = None if axis is None or axis.dims[0] in plane else axis  # A radar's rays have instants.
     time = axis.dims[0] if axis is not None else name if name in template.dims else "time"
     if time in plane:
         raise InputError(

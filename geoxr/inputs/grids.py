@@ -19,7 +19,7 @@ from geoxr.inputs.curved import Mesh
 from geoxr.inputs.grid_mappings import axis_attributes, grid_mapping, is_rotated
 from geoxr.inputs.links import Source, variables_of
 from geoxr.inputs.placement import Placement, height_factor
-from geoxr.inputs.times import tells_time
+from geoxr.inputs.time_axes import tells_time
 from geoxr.metric import turned_to
 
 

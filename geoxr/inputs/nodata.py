@@ -18,6 +18,7 @@ _BY_BAND = {
     "units": "units",
     "long_name": "long_name",
 }
+_OF_SPLIT_BANDS = ("_FillValue", "scale_factor", "add_offset", "scales", "offsets")
 _OF_FIRST_BAND = ("units", "valid_range", "valid_min", "valid_max")
 
 
@@ -83,8 +84,24 @@ def with_own_attributes(raster: xr.DataArray) -> xr.DataArray:
     return raster
 
 
+def with_shared_attributes(dataset: xr.Dataset) -> xr.Dataset:
+    """``to_dataset("band")`` leaves what the bands declare with the Dataset, so hand it back."""
+    shared = {key: dataset.attrs[key] for key in _OF_SPLIT_BANDS if key in dataset.attrs}
+    if not shared:
+        return dataset
+    bands = {}
+    for position, (name, array) in enumerate(dataset.items()):
+        # What was computed from the bands since is of floats, and is not packed.
+        if array.ndim > 1 and array.dtype.kind in "iu" and not array.attrs:
+            whole = len(dataset) == len(shared.get("scales", shared.get("offsets", ())))
+            number = name if isinstance(name, int | np.integer) else position + 1 if whole else 0
+            numbered = array.assign_attrs(shared).assign_coords(band=number)
+            bands[name] = with_own_attributes(numbered).variable
+    return dataset.assign(bands)
+
+
 def _is_list(value: Any) -> bool:
-    return isinstance(value, tuple | list) and len(value) > 0
+    return isinstance(value, tuple) and len(value) > 0
 
 
 def _band_numbers(raster: xr.DataArray, count: int) -> list[int]:

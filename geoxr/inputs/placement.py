@@ -64,9 +64,9 @@ class Placement:
         try:
             axes = axes._in_crs(source, assumed)
         except InputError:
-            if other is None:
+            if other is None and degrees != pair:
                 raise
-            return replace(other, crs=CRS(_WGS84))
+            return replace(other or axes, crs=CRS(_WGS84))
         if other is None or (axes.crs is None and len(axes.dims) == 1):
             return axes
         other = other._in_crs(source, None)
@@ -183,7 +183,9 @@ def _places_the_same_values(source: Source, degrees: Placement, axes: Placement)
     name, lon, x = degrees.names[0], degrees.stored[0], axes.stored[0]
     if not axes.dims or set(degrees.dims) != set(axes.dims):
         return False
-    counts_cells = x.ndim == 1 and (x.values - np.arange(x.size) == x.values[:1]).all()
+    counts_cells = x.ndim == 1 and any(
+        (x.values == np.arange(x.size) + at).all() for at in (0, 0.5, 1)
+    )
     return bool(name in source.coords or labelled_in_degrees(lon) or counts_cells)
 
 

@@ -22,7 +22,7 @@ from geoxr.errors import InputError
 from geoxr.fingerprints import file_stamp
 from geoxr.inputs.grid_mappings import grid_mapping
 from geoxr.inputs.links import BOUNDS_LINKS, link
-from geoxr.inputs.times import decoded_times
+from geoxr.inputs.time_axes import decoded_times
 
 _Key = tuple[Any, ...]
 # Tags that repeat what GDAL itself says of a band, which is applied on reading.
@@ -55,9 +55,14 @@ class _InFile(BackendArray):
 
     def __init__(self, read: Callable[[_Key], Any], shape: _Key, dtype: Any, path: Path) -> None:
         self.read, self.shape, self.dtype = read, shape, np.dtype(dtype)
-        self.stamp = file_stamp(path)  # By this a job knows that its input has changed.
+        self.path, self.stamp = path, file_stamp(path)
 
     def __getitem__(self, key: Any) -> Any:
+        if file_stamp(self.path) != self.stamp:
+            raise InputError(
+                f"{str(self.path)!r} has changed or gone since a lazy result was built on it. "
+                "Build the result again, or compute it before replacing the file."
+            )
         basic = indexing.IndexingSupport.BASIC
         return indexing.explicit_indexing_adapter(key, self.shape, basic, self.read)
 
@@ -143,6 +148,7 @@ def _quietly_opened(path: Path) -> rasterio.DatasetReader:
 
 def _band(file: rasterio.DatasetReader, path: Path, band: int) -> xr.Variable:
     scale, offset, stored = (each[band - 1] for each in (file.scales, file.offsets, file.dtypes))
+    stored = stored.replace("complex_int16", "complex64")
     exact = (scale, offset) == (1, 0) and np.can_cast(stored, "float32")
     dtype = np.dtype("float32") if exact else np.result_type(stored, float)
     own = {"long_name": file.descriptions[band - 1], "units": file.units[band - 1]}

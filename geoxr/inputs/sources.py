@@ -16,10 +16,11 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
 from geoxr.inputs.formulas import AXES
 from geoxr.inputs.links import variables_of
-from geoxr.inputs.nodata import with_own_attributes, without_nodata
+from geoxr.inputs.nodata import with_own_attributes, with_shared_attributes, without_nodata
 from geoxr.inputs.placement import Placement
 from geoxr.inputs.stations import centres_of, locations_of, unragged
-from geoxr.inputs.times import Clock, counts_months, decoded_times, tells_time
+from geoxr.inputs.time_axes import counts_months, decoded_times, tells_time
+from geoxr.inputs.times import Clock
 from geoxr.memory import check_fits
 
 # The coordinates, the values, the trend and their working copies.
@@ -157,7 +158,7 @@ def tidy(column: pd.Series) -> pd.Series:
 
 def as_dataset(source: xr.DataArray | xr.Dataset) -> xr.Dataset:
     if isinstance(source, xr.Dataset):
-        return source
+        return with_shared_attributes(source)
     unnamed = source.name is None or source.name in source.coords
     return with_own_attributes(source).to_dataset(name="value" if unnamed else source.name)
 
@@ -195,9 +196,10 @@ def _from_xarray(source: xr.DataArray | xr.Dataset, time: Hashable | None) -> Ta
         coordinates[:, position] = _flatten(axis, sizes)
     names = [name for name in dataset.variables if dataset[name].ndim or name == time]
     readers = {name: partial(_read_variable, dataset, sizes, name) for name in names}
-    for position, name in enumerate(AXES):
-        # In a formula these mean the place, in the CRS's unit, and not a curved grid's counters.
-        if name in placing[position : position + 1] or (position < 2 and name in sizes and placing):
+    # In a formula these mean the place in the CRS's unit, and not a curved grid's own counters.
+    for position, (name, own) in enumerate(zip(AXES, placing, strict=False)):
+        is_height_data = name == "z" and name in dataset.data_vars
+        if (name == own or name in sizes) and not is_height_data:
             readers[name] = partial(pd.Series, coordinates[:, position])
     return Table(
         coordinates,

@@ -1,9 +1,8 @@
 """Instants of any kind, as plain numbers: days from an origin, or the user's own numbers."""
 
-import re
 from collections.abc import Hashable
 from dataclasses import dataclass
-from datetime import date, timedelta, tzinfo
+from datetime import timedelta, tzinfo
 from typing import Any, Self
 
 import numpy as np
@@ -13,13 +12,10 @@ import xarray as xr
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.inputs.dates import parse_dates
-from geoxr.inputs.links import BOUNDS_LINKS
+from geoxr.inputs.time_axes import as_real_dates, decoded_times
 
 _DAY = pd.Timedelta(days=1)
 _MOST_INSTANTS = 10_000_000
-_SINCE = re.compile(r"\s*(\w+?)s?\s+since\s+(.+)", re.IGNORECASE)
-_MONTHS_IN = {"month": 1, "calendar_month": 1, "year": 12, "calendar_year": 12}
-_REAL_CALENDARS = ("standard", "proleptic_gregorian")
 
 
 @dataclass(frozen=True)
@@ -63,7 +59,7 @@ class Clock:
             dates = np.array([self._calendar_date(each, what) for each in np.ravel(values)])
             days = [np.nan if d is None else (d - self.origin) / timedelta(days=1) for d in dates]
             return dates, np.array(days, dtype=float)
-        instants = _parse(_as_real_dates(values) if self.dated else values, what)
+        instants = _parse(as_real_dates(values) if self.dated else values, what)
         if not self.dated and instants.dtype.kind == "f":
             return np.ravel(values), instants.to_numpy()
         if not (self.dated and isinstance(instants, pd.DatetimeIndex)):
@@ -138,81 +134,6 @@ class Clock:
             return xr.date_range(text, periods=1, calendar=calendar, use_cftime=True)[0]
         except (TypeError, ValueError) as error:
             raise InputError(f"{what} has {value!r}, which is no {calendar} date.") from error
-
-
-def tells_time(name: Hashable, variable: xr.Variable, by_values: bool) -> bool:
-    """Whether a variable says that it holds instants; or, `by_values`, at least holds dates."""
-    attrs, kind = variable.attrs, variable.dtype.kind
-    if attrs.get("axis") == "T" or "time" in (str(name).lower(), attrs.get("standard_name")):
-        return True
-    if not by_values:
-        return False
-    first = variable.values.flat[0] if kind == "O" and variable.size else None
-    dates = kind == "M" or isinstance(first, date | pd.Period) or hasattr(first, "calendar")
-    return dates or counts_months(variable)
-
-
-def counts_months(variable: xr.Variable) -> bool:
-    """Whether it holds months or years since a date, which xarray cannot decode."""
-    since = _SINCE.fullmatch(str(variable.attrs.get("units")))
-    return since is not None and since[1].lower() in _MONTHS_IN
-
-
-def decoded_times(variable: xr.Variable, like: xr.Variable | None = None) -> xr.Variable | None:
-    """The dates that CF's "<unit> since <date>" stands for; None for anything else.
-
-    Months and years are the calendar's, and a fraction is one of that very month. Bounds take the
-    unit of the coordinate that they are `like`.
-
-    >>> months = xr.Variable("time", [0, 1.5], {"units": "months since 2001-01-01"})
-    >>> decoded_times(months).values.astype("M8[D]").astype(str).tolist()
-    ['2001-01-01', '2001-02-15']
-    """
-    told = ({} if like is None else like.attrs) | variable.attrs
-    since = _SINCE.fullmatch(str(told.get("units")))
-    if since is None or variable.dtype.kind not in "iuf":
-        return None
-    calendar = str(told.get("calendar", "standard"))
-    calendar = {"360": "360_day", "365": "365_day", "366": "366_day"}.get(calendar, calendar)
-
-    def dates(numbers: Any, unit: str) -> np.ndarray:
-        attrs = {"units": f"{unit}s since {since[2]}", "calendar": calendar}
-        return xr.coders.CFDatetimeCoder(True).decode(xr.Variable("n", numbers, attrs)).values
-
-    numbers, unit = variable.values.ravel(), since[1].lower()
-    try:
-        if unit in _MONTHS_IN:
-            origin = dates([0], "day")[0]
-            found = np.array(
-                [_months_after(origin, n * _MONTHS_IN[unit]) for n in numbers.tolist()]
-            )
-        else:
-            found = dates(numbers, unit)
-    except (ValueError, OverflowError):
-        return None
-    attrs = {key: each for key, each in variable.attrs.items() if key not in ("units", "calendar")}
-    links = {key: each for key, each in variable.encoding.items() if key in BOUNDS_LINKS}
-    found = np.asarray(_as_real_dates(found)).reshape(variable.shape)
-    return xr.Variable(variable.dims, found, attrs, links)
-
-
-def _months_after(origin: Any, months: float) -> Any:
-    whole, fraction = divmod(round(months, 6), 1)
-    years, month = divmod(origin.month - 1 + int(whole), 12)
-    first = origin.replace(year=origin.year + years, month=month + 1, day=1)
-    days = min(origin.day, first.daysinmonth) - 1 + fraction * first.daysinmonth
-    return first + timedelta(seconds=round(days * 86_400))
-
-
-def _as_real_dates(values: Any) -> Any:
-    """NumPy's dates for those of cftime in today's calendar; anything else as it is."""
-    if getattr(values, "dtype", None) != np.dtype(object) or not len(values):
-        return values
-    if all(
-        getattr(each, "calendar", "") in _REAL_CALENDARS and each.year > 1677 for each in values
-    ):
-        return np.array([each.isoformat() for each in values], "M8[us]")
-    return values
 
 
 def _distinct(numbers: FloatArray) -> bool:

@@ -32,7 +32,7 @@ def mask(source: xr.DataArray | xr.Dataset, border: Any) -> xr.DataArray | xr.Da
             "border='convex_hull' would mask nothing, as all values lie within their own hull. "
             "For that of other points, pass points.union_all().convex_hull."
         )
-    source = unragged(source) if isinstance(source, xr.Dataset) else source
+    source = unragged(as_dataset(source)) if isinstance(source, xr.Dataset) else source
     dataset = as_dataset(source)
     axes, crs, _, names = locations_of(dataset)
     shapes = read_shapes(border, "border")

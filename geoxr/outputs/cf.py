@@ -108,7 +108,7 @@ def _described(frame: xr.Dataset, name: Hashable) -> xr.Variable:
         coding = replace(coding, low=-np.inf, high=np.inf)
     if coding.dtype.kind in "iuf":
         decoded = coding.decode(variable.values, name)
-        if coding.scaled or np.isnan(decoded).any():
+        if not np.array_equal(decoded, variable.values):
             variable = xr.Variable(variable.dims, decoded, encoding=variable.encoding)
     for key in BOUNDS_LINKS:
         attrs.pop(key, None)

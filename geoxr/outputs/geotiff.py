@@ -146,10 +146,15 @@ def _profile(layers: Layers) -> dict[str, Any]:
         "height": len(grid.y),
         "count": count,
         "dtype": dtype,
-        "nodata": np.nan if dtype.kind == "f" else nodata.pop(),
+        "nodata": np.nan if dtype.kind == "f" else _exact(nodata.pop()),
         "crs": grid.crs,
         "transform": transform,
     }
+
+
+def _exact(nodata: float | None) -> float | None:
+    """rasterio passes nodata on as a float, which garbles the ends of 64-bit integers."""
+    return nodata and min(max(nodata, -(2**53)), 2**53)
 
 
 def _fills_whole_tiles(variable: xr.Variable) -> bool:
@@ -169,8 +174,8 @@ def _write(
 
         def write(name: Hashable, window: Window, values: np.ndarray) -> None:
             planes = values.astype(profile["dtype"], copy=False)
-            if values.dtype.kind != "f" and planes.dtype.kind == "f":
-                planes[values == layers.nodata(name)] = np.nan
+            if values.dtype.kind != "f" and layers.nodata(name) != profile["nodata"]:
+                planes = np.where(values == layers.nodata(name), profile["nodata"], planes)
             bands = np.ravel(numbers[name][window[:-2]]).tolist()
             cells = rasterio.windows.Window.from_slices(*window[-2:])
             with disk_errors(path, *_GDAL_ERRORS):

@@ -12,7 +12,7 @@ import xarray as xr
 from geoxr._version import __version__
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing, warn
-from geoxr.inputs.axes import find_pair
+from geoxr.inputs.axes import find_pair, labelled_in_degrees
 from geoxr.inputs.grids import georeference
 from geoxr.inputs.links import BOUNDS_LINKS, variables_of
 from geoxr.inputs.nodata import without_nodata
@@ -102,14 +102,19 @@ def label_raster(arrays: Mapping[Layer, Any], target: RasterTarget) -> xr.Datase
         for layer, array in arrays.items()
     }
     labels: dict[Hashable, Any] = {layer.dim: list(layer.labels) for layer in arrays if layer.dim}
-    result = xr.Dataset(layers, coords={**labels, **_coordinates(target, {*layers, *labels})})
+    coords = _coordinates(target, {*layers, *labels}, next(iter(layers.values())).chunksizes)
+    result = xr.Dataset(layers, coords={**labels, **coords})
     return georeference(result.transpose(..., *_own_order(target)), target.grid)
 
 
-def _coordinates(target: RasterTarget, taken: set[Hashable]) -> dict[Hashable, xr.Variable]:
-    """The template's coordinates along the result's dimensions, apart from their file."""
+def _coordinates(
+    target: RasterTarget, taken: set[Hashable], tiles: Mapping[Any, Any]
+) -> dict[Hashable, xr.Variable]:
+    """The template's coordinates along the result's dimensions; in memory, unless both are lazy."""
     template, dims = target.template, {*target.dims}
-    placing = {*target.grid.names, *(find_pair(template, degrees=True) or ())}
+    degrees = find_pair(template, degrees=True)
+    labelled = degrees if degrees and labelled_in_degrees(template.variables[degrees[0]]) else ()
+    placing = {*target.grid.names, *labelled}
     coords = {}
     for name, variable in variables_of(template).items():
         if name in placing:
@@ -117,7 +122,11 @@ def _coordinates(target: RasterTarget, taken: set[Hashable]) -> dict[Hashable, x
         elif name not in template.coords or name in taken:
             continue
         if variable.dims and {*variable.dims} <= dims:
-            coords[name] = own = variable.copy(deep=False).compute()
+            if tiles and variable.chunks is not None:
+                own = variable.chunk({dim: tiles[dim] for dim in variable.dims})
+            else:
+                own = variable.compute()
+            coords[name] = own = own.copy(deep=False)
             for part, key in itertools.product((own.attrs, own.encoding), BOUNDS_LINKS):
                 part.pop(key, None)
     return coords

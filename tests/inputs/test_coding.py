@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import rasterio
 import rioxarray
+import shapely
 import xarray as xr
 
 import geoxr
@@ -195,6 +196,26 @@ def test_a_band_that_rioxarray_opened_has_its_own_scale_and_unit(bands, band, op
             one.geostat.to_netcdf(bands.with_suffix(".nc"))
             written = xr.load_dataset(bands.with_suffix(".nc"))["value"]
             np.testing.assert_allclose(written.squeeze(), MEANT[band - 1])
+
+
+@pytest.mark.filterwarnings("ignore:.* differ across bands")
+def test_bands_that_were_split_into_variables(bands):
+    with rioxarray.open_rasterio(bands) as both:
+        split = both.load().to_dataset("band").rename({1: "depth", 2: "heat"})
+    masked = split.geostat.mask(shapely.box(0, 0, 30, 20))
+    np.testing.assert_equal(masked["heat"].values, MEANT[1])
+    for each in (split, masked):
+        assert each.geostat.describe("heat")[["count", "max"]].tolist() == [5, 500]
+    with pytest.raises(geoxr.InputError, match="no longer says which band"):
+        split[["heat"]].geostat.describe("heat")
+
+
+def test_the_default_fill_of_wide_integers_in_a_geotiff(tmp_path):
+    numbers = np.where(STEPS, STEPS - 19, netCDF4.default_fillvals["i8"])
+    raster(numbers, X, Y, name="v").to_netcdf(tmp_path / "in.nc")
+    xr.load_dataset(tmp_path / "in.nc").geostat.to_geotiff(tmp_path / "out.tif")
+    with rasterio.open(tmp_path / "out.tif") as file:
+        assert file.read(1, masked=True).tolist() == [[-9, 1, 11], [21, 31, None]]
 
 
 @pytest.mark.filterwarnings("ignore:.* differ across bands")

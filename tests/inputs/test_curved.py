@@ -132,6 +132,7 @@ def test_a_result_is_written_and_serves_as_a_target_again(target, points, suffix
     assert list(tmp_path.iterdir()) == [path]
 
 
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 def test_netcdf4_and_gdal_find_the_coordinates(target, points, tmp_path):
     points.geostat.idw("v", target).geostat.to_netcdf(tmp_path / "out.nc")
     x, y = (grid := Grid.of(target)).names
@@ -259,6 +260,47 @@ def test_a_rotated_geotiff_is_a_curved_grid(tmp_path):
     for formula, rows in (("v", points), ("v ~ height", points[::5])):
         found = rows.geostat.krige(formula, tmp_path / "height.tif", model=MODEL)
         np.testing.assert_allclose(found["prediction"], HEIGHT)
+
+
+def test_the_instants_of_a_radars_rays_are_not_those_to_predict(points):
+    rays = curved(
+        ("azimuth", "range"), time=("azimuth", pd.date_range("2021", periods=6, freq="s"))
+    )
+    found = points.assign(date=DAYS[0]).geostat.idw("v", rays, time="date")["prediction"]
+    assert list(found.indexes["time"]) == [DAYS[0]]
+    np.testing.assert_allclose(found.values.ravel(), points.geostat.idw("v", CELLS)["prediction"])
+
+
+def test_heights_above_a_curved_grid():
+    target, random = projected().assign_coords(z=[0.0, 4e4]), np.random.default_rng(0)
+    plane = Grid.of(target).centres(*np.indices((6, 8))).reshape(-1, 2)
+    cells = frame(np.vstack([np.insert(plane, 2, z, axis=1) for z in target.z.values]), 3035)
+    points = cells.translate(9e3, 0, 1e4).to_frame("geometry").assign(v=random.normal(size=96))[::3]
+    found, expected = (
+        points.geostat.krige("v ~ z", each, model=MODEL, metric="3d") for each in (target, cells)
+    )
+    np.testing.assert_allclose(both(found), both(expected))
+
+
+OTHER_VERBS = {
+    "fit": lambda s, t: s.geostat.fit("v", "exponential", method="reml").krige(t)["prediction"],
+    "nearest": lambda s, t: s.geostat.nearest("v", t)["prediction"],
+    "trend_surface": lambda s, t: s.geostat.trend_surface("v", t)["prediction"],
+    "next_sites": lambda s, t: s.geostat.next_sites("v", t, 2, model=MODEL).get_coordinates(),
+}
+
+
+@pytest.mark.filterwarnings("ignore::geoxr.GeoxrWarning")
+@pytest.mark.parametrize("verb", OTHER_VERBS)
+def test_the_other_verbs(verb, points):
+    found, expected = (OTHER_VERBS[verb](points, target) for target in (wrf(), CELLS))
+    np.testing.assert_allclose(np.ravel(found), np.ravel(expected), atol=1e-9)
+
+
+def test_lazy_longitudes_beside_regular_axes_stay_lazy(points):
+    target = curved(("rlat", "rlon"), rlon=RLON, rlat=RLAT).rio.write_crs(POLE).chunk(4)
+    found = points.geostat.krige("v", target, model=MODEL, chunks=3)
+    assert found["lon"].chunks == found["prediction"].chunks
 
 
 def test_what_moves_is_no_grid(points):

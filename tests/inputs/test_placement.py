@@ -70,6 +70,10 @@ FORMS = {
         crs=UTM.to_cf() | {"GeoTransform": np.array([5e5, 1e4, 0, 5.03e6, 0, -1e4])}
     ),
     "axes beside the dimensions": lambda: mapped(PLAIN.rename_dims(x="i", y="j")),
+    "a CRS among the attributes": lambda: PLAIN.assign(v=PLAIN["v"].assign_attrs(crs="EPSG:32632")),
+    "scaled degrees as covariates": lambda: mapped(with_degrees(PLAIN).reset_coords()).pipe(
+        lambda dataset: dataset.assign(lon=dataset["lon"] - 9, lat=dataset["lat"] - 45)
+    ),
     "the site of a radar": lambda: mapped(PLAIN.assign_coords(lon=9.2, lat=45.3)),
 }
 
@@ -159,9 +163,10 @@ def test_a_cone_of_one_parallel_keeps_its_origin():
     np.testing.assert_allclose(found["prediction"], 2 * VALUES, atol=1e-4)
 
 
-def test_stations_in_degrees_beside_a_projections_mapping():
+@pytest.mark.parametrize("mapping", [UTM.to_cf(), POLE, {"grid_mapping_name": "healpix"}])
+def test_stations_in_degrees_beside_another_mapping(mapping):
     places = {"lon": ("site", LON.ravel()), "lat": ("site", LAT.ravel())}
-    stations = mapped(xr.Dataset({"v": ("site", VALUES.ravel())}, places))
+    stations = mapped(xr.Dataset({"v": ("site", VALUES.ravel())}, places), crs=mapping)
     found = stations.geostat.krige("v", CELLS, model=MODEL)
     np.testing.assert_allclose(found["prediction"], VALUES.ravel(), atol=1e-4)
 

@@ -98,6 +98,13 @@ def test_a_file_that_has_changed_is_another_input(path):
     assert set(digests()).isdisjoint(before)
 
 
+def test_a_lazy_result_does_not_mix_two_versions_of_a_file(path):
+    lazy = POINTS.geostat.krige("v ~ height", path, model=MODEL, chunks=4)
+    write(HEIGHT + 1, path)
+    with pytest.raises(geoxr.InputError, match="has changed"):
+        lazy.compute()
+
+
 @pytest.mark.parametrize("driver", ["GTiff", "HFA", "AAIGrid", "VRT"])
 def test_other_formats_read_as_with_rioxarray(driver, tmp_path):
     write(
