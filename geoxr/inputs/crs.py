@@ -57,10 +57,11 @@ def crs_of(source: Source, axis: Hashable | None = None) -> CRS | None:
         return named[0]
     if own := read(["spatial_ref"]):
         return own[0]
-    for each in (source, *(source.data_vars.values() if isinstance(source, xr.Dataset) else ())):
-        if "crs" in each.attrs:  # Where rioxarray looks last.
+    layers = [each.attrs for name, each in variables.items() if name not in source.coords]
+    for attrs in (source.attrs, *layers):
+        if "crs" in attrs:  # Where rioxarray looks last.
             with suppress(CRSError):
-                return CRS.from_user_input(each.attrs["crs"])
+                return CRS.from_user_input(attrs["crs"])
     if others := read(name for name, each in variables.items() if is_grid_mapping(each.attrs)):
         degrees = axis is not None and in_degrees(axis, variables[axis])
         return min(others, key=lambda crs: (crs.is_geographic and not is_rotated(crs)) != degrees)

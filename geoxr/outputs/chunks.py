@@ -80,7 +80,7 @@ def row_chunks(target: RowTarget, chunks: Any = "auto") -> Chunks:
 
 def _template_chunks(target: RasterTarget, sizes: Mapping[Hashable, int]) -> Chunks | None:
     """Those of the template's first lazy layer, and the default ones along what it lacks."""
-    for variable in target.template.data_vars.values():
+    for variable in target.template.data_vars.variables.values():
         if variable.chunks is not None and set(target.dims[-2:]) <= set(variable.dims):
             own = {dim: variable.chunksizes[dim] for dim in sizes if dim in variable.dims}
             edges = _edges({dim: max(own[dim]) for dim in own}, sizes)

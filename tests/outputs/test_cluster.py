@@ -110,16 +110,24 @@ def test_a_tasks_error_is_the_callers(cluster, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="moves a file that is open")
 @pytest.mark.parametrize("name", ["height.tif", "height.nc"])
 def test_workers_need_not_see_a_covariates_file(name, cluster, expected, tmp_path):
+    def see_files(visible):
+        """Without its stamp a worker takes a file for gone, and fails if it reads it."""
+        from geoxr.fingerprints import file_stamp
+        from geoxr.inputs import pieces, raster_files
+
+        pieces.file_stamp = raster_files.file_stamp = file_stamp if visible else lambda _: None
+
     path = tmp_path / name
     (HEIGHT.geostat.to_geotiff if "tif" in name else HEIGHT.geostat.to_netcdf)(path)
     lazy = kriged(path, chunks=30)
-    # The client holds the file open, so it alone can still read it.
-    path.rename(tmp_path / "elsewhere")
-    with distributed.Client(cluster):
-        np.testing.assert_array_equal(both(lazy.compute()), expected)
+    with distributed.Client(cluster) as client:
+        client.run(see_files, False)
+        try:
+            np.testing.assert_array_equal(both(lazy.compute()), expected)
+        finally:
+            client.run(see_files, True)
 
 
 def test_a_worker_may_die_mid_run(cluster, expected):
