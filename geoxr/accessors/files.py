@@ -58,8 +58,8 @@ class FileVerbs(Accessor):
         Raises
         ------
         InputError
-            If the grid is unevenly spaced, a variable is not of numbers on the grid, a value
-            does not fit `dtype`, or the folder does not exist.
+            If the grid is unevenly spaced or curved, a variable is not of numbers on the grid, a
+            value does not fit `dtype`, or the folder does not exist.
 
         Examples
         --------

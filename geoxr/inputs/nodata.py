@@ -91,12 +91,15 @@ def with_shared_attributes(dataset: xr.Dataset) -> xr.Dataset:
         return dataset
     bands = {}
     for position, (name, array) in enumerate(dataset.items()):
-        # What was computed from the bands since is of floats, and is not packed.
-        if array.ndim > 1 and array.dtype.kind in "iu" and not array.attrs:
+        if array.ndim < 2 or array.attrs:
+            continue
+        if array.dtype.kind in "iu":
             whole = len(dataset) == len(shared.get("scales", shared.get("offsets", ())))
             number = name if isinstance(name, int | np.integer) else position + 1 if whole else 0
             numbered = array.assign_attrs(shared).assign_coords(band=number)
             bands[name] = with_own_attributes(numbered).variable
+        elif "_FillValue" in shared:  # Floats may have been computed since, so they get no scale.
+            bands[name] = array.assign_attrs(_FillValue=shared["_FillValue"]).variable
     return dataset.assign(bands)
 
 

@@ -103,7 +103,7 @@ def _create(store: Path, frame: xr.Dataset, layers: Layers, codec: Any) -> None:
     """The store with all its metadata, and none of the layers' chunks."""
     import zarr
 
-    encoding = {name: {"_FillValue": None, "compressors": codec} for name in frame.variables}
+    encoding = {name: v.encoding | {"compressors": codec} for name, v in frame.variables.items()}
     frame.to_zarr(store, zarr_format=_FORMAT, consolidated=False, encoding=encoding)
     group = zarr.open_group(store, mode="r+")
     for name, variable in layers.variables.items():

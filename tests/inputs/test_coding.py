@@ -206,6 +206,8 @@ def test_bands_that_were_split_into_variables(bands):
     np.testing.assert_equal(masked["heat"].values, MEANT[1])
     for each in (split, masked):
         assert each.geostat.describe("heat")[["count", "max"]].tolist() == [5, 500]
+    floats = split.astype(float, keep_attrs=True)
+    assert floats.geostat.describe("heat")["count"] == 5
     with pytest.raises(geoxr.InputError, match="no longer says which band"):
         split[["heat"]].geostat.describe("heat")
 

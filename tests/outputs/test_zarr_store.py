@@ -183,3 +183,14 @@ def test_the_missing_extra_is_named(path, monkeypatch):
     monkeypatch.setitem(sys.modules, "zarr", None)
     with pytest.raises(ImportError, match=r'pip install "geoxr\[zarr\]"'):
         field().geostat.to_zarr(path)
+
+
+def test_time_bounds_have_the_unit_of_their_instants(path):
+    noon = pd.date_range("2005-01-31 12:00", periods=2)
+    cube = field().expand_dims(time=noon)
+    cube["spans"] = ("time", "nv"), noon.values[:, None] + np.array([-12, 12], "m8[h]")
+    cube["time"].attrs["bounds"] = "spans"
+    cube.geostat.to_zarr(path)
+    raw = xr.open_zarr(path, decode_cf=False)
+    assert raw["spans"].attrs.get("units", raw["time"].units) == raw["time"].units
+    np.testing.assert_array_equal(xr.open_zarr(path)["spans"], cube["spans"])
