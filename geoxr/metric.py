@@ -11,7 +11,7 @@ METRICS = ("euclidean", "3d", "great_circle", "chordal")
 
 
 @dataclass(frozen=True)
-class Metric:
+class DistanceMetric:
     """A way to measure distance, tied to the data's coordinate system.
 
     Attributes

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from geoxr.arrays import FloatArray, IndexArray
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.sites import Rows, Sites
 
 
@@ -36,7 +36,7 @@ class Samples:
     values: FloatArray
     error_variance: FloatArray
     rows: IndexArray
-    metric: Metric
+    metric: DistanceMetric
     excess_error_variance: float = 0.0
 
     def __len__(self) -> int:

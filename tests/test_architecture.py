@@ -41,8 +41,8 @@ def test_no_package_uses_the_private_members_of_another():
         for node in [*stored, *nodes(tree, ast.FunctionDef, ast.ClassDef)]:
             name = getattr(node, "name", None) or getattr(node, "id", None) or node.attr
             owners.setdefault(name, set()).add(package)
-        for node in nodes(tree, ast.Attribute):
-            if ast.unparse(node.value) not in ("self", "cls", "super()"):
+        for node in nodes(tree, ast.Attribute):  # A variable is xarray's.
+            if ast.unparse(node.value) not in ("self", "cls", "super()", "variable"):
                 uses.add((package, node.attr))
         uses |= {
             (package, each.name) for node in nodes(tree, ast.ImportFrom) for each in node.names

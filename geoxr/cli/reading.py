@@ -16,7 +16,7 @@ from geoxr.inputs.crs import crs_of, same_crs
 from geoxr.inputs.files.for_formula import read_for_formulas
 from geoxr.inputs.files.options import ReadOptions
 from geoxr.inputs.files.sentinels import mask_raster
-from geoxr.inputs.rasters import open_raster
+from geoxr.inputs.raster_files import open_raster
 from geoxr.inputs.sources import as_dataset
 
 _RASTERS = (".tif", ".tiff", ".nc", ".nc4", ".zarr", ".vrt", ".img", ".asc", ".jp2", ".grd")

@@ -13,7 +13,7 @@ from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, check_flag, check_positive
 from geoxr.inputs.crs import reproject, shared_crs
 from geoxr.inputs.duplicates import site_numbers
-from geoxr.inputs.sources import Table, read_table
+from geoxr.inputs.sources import SourceTable, read_table
 from geoxr.inputs.space import Space, read_space
 from geoxr.memory import check_fits
 from geoxr.metric import turned_to
@@ -131,13 +131,13 @@ def _moved(source: gpd.GeoDataFrame, points: np.ndarray) -> gpd.GeoDataFrame:
     return moved
 
 
-def _placed(table: Table, space: Space) -> tuple[IndexArray, FloatArray]:
+def _placed(table: SourceTable, space: Space) -> tuple[IndexArray, FloatArray]:
     """The rows that have a place, and those places as the metric takes them."""
     rows = np.flatnonzero(np.isfinite(table.coordinates[:, : space.metric.dimension]).all(axis=1))
     return rows, space.measured(space.native(table.coordinates[rows], table.crs))
 
 
-def _points(source: Any, time: Any) -> Table:
+def _points(source: Any, time: Any) -> SourceTable:
     if not isinstance(source, pd.DataFrame):
         raise InputError(
             "Coincident sites are listed and moved as rows of a GeoDataFrame, and this is a "

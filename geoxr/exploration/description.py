@@ -17,7 +17,7 @@ from geoxr.inputs.formulas import is_several
 from geoxr.inputs.sources import read_table
 from geoxr.inputs.transforms import apply_transform, learn_transform
 from geoxr.kernels.distances import distances
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.samples import Samples
 
 _MOST_COMPARISONS = 50_000_000
@@ -98,7 +98,7 @@ def _suggestion(samples: Samples) -> str | None:
     return "normal_score"
 
 
-def nearest_distances(coordinates: FloatArray, metric: Metric) -> FloatArray:
+def nearest_distances(coordinates: FloatArray, metric: DistanceMetric) -> FloatArray:
     """From each of two or more distinct sites to its nearest neighbour."""
     tree = spatial.KDTree(metric.cartesian(coordinates), balanced_tree=False, compact_nodes=False)
     order = tree.indices  # Neighbours in this order share their paths through the tree.
@@ -112,7 +112,7 @@ def distinct_sites(samples: Samples) -> FloatArray:
     return samples.sites.coordinates[site_numbers(timeless) == np.arange(len(samples))]
 
 
-def diameter(coordinates: FloatArray, metric: Metric) -> float:
+def diameter(coordinates: FloatArray, metric: DistanceMetric) -> float:
     """The longest distance between two sites.
 
     A pair longer than the best so far has an end outside the sphere that the best one spans, so

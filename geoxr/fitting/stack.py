@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, listing
 from geoxr.inputs.data import Data
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.models.base import CovarianceModel, bind
 from geoxr.models.covariance.base import Covariance
 from geoxr.models.covariance.pairs import SamplePairs
@@ -107,7 +107,7 @@ class Stack:
         return symmetric(self.bind(model).on_pairs(self.triangles([rows])), len(rows))
 
     @property
-    def metric(self) -> Metric:
+    def metric(self) -> DistanceMetric:
         return self.samples[0].metric
 
     @property

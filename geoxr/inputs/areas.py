@@ -12,6 +12,7 @@ from geoxr.errors import InputError, check_positive, warn
 from geoxr.inputs.borders import Border, polygons_of, read_shapes
 from geoxr.inputs.crs import central_longitude, is_geographic, read_crs, reproject
 from geoxr.inputs.grids import Grid, georeference
+from geoxr.keywords import takes
 from geoxr.metric import turned_to
 
 # The default resolution gives between this and 2.5 times as many cells along the longer side.
@@ -19,6 +20,7 @@ _DEFAULT_CELLS = {2: 200, 3: 40}
 _MOST_CELLS_ALONG_AXIS = 10_000_000
 
 
+@takes()
 def grid(area: Any, resolution: Any = None, crs: Any = None) -> xr.DataArray:
     """An empty, north-up raster to predict onto. Its values take no memory.
 

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from geoxr.inputs.formulas import each_formula, parse_formula
-from geoxr.inputs.sources import Table
+from geoxr.inputs.sources import SourceTable
 
 
 class ClassReader:
@@ -28,7 +28,7 @@ class ClassReader:
         self._formula, self._numbers_too = formula, numbers_too
         self.classes: dict[str, list[Any]] = {}
 
-    def __call__(self, table: Table) -> Table:
+    def __call__(self, table: SourceTable) -> SourceTable:
         readers = dict(table.readers)
         for text in each_formula(self._formula, table.readers):
             formula = parse_formula(text, table.readers, table.response)

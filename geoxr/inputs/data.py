@@ -15,10 +15,10 @@ from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.errors import InputError, check_choice, listing, quietly, warn
 from geoxr.inputs.duplicates import POLICIES, treat_duplicates
 from geoxr.inputs.formulas import AXES, Expression, Formula, each_formula, parse_formula
-from geoxr.inputs.grids import Grid
+from geoxr.inputs.links import variables_of
 from geoxr.inputs.rasters import sample_raster
 from geoxr.inputs.sample_reader import SampleReader
-from geoxr.inputs.sources import Table, read_table, timeless_part
+from geoxr.inputs.sources import SourceTable, read_table, timeless_part
 from geoxr.inputs.space import Space, read_space
 from geoxr.inputs.transforms import apply_transform, learn_transform
 from geoxr.inputs.trends import Trend, check_rank
@@ -26,7 +26,7 @@ from geoxr.models.covariance.scaled import VARIANCE_FUNCTIONS
 from geoxr.samples import Samples, estimable
 from geoxr.transforms import BoxCox, Transforms
 
-Prepare = Callable[[Table], Table]
+Prepare = Callable[[SourceTable], SourceTable]
 _BY_VARIABLE = ("readings", "measured", "samples", "transforms", "formulas", "responses", "trends")
 
 
@@ -57,7 +57,7 @@ class Reading:
         """For a method that can tell the samples of one site apart, unless the user has chosen."""
         return replace(self, duplicates="keep") if keep and self.duplicates == "auto" else self
 
-    def table(self, source: Any, prepare: Sequence[Prepare] = ()) -> Table:
+    def table(self, source: Any, prepare: Sequence[Prepare] = ()) -> SourceTable:
         table = with_raster_columns(self.covariates, read_table(source, self.time))
         return functools.reduce(lambda table, step: step(table), prepare, table)
 
@@ -161,7 +161,7 @@ class Data:
     trends: tuple[Trend, ...]
     space: Space
     axes: Mapping[Hashable, int]
-    table: Table
+    table: SourceTable
     reading: Reading
     source: Any
     prepare: Sequence[Prepare]
@@ -285,12 +285,12 @@ class Data:
         return self.table.column(name, argument).to_numpy()
 
 
-def with_raster_columns(raster: object, table: Table) -> Table:
+def with_raster_columns(raster: object, table: SourceTable) -> SourceTable:
     """Offer a raster's variables as columns of the data, from the cell of each row."""
     if not isinstance(raster, xr.Dataset):
         return table
     readers: dict[Hashable, Callable[[], pd.Series]] = {
-        name: functools.partial(sample_raster, raster[name], Grid.of(raster), table)
+        name: functools.partial(sample_raster, raster, name, table)
         for name in raster_variables(raster)
         if raster[name].ndim and name not in AXES
     }
@@ -299,7 +299,9 @@ def with_raster_columns(raster: object, table: Table) -> Table:
 
 def raster_variables(raster: xr.Dataset) -> list[Hashable]:
     """What a raster offers as covariates."""
-    return [name for name in raster.variables if name not in raster.dims and name != "spatial_ref"]
+    return [
+        name for name in variables_of(raster) if name not in raster.dims and name != "spatial_ref"
+    ]
 
 
 def check_covariates_used(*data: Data) -> None:
@@ -358,7 +360,7 @@ def _columns_in_use(formulas: list[Formula], *arguments: Any) -> list[Hashable]:
     return in_formulas + [name for name in arguments if isinstance(name, str)]
 
 
-def _formulas(formula: Any, table: Table) -> list[Formula]:
+def _formulas(formula: Any, table: SourceTable) -> list[Formula]:
     texts = each_formula(formula, table.readers)
     formulas = [parse_formula(text, table.readers, table.response) for text in texts]
     names = [each.name for each in formulas]

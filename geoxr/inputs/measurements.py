@@ -13,11 +13,11 @@ from geoxr.errors import InputError, Tally, warn
 from geoxr.inputs.crs import shared_crs
 from geoxr.inputs.data import Data, per_variable
 from geoxr.inputs.locator import Locator
-from geoxr.inputs.sources import Table
+from geoxr.inputs.sources import SourceTable
 from geoxr.samples import Samples
 
 
-def read_test_set(test: Any, data: Data, tally: Tally) -> tuple[Table, list[Samples]]:
+def read_test_set(test: Any, data: Data, tally: Tally) -> tuple[SourceTable, list[Samples]]:
     """The test's samples of each variable, with their values in the data's units."""
     clock = data.table.clock
     table = replace(data.reading, time=clock and clock.name).table(test)
@@ -50,7 +50,7 @@ def read_test_set(test: Any, data: Data, tally: Tally) -> tuple[Table, list[Samp
     return table, samples
 
 
-def response_in(table: Table, data: Data, variable: int) -> FloatArray:
+def response_in(table: SourceTable, data: Data, variable: int) -> FloatArray:
     """A formula's left side in every row, before any transform."""
     response = data.responses[variable]
     columns = {
@@ -63,7 +63,7 @@ def response_in(table: Table, data: Data, variable: int) -> FloatArray:
     return values.to_numpy(dtype=float)
 
 
-def errors_in(table: Table, given: Any) -> FloatArray:
+def errors_in(table: SourceTable, given: Any) -> FloatArray:
     """The ``error_variance`` of new measurements: the same number, or the column of that name."""
     if given is None or (isinstance(given, numbers.Real) and given not in table.readers):
         return np.full(len(table), float(given or 0))
@@ -73,7 +73,7 @@ def errors_in(table: Table, given: Any) -> FloatArray:
     return errors.to_numpy()
 
 
-def frame_of(table: Table, rows: IndexArray, columns: dict[str, Any]) -> gpd.GeoDataFrame:
+def frame_of(table: SourceTable, rows: IndexArray, columns: dict[str, Any]) -> gpd.GeoDataFrame:
     """Columns about some rows, with those rows' index, instants and geometry."""
     places = table.coordinates[rows]
     geometry = shapely.points(places[:, :2] if np.isnan(places[:, 2]).any() else places)

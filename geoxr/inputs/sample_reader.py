@@ -11,7 +11,7 @@ import shapely
 from geoxr.arrays import BoolArray, FloatArray
 from geoxr.errors import InputError, Tally, check_number, listing, warn
 from geoxr.inputs.formulas import AXES, Formula
-from geoxr.inputs.sources import Table
+from geoxr.inputs.sources import SourceTable
 from geoxr.inputs.space import Space
 from geoxr.inputs.supports import area_support, points_per_area, trend_at
 from geoxr.inputs.trends import Trend, learn_trend
@@ -30,7 +30,7 @@ class SampleReader:
         A number for each row, if rows at one place can differ: by their group, or their shape.
     """
 
-    def __init__(self, table: Table, space: Space, groups: Hashable | None) -> None:
+    def __init__(self, table: SourceTable, space: Space, groups: Hashable | None) -> None:
         self.table, self.space = table, space
         self.axes: dict[Hashable, int] = {}
         self._native = space.native(table.coordinates, table.crs)

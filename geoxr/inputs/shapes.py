@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from geoxr.arrays import FloatArray
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 
 # Between 250 and 2,000 points, the variance of a polygon's mean moves by 3 % at most.
 POINTS_PER_AREA = 400
@@ -45,7 +45,7 @@ def centroids(shapes: np.ndarray, in_degrees: bool) -> np.ndarray:
     west, _, east, _ = shapely.bounds(shapes).T
     for row in np.flatnonzero(in_degrees & (east - west > 180)):
         points, weights = spread_over(shapes[row], POINTS_PER_AREA, in_degrees)
-        x, y, z = weights @ Metric("great_circle").points(points)
+        x, y, z = weights @ DistanceMetric("great_circle").points(points)
         centres[row] = shapely.Point(np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
     return centres
 

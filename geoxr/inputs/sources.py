@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import date
 from functools import partial
 from typing import Any, Self
 
@@ -15,12 +14,13 @@ from pyproj import CRS
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
-from geoxr.inputs.crs import variables_of
 from geoxr.inputs.formulas import AXES
-from geoxr.inputs.grids import find_axis
-from geoxr.inputs.nodata import without_nodata
+from geoxr.inputs.links import variables_of
+from geoxr.inputs.nodata import with_own_attributes, with_shared_attributes, without_nodata
 from geoxr.inputs.nodata_codes import refuse_codes
+from geoxr.inputs.placement import Placement
 from geoxr.inputs.stations import centres_of, locations_of, unragged
+from geoxr.inputs.time_axes import counts_months, decoded_times, tells_time
 from geoxr.inputs.times import Clock
 from geoxr.memory import check_fits
 
@@ -29,7 +29,7 @@ _BYTES_FOR_A_ROW = 150
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class SourceTable:
     """Rows with a place each.
 
     Attributes
@@ -80,7 +80,7 @@ class Table:
         return xr.Variable(tuple(self.sizes), values.reshape(tuple(self.sizes.values())))
 
 
-def read_table(source: Any, time: Hashable | None = None) -> Table:
+def read_table(source: Any, time: Hashable | None = None) -> SourceTable:
     """`time` names the time column; an xarray source's time dimension is found without it."""
     time = find_time(source) if time is None else time
     table = _untimed(source, time)
@@ -99,18 +99,17 @@ def find_time(source: Any, lone: bool = False) -> Hashable | None:
     if not isinstance(source, xr.DataArray | xr.Dataset):
         return None
     variables = variables_of(source)
-    x = find_axis(source, "x")
-    spatial = () if x is None else variables[x].dims
+    place = Placement.of(source)
 
-    def tells_time(name: Hashable, variable: xr.Variable) -> bool:
-        attrs = variable.attrs
-        if attrs.get("axis") == "T" or "time" in (str(name).lower(), attrs.get("standard_name")):
-            return True
-        # Other dates may be just a property of the stations.
-        own_axis = name in source.coords and variable.ndim == 1 and variable.dims[0] not in spatial
-        return own_axis and (name in source.dims or x is not None) and _holds_dates(variable)
+    def is_axis(name: Hashable, variable: xr.Variable) -> bool:
+        """Other dates may be just a property of the stations."""
+        if name not in source.coords or variable.ndim != 1:
+            return False
+        return name in source.dims if place is None else variable.dims[0] not in place.dims
 
-    names = [name for name, each in variables.items() if tells_time(name, each)]
+    names = [
+        name for name, each in variables.items() if tells_time(name, each, is_axis(name, each))
+    ]
     several = [name for name in names if variables[name].size > 1]
     found = several or (names if lone else [])
     return min(found, key=lambda name: name not in source.dims, default=None)
@@ -130,13 +129,7 @@ def timeless_part(source: Any, names: Collection[Hashable]) -> xr.Dataset | None
     return dataset.drop_dims(along)
 
 
-def _holds_dates(variable: xr.Variable) -> bool:
-    kind = variable.dtype.kind
-    first = variable.values[0] if kind == "O" else None
-    return kind == "M" or isinstance(first, date | pd.Period) or hasattr(first, "calendar")
-
-
-def _untimed(source: Any, time: Hashable | None) -> Table:
+def _untimed(source: Any, time: Hashable | None) -> SourceTable:
     if isinstance(source, xr.DataArray | xr.Dataset):
         return _from_xarray(source, time)
     if isinstance(source, gpd.GeoDataFrame) and source.active_geometry_name in source.columns:
@@ -166,16 +159,16 @@ def tidy(column: pd.Series) -> pd.Series:
 
 def as_dataset(source: xr.DataArray | xr.Dataset) -> xr.Dataset:
     if isinstance(source, xr.Dataset):
-        return source
+        return with_shared_attributes(source)
     unnamed = source.name is None or source.name in source.coords
-    return source.to_dataset(name="value" if unnamed else source.name)
+    return with_own_attributes(source).to_dataset(name="value" if unnamed else source.name)
 
 
-def _from_frame(frame: gpd.GeoDataFrame) -> Table:
+def _from_frame(frame: gpd.GeoDataFrame) -> SourceTable:
     names = [name for name in frame.columns if name != frame.active_geometry_name]
     readers = {name: partial(_read_column, frame, name) for name in names}
     coordinates, shapes = centres_of(np.asarray(frame.geometry.array), frame.crs)
-    return Table(coordinates, frame.crs, readers, frame.index, shapes=shapes)
+    return SourceTable(coordinates, frame.crs, readers, frame.index, shapes=shapes)
 
 
 def _read_column(frame: gpd.GeoDataFrame, name: Hashable) -> pd.Series:
@@ -185,9 +178,12 @@ def _read_column(frame: gpd.GeoDataFrame, name: Hashable) -> pd.Series:
     return column
 
 
-def _from_xarray(source: xr.DataArray | xr.Dataset, time: Hashable | None) -> Table:
+def _from_xarray(source: xr.DataArray | xr.Dataset, time: Hashable | None) -> SourceTable:
     dataset = unragged(as_dataset(source))
-    axes, crs, shapes = locations_of(dataset)
+    if time in dataset.variables and counts_months(months := dataset.variables[time]):
+        dates = decoded_times(months)
+        dataset = dataset if dates is None else dataset.assign({time: dates})
+    axes, crs, shapes, placing = locations_of(dataset)
     instants = [dataset[time].variable] if time in dataset.variables else []
     sizes = {dim: dataset.sizes[dim] for axis in instants + axes[::-1] for dim in axis.dims}
     count = math.prod(sizes.values())
@@ -200,10 +196,16 @@ def _from_xarray(source: xr.DataArray | xr.Dataset, time: Hashable | None) -> Ta
     for position, axis in enumerate(axes):
         coordinates[:, position] = _flatten(axis, sizes)
     names = [name for name in dataset.variables if dataset[name].ndim or name == time]
-    return Table(
+    readers = {name: partial(_read_variable, dataset, sizes, name) for name in names}
+    # In a formula these mean the place in the CRS's unit, and not a curved grid's own counters.
+    for position, (name, own) in enumerate(zip(AXES, placing, strict=False)):
+        is_height_data = name == "z" and name in dataset.data_vars
+        if (name == own or name in sizes) and not is_height_data:
+            readers[name] = partial(pd.Series, coordinates[:, position])
+    return SourceTable(
         coordinates,
         crs,
-        {name: partial(_read_variable, dataset, sizes, name) for name in names},
+        readers,
         pd.RangeIndex(count),
         response=next(iter(dataset.data_vars)) if isinstance(source, xr.DataArray) else None,
         gaps_expected=len(sizes) > 1,

@@ -12,6 +12,7 @@ import xarray as xr
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.inputs.dates import parse_dates
+from geoxr.inputs.time_axes import as_real_dates, decoded_times
 
 _DAY = pd.Timedelta(days=1)
 _MOST_INSTANTS = 10_000_000
@@ -58,7 +59,7 @@ class Clock:
             dates = np.array([self._calendar_date(each, what) for each in np.ravel(values)])
             days = [np.nan if d is None else (d - self.origin) / timedelta(days=1) for d in dates]
             return dates, np.array(days, dtype=float)
-        instants = _parse(values, what)
+        instants = _parse(as_real_dates(values) if self.dated else values, what)
         if not self.dated and instants.dtype.kind == "f":
             return np.ravel(values), instants.to_numpy()
         if not (self.dated and isinstance(instants, pd.DatetimeIndex)):
@@ -76,14 +77,23 @@ class Clock:
         days, rest = divmod(utc - self.origin, _DAY)
         return utc.to_numpy(), np.asarray(days + rest.as_unit("ns") / _DAY.as_unit("ns"), float)
 
-    def read_axis(self, index: pd.Index, name: Hashable) -> FloatArray:
+    def read_axis(self, axis: xr.DataArray) -> FloatArray:
         """The numbers of a target's time axis, whose dates are in UTC unless they say otherwise."""
+        numbers = self.read_stored(axis.variable)
+        if not _distinct(numbers):
+            raise InputError(
+                f"The target's {axis.name!r} must hold distinct instants, none missing."
+            )
+        return numbers
+
+    def read_stored(self, instants: xr.Variable, like: xr.Variable | None = None) -> FloatArray:
+        """The numbers of a raster's instants; or of their bounds, which are coded `like` them."""
+        dates = decoded_times(instants, like) if self.dated else None
+        instants = instants if dates is None else dates
+        index = instants.to_index() if instants.ndim == 1 else pd.Index(instants.values.ravel())
         if self.zone is not None and isinstance(index, pd.DatetimeIndex) and index.tz is None:
             index = index.tz_localize("UTC")
-        numbers = self.read(index, "The target's time")[1]
-        if not _distinct(numbers):
-            raise InputError(f"The target's {name!r} must hold distinct instants, none missing.")
-        return numbers
+        return self.read(index, "The target's time")[1].reshape(instants.shape)
 
     def choose(self, times: Any, own: pd.Series) -> tuple[np.ndarray, FloatArray]:
         """The ``times`` argument: instants, or a frequency over the data's `own` instants."""

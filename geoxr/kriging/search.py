@@ -12,7 +12,7 @@ from geoxr.kernels.ordering import maxmin_order
 from geoxr.kernels.search import nearest, nearest_filtered
 from geoxr.kernels.tree import Tree, build_tree, spatial_order
 from geoxr.kriging.neighbors import AUTO_LAYERS, Automatic, Layered, Neighbors, fade_share
-from geoxr.metric import Metric, canonical_degrees
+from geoxr.metric import DistanceMetric, canonical_degrees
 from geoxr.samples import Samples
 from geoxr.sites import Query, Sites
 
@@ -287,7 +287,7 @@ def canonical_order(samples: Samples) -> IndexArray:
 
 
 def batches(
-    query: Query, metric: Metric, size: int, time_scale: float | None = None
+    query: Query, metric: DistanceMetric, size: int, time_scale: float | None = None
 ) -> Iterator[tuple[IndexArray, Query]]:
     """The targets in compact groups of at most `size`, each with its rows in the query."""
     sites = query.sites[0]

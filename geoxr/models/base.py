@@ -10,7 +10,7 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.models.covariance.base import Covariance
 from geoxr.models.covariance.stationary import Stationary
 from geoxr.models.family import missing_in, units_and_sills
@@ -61,7 +61,7 @@ class CovarianceModel(ABC):
     def _with_structures(self, structures: Sequence[Any]) -> "CovarianceModel":
         raise NotImplementedError
 
-    def _bind(self, metric: Metric) -> Covariance:
+    def _bind(self, metric: DistanceMetric) -> Covariance:
         return Stationary(self._structures(), metric)
 
     def _missing(self) -> list[str]:
@@ -89,11 +89,11 @@ class CovarianceModel(ABC):
             ]
         )
 
-    def _time_unit(self, metric: Metric) -> float:
+    def _time_unit(self, metric: DistanceMetric) -> float:
         return 1.0
 
 
-def bind(model: CovarianceModel, metric: Metric) -> Covariance:
+def bind(model: CovarianceModel, metric: DistanceMetric) -> Covariance:
     """The covariance of a complete model, with distances as the metric measures them."""
     check_complete(model)
     return model._bind(metric)
@@ -123,7 +123,7 @@ def structures_of(model: CovarianceModel) -> Sequence[Any]:
     return model._structures()
 
 
-def time_unit(model: CovarianceModel, metric: Metric) -> float:
+def time_unit(model: CovarianceModel, metric: DistanceMetric) -> float:
     """The model's unit of time, in that of `Sites.time`."""
     return model._time_unit(metric)
 
@@ -175,8 +175,8 @@ def missing(model: CovarianceModel) -> list[str]:
     >>> from geoxr.models import Anisotropy, Matern, Nugget
     >>> missing(Nugget() + Matern(1, smoothness=2, anisotropy=Anisotropy(ratio=0.5)))
     ['0.psill', '1.range', '1.azimuth']
-    >>> from geoxr.models import Metric
-    >>> missing(Metric(Nugget()))
+    >>> from geoxr.models import DistanceMetric
+    >>> missing(DistanceMetric(Nugget()))
     ['joint.0.psill', 'time_scale']
     """
     return model._missing()

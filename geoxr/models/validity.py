@@ -8,7 +8,7 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.models.anisotropy import ZONAL_AXES, Anisotropy, given
 from geoxr.models.base import CovarianceModel, structures_of
 from geoxr.models.family import is_nugget, shapes
@@ -26,7 +26,7 @@ _OTHER_FAMILY = "family such as 'exponential' or 'spherical'"
 _PRODUCT_SUM = "ProductSum model"
 
 
-def check_valid(model: CovarianceModel, metric: Metric, coordinates: FloatArray) -> None:
+def check_valid(model: CovarianceModel, metric: DistanceMetric, coordinates: FloatArray) -> None:
     """Refuse a model that could give a negative variance at these sites, or that has none.
 
     A shape parameter that is left to be fitted is judged at its starting value.
@@ -83,7 +83,7 @@ def _check_structures(
 class _Layout:
     """The geometry of the sites, each fact of which is worked out only if a check needs it."""
 
-    metric: Metric
+    metric: DistanceMetric
     coordinates: FloatArray
 
     @functools.cached_property

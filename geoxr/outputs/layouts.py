@@ -14,7 +14,7 @@ from geoxr.errors import Tally
 from geoxr.inputs.crs import same_crs
 from geoxr.inputs.nodata import without_nodata
 from geoxr.inputs.sources import tidy
-from geoxr.inputs.targets import Targets
+from geoxr.inputs.targets import RasterTarget, Targets
 from geoxr.inputs.trends import Trend
 from geoxr.outputs.predictions import places_of
 from geoxr.outputs.tiles import Cells
@@ -53,6 +53,7 @@ def _is_lattice(target: Targets, spatial_axes: int) -> bool:
     """Whether a raster's cells are points whose axes are those in which distances are measured."""
     space = target.locator.space
     planar = same_crs(target.locator.crs, space.crs) and not space.metric.geographic
+    planar = planar and isinstance(target, RasterTarget) and target.on_axes
     return planar and not target.extended and spatial_axes == space.metric.dimension
 
 

@@ -90,8 +90,8 @@ def _fingerprint(layers: Layers, frame: xr.Dataset, compression: str) -> str:
     """All that decides what is stored. A dask array's name stands for all that it is made from."""
     parts = [
         (
-            (name, variable.dims, chunks_of(variable), layers.declared[name], variable.attrs),
-            variable._data if variable.chunks is None else variable.data.name,
+            (name, variable.dims, chunks_of(variable), layers.codings[name], variable.attrs),
+            variable if variable.chunks is None else variable.data.name,
         )
         for name, variable in layers.variables.items()
     ]
@@ -103,7 +103,7 @@ def _create(store: Path, frame: xr.Dataset, layers: Layers, codec: Any) -> None:
     """The store with all its metadata, and none of the layers' chunks."""
     import zarr
 
-    encoding = {name: {"_FillValue": None, "compressors": codec} for name in frame.variables}
+    encoding = {name: v.encoding | {"compressors": codec} for name, v in frame.variables.items()}
     frame.to_zarr(store, zarr_format=_FORMAT, consolidated=False, encoding=encoding)
     group = zarr.open_group(store, mode="r+")
     for name, variable in layers.variables.items():

@@ -16,8 +16,9 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_choice
 from geoxr.inputs.borders import polygons_of, read_shapes
 from geoxr.inputs.crs import central_longitude, reproject, shared_crs
+from geoxr.inputs.grid_mappings import is_rotated
 from geoxr.inputs.sources import read_table
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.plots.canvas import MANY_DOTS, label, thinned
 
 if TYPE_CHECKING:
@@ -32,9 +33,10 @@ class Frame:
     geographic: bool
     unit: str | None
     centre: tuple[float, ...]
+    rotated: bool = False
 
     @classmethod
-    def of(cls, metric: Metric) -> Self:
+    def of(cls, metric: DistanceMetric) -> Self:
         return cls(metric.geographic, metric.unit, metric.centre)
 
     @classmethod
@@ -43,14 +45,15 @@ class Frame:
         if not len(x):
             raise InputError(f"There is nothing to draw: none of {len(points):,} rows has a place.")
         if crs is not None and crs.is_geographic:
-            return cls(True, None, (central_longitude(x), (y.min() + y.max()) / 2))
+            return cls(True, None, (central_longitude(x), (y.min() + y.max()) / 2), is_rotated(crs))
         unit = crs.axis_info[0].unit_name if crs is not None and crs.axis_info else None
         return cls(False, "m" if unit == "metre" else unit, (x.mean(), y.mean()))
 
     @property
     def labels(self) -> tuple[str, str]:
         if self.geographic:
-            return "longitude (°)", "latitude (°)"
+            kind = "rotated " if self.rotated else ""
+            return f"{kind}longitude (°)", f"{kind}latitude (°)"
         return label("x", self.unit), label("y", self.unit)
 
     @property
@@ -60,7 +63,11 @@ class Frame:
 
     def placed(self, points: FloatArray) -> FloatArray:
         points = points[:, :2]
-        return Metric("chordal", centre=self.centre).unwrap(points) if self.geographic else points
+        return (
+            DistanceMetric("chordal", centre=self.centre).unwrap(points)
+            if self.geographic
+            else points
+        )
 
     def apply(self, ax: Axes, fill: bool = True) -> None:
         """Label the axes and keep shapes true: by widening the view to `fill` the panel, or not."""

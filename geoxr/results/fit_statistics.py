@@ -13,7 +13,7 @@ from geoxr.errors import InputError, check_flag
 from geoxr.fitting import estimates, hypothesis_tests
 from geoxr.fitting.bayes import credible
 from geoxr.fitting.bayes.fit import Bayes
-from geoxr.fitting.fitted import FitHolder
+from geoxr.fitting.fitted import FitHolder, fitted_in
 from geoxr.fitting.profile import profile
 from geoxr.fitting.robust.fit import Robust
 from geoxr.fitting.terms import Terms, read_terms
@@ -174,9 +174,9 @@ class Statistics(FitHolder):
         same trend. Where the smaller fit holds a parameter at its bound, such as a nugget of 0,
         the p-value is too large, by about a factor of 2.
         """
-        if not isinstance(other, Statistics):
+        if (fitted := fitted_in(other)) is None:
             raise InputError(f"other must be another Fit, not {type(other).__name__}.")
-        return hypothesis_tests.likelihood_ratio_test(self._fitted, other._fitted)
+        return hypothesis_tests.likelihood_ratio_test(self._fitted, fitted)
 
     def add_terms(self, terms: TermNames) -> Self:
         """The fit with more terms in its trend, such as ``"x + y"`` or ``["C(soil)"]``."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoxr.arrays import FloatArray
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.models import Gneiting, Separable
 from geoxr.models.base import time_unit
 from geoxr.models.evaluation import unit_semivariance
@@ -43,7 +43,7 @@ class Component:
     def unresolved(self) -> float:
         return self.sill * self.factors[0].spectrum.unresolved
 
-    def positions(self, sites: Sites, metric: Metric) -> FloatArray:
+    def positions(self, sites: Sites, metric: DistanceMetric) -> FloatArray:
         """(axes, t), with time last."""
         places = sites.coordinates
         if metric.geographic:

@@ -13,7 +13,7 @@ from scipy import special
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
-from geoxr.metric import Metric, canonical_degrees
+from geoxr.metric import DistanceMetric, canonical_degrees
 from geoxr.sites import Sites
 
 Keys = NDArray[np.uint64]
@@ -61,7 +61,7 @@ def white_noise(streams: Sequence[Stream], keys: Keys) -> FloatArray:
     return special.ndtri([stream.uniforms(keys) for stream in streams])
 
 
-def place_keys(sites: Sites, metric: Metric) -> Keys:
+def place_keys(sites: Sites, metric: DistanceMetric) -> Keys:
     """A hash of each site's place and instant."""
     places = canonical_degrees(sites.coordinates) if metric.geographic else sites.coordinates
     return keys_of(*places.T, *([] if sites.time is None else [sites.time]))

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.simulation.noise import Keys, place_keys
 from geoxr.sites import Sites, join_sites
 
@@ -34,7 +34,7 @@ class Layout:
         in the metric's own coordinates.
     """
 
-    metric: Metric
+    metric: DistanceMetric
     samples: Sites | None
     outline: FloatArray
     instants: tuple[float, float] | None
@@ -66,10 +66,10 @@ class PointList:
 
     sites: Sites
     keys: Keys
-    metric: Metric
+    metric: DistanceMetric
 
     @classmethod
-    def of(cls, sites: Sites, metric: Metric) -> Self:
+    def of(cls, sites: Sites, metric: DistanceMetric) -> Self:
         keys, first = np.unique(place_keys(sites, metric), return_index=True)
         return cls(sites.take(first), keys, metric)
 

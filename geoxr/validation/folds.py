@@ -10,7 +10,7 @@ import pandas as pd
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, check_choice, check_count, listing
-from geoxr.inputs.sources import Table
+from geoxr.inputs.sources import SourceTable
 from geoxr.metric import canonical_degrees
 from geoxr.samples import Samples
 from geoxr.simulation.noise import read_seed
@@ -130,7 +130,7 @@ class Holdout:
         if self.test is not None and not self._is("loo"):
             raise InputError("test is predicted from all the data, so leave out folds.")
 
-    def assign(self, samples: Sequence[Samples], table: Table) -> Folds:
+    def assign(self, samples: Sequence[Samples], table: SourceTable) -> Folds:
         if self._is("loo"):
             codes = each_site(samples)
         elif any(map(self._is, _IN_TIME)) and self.folds not in table.readers:
@@ -147,7 +147,7 @@ class Holdout:
     def _is(self, name: str) -> bool:
         return isinstance(self.folds, str) and self.folds == name
 
-    def _given(self, samples: Sequence[Samples], table: Table) -> Folds:
+    def _given(self, samples: Sequence[Samples], table: SourceTable) -> Folds:
         given = self.folds
         if isinstance(given, Hashable) and given in table.readers:
             given = table.readers[given]()

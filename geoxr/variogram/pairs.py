@@ -14,7 +14,7 @@ import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.kernels.pairs import SmallIndexArray, chords_to_geodesics, lag_vectors, list_pairs
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.parallel import map_threads
 
 Result = TypeVar("Result")
@@ -87,7 +87,7 @@ class Pairs:
         self,
         places: PairEnds,
         others: PairEnds | None,
-        metric: Metric,
+        metric: DistanceMetric,
         reach: float,
         budget: Budget,
         ahead: Sequence[int] = (0,),
@@ -197,8 +197,8 @@ class Pairs:
                 yield batch
 
 
-def _longest_chord(metric: Metric, reach: float) -> float:
-    """No two of `Metric.points` within `reach` of each other are further apart than this."""
+def _longest_chord(metric: DistanceMetric, reach: float) -> float:
+    """No two of `metric.points` within `reach` of each other are further apart than this."""
     if metric.name != "great_circle":
         return reach
     least_radius = metric.semi_major * (1 - metric.flattening) ** 2

@@ -10,7 +10,7 @@ import numpy as np
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_count, check_positive
 from geoxr.kernels.distances import distances
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.samples import Samples
 from geoxr.variogram.bins import EDGE_MARGIN, MapCells, Sector
 
@@ -74,7 +74,7 @@ def read_edges(
 
 
 def read_sectors(
-    metric: Metric,
+    metric: DistanceMetric,
     directions: Angles | None = None,
     tolerance: Angles | None = None,
     bandwidth: float | None = None,

@@ -12,11 +12,12 @@ import xarray as xr
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, Tally, listing
+from geoxr.inputs.axes import find_axis
 from geoxr.inputs.data import Data
-from geoxr.inputs.grids import find_axis, is_gridded
+from geoxr.inputs.grids import is_gridded
 from geoxr.inputs.locator import Locator
 from geoxr.inputs.measurements import frame_of, response_in
-from geoxr.inputs.sources import Table, as_dataset
+from geoxr.inputs.sources import SourceTable, as_dataset
 from geoxr.inputs.stations import find_geometry, unragged
 from geoxr.inputs.targets import RasterTarget, Targets
 from geoxr.inputs.trends import Columns
@@ -138,7 +139,7 @@ def _at_stations(
     return result, border
 
 
-def _coordinates_of(dataset: xr.Dataset, table: Table) -> xr.Dataset:
+def _coordinates_of(dataset: xr.Dataset, table: SourceTable) -> xr.Dataset:
     """What places the rows, also where a file has that among its variables."""
     placing = [find_axis(dataset, "x"), find_axis(dataset, "y"), find_geometry(dataset)]
     placing.append(table.clock and table.clock.name)

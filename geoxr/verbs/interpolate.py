@@ -15,7 +15,7 @@ from geoxr.estimators.surfaces import Regression
 from geoxr.inputs.classes import ClassReader, name_classes
 from geoxr.inputs.data import Data, Prepare
 from geoxr.inputs.formulas import AXES, each_formula, parse_formula
-from geoxr.inputs.sources import Table
+from geoxr.inputs.sources import SourceTable
 from geoxr.outputs.predictions import predict
 from geoxr.verbs.arguments import READING, Arguments, attrs_of
 
@@ -98,7 +98,9 @@ def _with_terms(formula: Any, terms: str, columns: Sequence[Any]) -> str:
     return f"{text.removesuffix('1')}{terms}" if text.endswith("~ 1") else f"{text} + {terms}"
 
 
-def _for_polynomial(table: Table, formulas: Sequence[Any], axes: Sequence[str]) -> Table:
+def _for_polynomial(
+    table: SourceTable, formulas: Sequence[Any], axes: Sequence[str]
+) -> SourceTable:
     """The table in which the axes mean the coordinates, and each response has a name of text."""
     readers = {name: read for name, read in table.readers.items() if name not in axes}
     for formula in formulas:

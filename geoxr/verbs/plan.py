@@ -14,7 +14,7 @@ from geoxr.errors import InputError, Tally, check_count, check_number, check_pos
 from geoxr.exploration.design import choose_sites
 from geoxr.inputs.data import per_variable
 from geoxr.inputs.measurements import errors_in, frame_of
-from geoxr.inputs.sources import Table, read_table
+from geoxr.inputs.sources import SourceTable, read_table
 from geoxr.inputs.space import Space
 from geoxr.inputs.supports import read_block
 from geoxr.inputs.targets import RowTarget, Targets, open_target
@@ -23,7 +23,7 @@ from geoxr.kriging.neighbors import Neighbors, read_neighbors, unlimited
 from geoxr.kriging.options import Options
 from geoxr.kriging.solver import Solver
 from geoxr.memory import check_fits
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.models import Model
 from geoxr.models.base import bind, check_complete
 from geoxr.models.choices import candidates
@@ -106,7 +106,7 @@ def _grid_error(model: Model, rule: Neighbors, step: float, side: float, tally: 
     half = min(math.ceil(reach) + 1, _WIDEST)
     nodes = step * (np.arange(-half, half) + 0.5)
     places = np.stack(np.meshgrid(nodes, nodes), axis=-1).reshape(-1, 2)
-    metric, zeros, centre = Metric(), np.zeros(len(places)), np.zeros((1, 2))
+    metric, zeros, centre = DistanceMetric(), np.zeros(len(places)), np.zeros((1, 2))
     check_valid(model, metric, places)
     samples = Samples("the grid", Sites.at(places), zeros, zeros, np.arange(len(places)), metric)
     block = read_block(side or None, 2)
@@ -165,7 +165,7 @@ def _check_offer(count: int, errors: FloatArray, targets: Sites) -> None:
         raise InputError(f"{lacking:,} candidates lack their error_variance. Fill or drop them.")
 
 
-def _located(target: Targets, tally: Tally) -> tuple[Table, IndexArray, Sites]:
+def _located(target: Targets, tally: Tally) -> tuple[SourceTable, IndexArray, Sites]:
     """The target as a table, the rows of it that can be predicted, and their sites."""
     table = target.table if isinstance(target, RowTarget) else read_table(target.template)
     columns = {name: table.column(name) for name in target.locator.covariates}

@@ -11,9 +11,9 @@ import xarray as xr
 from geoxr.errors import InputError, check_count, check_number, listing
 from geoxr.fitting.fitted import fitted_in
 from geoxr.inputs.areas import grid
+from geoxr.inputs.axes import find_axis
 from geoxr.inputs.classes import plain_label
 from geoxr.inputs.data import Data, per_variable
-from geoxr.inputs.grids import find_axis
 from geoxr.inputs.stand_ins import read_stand_ins
 from geoxr.keywords import keywords_in, takes
 from geoxr.kriging.neighbors import Neighbors

@@ -15,7 +15,7 @@ from geoxr.errors import GeoxrWarning, InputError, Tally, warn
 from geoxr.estimators.base import Conditioned, HeldOut, predict_measurements
 from geoxr.fitting.fitted import Fitted
 from geoxr.inputs.measurements import frame_of, read_test_set
-from geoxr.inputs.sources import Table
+from geoxr.inputs.sources import SourceTable
 from geoxr.parallel import Progress, check_progress
 from geoxr.samples import Samples
 from geoxr.validation.folds import Folds, Holdout
@@ -37,7 +37,7 @@ class Validated:
     """
 
     candidate: Candidate
-    table: Table
+    table: SourceTable
     rows: dict[str, IndexArray]
     outcomes: dict[str, Outcome]
     labels: pd.Index | None

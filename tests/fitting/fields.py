@@ -4,7 +4,7 @@ import geopandas as gpd
 import numpy as np
 from scipy import linalg, spatial, stats
 
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.models.base import bind
 from geoxr.sites import Sites
 
@@ -13,7 +13,7 @@ def field(model, count, seed=0, dimension=2):
     random = np.random.default_rng(seed)
     places = random.uniform(0, 100, (count, dimension))
     covariance = bind(
-        model, Metric("3d" if dimension == 3 else "euclidean", None, (0,) * dimension)
+        model, DistanceMetric("3d" if dimension == 3 else "euclidean", None, (0,) * dimension)
     )
     placed = covariance.place(Sites.at(places))
     values = np.linalg.cholesky(covariance.matrix(placed, placed)) @ random.normal(size=count)

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import mutually_broadcastable_shapes
 
 from geoxr.kernels.distances import distances
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 
 SHAPES = mutually_broadcastable_shapes(num_shapes=2, max_dims=3, min_side=0, max_side=19)
 
@@ -12,7 +12,7 @@ SHAPES = mutually_broadcastable_shapes(num_shapes=2, max_dims=3, min_side=0, max
 @settings(max_examples=150)
 @given(SHAPES, st.sampled_from(["euclidean", "great_circle"]), st.integers(0, 999))
 def test_a_distance_does_not_depend_on_its_place_in_the_array(shapes, name, seed):
-    random, metric = np.random.default_rng(seed), Metric(name)
+    random, metric = np.random.default_rng(seed), DistanceMetric(name)
     a, b = (metric.points(random.uniform(-80, 80, (count, 2))) for count in (7, 11))
     i, j = map(random.integers, (0, 0), (7, 11), shapes.input_shapes)
     one_by_one = [

@@ -65,7 +65,8 @@ def test_a_bent_plane_is_kriged_validated_and_simulated():
     checked = own.cross_validate("value", model=model).scores
     np.testing.assert_allclose(checked, plain.cross_validate("value", model=GIVEN).scores)
     drawn = own.simulate("value", TARGETS, model=model, n=2000, seed=1)
-    np.testing.assert_allclose(drawn.mean("realization"), kriged["prediction"], atol=0.06)
+    errors = drawn.mean("realization").values - kriged["prediction"]
+    assert (errors**2 < 4**2 * kriged["variance"] / 2000).all()
     np.testing.assert_allclose(drawn.var("realization"), kriged["variance"], rtol=0.12)
 
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geoxr import InputError
-from geoxr.metric import Metric as Distance
+from geoxr.metric import DistanceMetric as Distance
 from geoxr.models import (
     Anisotropy,
     Circular,

@@ -9,7 +9,7 @@ from scipy.linalg import null_space
 from scipy.spatial.distance import cdist
 
 from geoxr import InputError
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.models import (
     Anisotropy,
     Askey,
@@ -38,7 +38,7 @@ CLOUD = RANDOM.uniform(0, 100, (30, 3))
 TRANSECT = [4e5, 5e6] + CLOUD[:, :1] * [0.6, 0.8]
 EQUATOR = np.array([[0.0, 0], [90, 0], [180, 0], [-90, 0]])
 GLOBE = np.vstack([EQUATOR, [[0, 80]]])
-GREAT_CIRCLE = Metric("great_circle")
+GREAT_CIRCLE = DistanceMetric("great_circle")
 RADIUS = GREAT_CIRCLE.semi_major
 
 each_family = pytest.mark.parametrize("family", [name for name in FAMILIES if name != "table"])
@@ -131,23 +131,23 @@ def test_a_fit_searches_only_where_the_family_stays_valid(family):
     ],
 )
 def test_the_dimension_that_counts_is_the_one_that_the_sites_span(model, metric, valid, invalid):
-    check_valid(model, Metric(metric), valid)
+    check_valid(model, DistanceMetric(metric), valid)
     with pytest.raises(InputError, match=f"{model.family} structure.* valid up to dimension"):
-        check_valid(model, Metric(metric), invalid)
+        check_valid(model, DistanceMetric(metric), invalid)
 
 
 def test_a_zonal_structure_spans_fewer_dimensions():
     stripes = Periodic(1, 9, anisotropy=Anisotropy(30, zonal="axis"))
-    check_valid(stripes, Metric(), CLOUD[:, :2])
+    check_valid(stripes, DistanceMetric(), CLOUD[:, :2])
     with pytest.raises(InputError, match="span dimension 2"):
-        check_valid(stripes, Metric("3d"), CLOUD)
+        check_valid(stripes, DistanceMetric("3d"), CLOUD)
 
 
 def test_gaussian_on_the_sphere():
     model = Gaussian(1, np.pi * RADIUS)
     with pytest.raises(InputError, match='metric="chordal"'):
         check_valid(model, GREAT_CIRCLE, EQUATOR)
-    check_valid(model, Metric("chordal"), EQUATOR)
+    check_valid(model, DistanceMetric("chordal"), EQUATOR)
 
 
 @pytest.mark.parametrize(
@@ -160,9 +160,9 @@ def test_gaussian_on_the_sphere():
 )
 def test_regional_data_take_any_planar_model(centre, sites):
     model = Gaussian(1, 1e5) + Circular(1, 1e5, anisotropy=Anisotropy(30, 0.5))
-    check_valid(model, Metric("great_circle", centre=centre), np.array(sites, dtype=float))
+    check_valid(model, DistanceMetric("great_circle", centre=centre), np.array(sites, dtype=float))
     with pytest.raises(InputError, match="chordal"):
-        check_valid(model, Metric("great_circle", centre=centre), np.vstack([sites, GLOBE]))
+        check_valid(model, DistanceMetric("great_circle", centre=centre), np.vstack([sites, GLOBE]))
 
 
 def test_legendre_needs_the_earths_radius():
@@ -174,7 +174,9 @@ def test_legendre_needs_the_earths_radius():
 @pytest.mark.parametrize("metric", ["great_circle", "chordal"])
 def test_no_anisotropy_on_the_whole_globe(metric):
     with pytest.raises(InputError, match="Leave the anisotropy out"):
-        check_valid(Exponential(1, 1e6, anisotropy=Anisotropy(0, 0.5)), Metric(metric), GLOBE)
+        check_valid(
+            Exponential(1, 1e6, anisotropy=Anisotropy(0, 0.5)), DistanceMetric(metric), GLOBE
+        )
 
 
 @pytest.mark.parametrize(
@@ -182,13 +184,13 @@ def test_no_anisotropy_on_the_whole_globe(metric):
 )
 def test_three_dimensional_anisotropy_needs_heights(extra):
     model = Spherical(1, 9, anisotropy=Anisotropy(0, 1, **extra))
-    check_valid(model, Metric("3d"), CLOUD)
+    check_valid(model, DistanceMetric("3d"), CLOUD)
     with pytest.raises(InputError, match=f'{next(iter(extra))}.*metric="3d"'):
-        check_valid(model, Metric(), CLOUD[:, :2])
+        check_valid(model, DistanceMetric(), CLOUD[:, :2])
 
 
 def test_a_model_needs_some_variance():
-    check_valid(Nugget(1) + Linear(0, 9), Metric(), CLOUD[:, :2])
+    check_valid(Nugget(1) + Linear(0, 9), DistanceMetric(), CLOUD[:, :2])
     for model in (Nugget(0) + Spherical(0, 9), Coregionalization(["a"], Nugget([[0]]))):
         with pytest.raises(InputError, match="no variance"):
-            check_valid(model, Metric(), CLOUD[:, :2])
+            check_valid(model, DistanceMetric(), CLOUD[:, :2])

@@ -7,7 +7,7 @@ import pytest
 
 import geoxr
 from geoxr import Neighbors
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.models import Anisotropy, Coregionalization, Exponential, Power
 from geoxr.models.base import bind
 from geoxr.simulation.earlier import path_neighbors
@@ -51,7 +51,7 @@ def assert_by_the_book(found, points, given, rule):
 @pytest.mark.parametrize(("given", "name", "axes"), [(0, "euclidean", 2), (7, "3d", 3)])
 def test_a_rule_holds_among_the_earlier_points(rule, given, name, axes):
     points = np.random.default_rng(1).random((150, axes))
-    covariance = bind(Exponential(1, 1), Metric(name, centre=(0.0,) * axes))
+    covariance = bind(Exponential(1, 1), DistanceMetric(name, centre=(0.0,) * axes))
     found = path_neighbors(covariance, Sites.at(points), given, rule)
     assert_by_the_book(found, points, given, rule)
 
@@ -59,7 +59,7 @@ def test_a_rule_holds_among_the_earlier_points(rule, given, name, axes):
 def test_the_radius_lies_along_the_long_axis_of_an_ellipse():
     points, rule = np.random.default_rng(2).random((99, 2)), Neighbors(radius=0.3, anisotropic=True)
     model = Exponential(1, 1, anisotropy=Anisotropy(azimuth=0, ratio=0.25))
-    found = path_neighbors(bind(model, Metric()), Sites.at(points), 0, rule)
+    found = path_neighbors(bind(model, DistanceMetric()), Sites.at(points), 0, rule)
     assert_by_the_book(found, points * [4, 1], 0, rule)
 
 
@@ -99,7 +99,7 @@ def test_a_radius_on_the_globe_is_an_arc(share, related):
 
 @pytest.mark.parametrize(("time_scale", "related"), [(None, True), (4, False)])
 def test_the_radius_reaches_through_time(time_scale, related):
-    model = geoxr.models.Metric(Exponential(1, 9), time_scale=2)
+    model = geoxr.models.DistanceMetric(Exponential(1, 9), time_scale=2)
     products = correlation(
         model, PAIR[:1], Neighbors(radius=3, time_scale=time_scale), times=[0, 1]
     )

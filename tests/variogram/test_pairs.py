@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from geoxr.kernels.binning import ranked_gap
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.variogram.pairs import Budget, PairEnds, Pairs
 from tests.variogram.oracle import frame, scatter
 
@@ -33,7 +33,7 @@ def test_each_pair_in_reach_is_met_once(seed, power, thickness, within):
     random = np.random.default_rng(seed)
     sites = random.normal(size=(80, 3)) ** 5 * [1, thickness, thickness]
     reach, others = 10**power, None if within else ungrouped(sites[::-2])
-    counts = visits(Pairs(ungrouped(sites), others, Metric("3d"), reach, Budget()))
+    counts = visits(Pairs(ungrouped(sites), others, DistanceMetric("3d"), reach, Budget()))
     near = cdist(sites, sites if within else sites[::-2]) <= reach
     if within:
         counts = counts + counts.T + np.eye(80, dtype=int)
@@ -43,13 +43,15 @@ def test_each_pair_in_reach_is_met_once(seed, power, thickness, within):
 
 def test_pairs_out_of_reach_are_mostly_skipped():
     sites = scatter(1500)[0]
-    met = visits(Pairs(ungrouped(sites), None, Metric(), 10, Budget())).sum()
+    met = visits(Pairs(ungrouped(sites), None, DistanceMetric(), 10, Budget())).sum()
     assert met < 1.15 * np.triu(cdist(sites, sites) <= 10, 1).sum()
 
 
 def test_a_sample_is_seeded_and_even_over_the_distances():
     sites = scatter(1200)[0]
-    walks = [Pairs(ungrouped(sites), None, Metric(), 50, Budget(1e5, 5e4, s)) for s in (1, 1, 2)]
+    walks = [
+        Pairs(ungrouped(sites), None, DistanceMetric(), 50, Budget(1e5, 5e4, s)) for s in (1, 1, 2)
+    ]
     first, again, other = map(visits, walks)
     assert (first == again).all() and (first != other).any()
     distance, edges = cdist(sites, sites), [1e-9, 10, 20, 30, 40, 50]

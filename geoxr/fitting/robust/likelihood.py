@@ -20,7 +20,7 @@ from geoxr.fitting.robust.psi import FAMILIES, Moments, Psi
 from geoxr.fitting.robust.reml import EquationSettings
 from geoxr.fitting.stack import Stack
 from geoxr.inputs.duplicates import site_numbers
-from geoxr.inputs.sources import Table
+from geoxr.inputs.sources import SourceTable
 from geoxr.likelihoods import NormalErrors
 from geoxr.models.covariance.base import Covariance
 from geoxr.samples import Samples
@@ -73,7 +73,7 @@ class RobustSettings:
             )
         return settings
 
-    def for_rows(self, table: Table) -> Self:
+    def for_rows(self, table: SourceTable) -> Self:
         """With the `start` as a plain list, which has None for a row without one."""
         return self if self.start is None else replace(self, start=_by_row(self.start, table))
 
@@ -129,7 +129,7 @@ class LongTailedErrors(NormalErrors):
         return replace(scores, error_variance=errors)
 
 
-def _by_row(start: Any, table: Table) -> list[float | None]:
+def _by_row(start: Any, table: SourceTable) -> list[float | None]:
     """A column's name, a Series under the data's index, or a number for each row."""
     if isinstance(start, Hashable) and start in table.readers:
         start = table.column(start)

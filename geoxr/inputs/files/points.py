@@ -26,6 +26,7 @@ from geoxr.inputs.files.sentinels import mask_sentinels
 from geoxr.inputs.files.sheets import read_sheet
 from geoxr.inputs.files.text import read_text
 from geoxr.inputs.files.vectors import read_arrow, read_layer
+from geoxr.keywords import takes
 
 _TEXT = ("", ".csv", ".tsv", ".psv", ".txt", ".dat", ".xyz", ".prn", ".rdb")
 _GEO_EAS = (".gslib", ".geoeas", ".eas", ".out")
@@ -33,6 +34,7 @@ _SHEETS = (".xlsx", ".xlsm", ".ods")
 _ARROW = (".parquet", ".geoparquet", ".feather", ".arrow")
 
 
+@takes()
 def read_points(
     path: str | os.PathLike[str],
     *,

@@ -9,7 +9,7 @@ import numpy as np
 
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.errors import Tally
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.models.anisotropy import Anisotropy
 from geoxr.models.covariance.pairs import SamplePairs
 from geoxr.models.evaluation import unit_semivariance
@@ -82,7 +82,7 @@ class Covariance(ABC):
         Whether it is a covariance of space times one of time.
     """
 
-    metric: Metric
+    metric: DistanceMetric
     nugget: FloatArray
     error: FloatArray
     structures: list[tuple[Any, FloatArray]]

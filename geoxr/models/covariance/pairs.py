@@ -9,7 +9,7 @@ import numpy as np
 
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.kernels.distances import distances
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.models.anisotropy import Anisotropy
 from geoxr.models.covariance.lags import AT_ONCE, Lags
 from geoxr.models.evaluation import unit_covariance
@@ -17,7 +17,7 @@ from geoxr.models.family import Family, with_unit_sill
 from geoxr.samples import Samples
 from geoxr.sites import Rows, join_sites
 
-_FLAT = Metric("3d", centre=(0.0, 0.0, 0.0))
+_FLAT = DistanceMetric("3d", centre=(0.0, 0.0, 0.0))
 
 
 class SamplePairs:

@@ -8,7 +8,7 @@ import numpy as np
 
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.errors import InputError
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.models.covariance.base import Covariance, OnPairs, Placed
 from geoxr.models.covariance.lags import Lags
 from geoxr.models.covariance.pairs import SamplePairs
@@ -24,7 +24,7 @@ class SpaceTime(Stationary):
     `structures` and `fading` tell of distance alone.
     """
 
-    def __init__(self, model: Any, metric: Metric) -> None:
+    def __init__(self, model: Any, metric: DistanceMetric) -> None:
         super().__init__(model._spatial(), metric)
         self._model, self._unit = model, model._time_unit(metric)
         self.nugget, self.error = np.array([[model._white_noise()]]), np.array([[model._error()]])

@@ -9,7 +9,7 @@ import numpy as np
 
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.kernels.distances import distances
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.models.anisotropy import Anisotropy
 from geoxr.models.covariance.base import PAIRS_AT_ONCE, Covariance, OnPairs, Placed, Variables
 from geoxr.models.covariance.lags import AT_ONCE, Lags
@@ -24,7 +24,7 @@ class Stationary(Covariance):
 
     stationary = True
 
-    def __init__(self, structures: Sequence[Family], metric: Metric) -> None:
+    def __init__(self, structures: Sequence[Family], metric: DistanceMetric) -> None:
         self.metric, parts = metric, units_and_sills(structures)
         zero = np.zeros_like(parts[0][1])
         self.nugget = sum((sills for unit, sills in parts if unit.family == "nugget"), zero)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_choice
-from geoxr.metric import Metric
+from geoxr.metric import DistanceMetric
 from geoxr.models.anisotropy import Anisotropy, stretch
 from geoxr.models.base import FORMAT, CovarianceModel, check_complete, missing, updated
 from geoxr.models.covariance.base import Covariance
@@ -50,8 +50,8 @@ class SpaceTimeModel(CovarianceModel):
 
     Examples
     --------
-    >>> from geoxr.models import Exponential, Metric
-    >>> model = Metric(Exponential(2, 10), time_scale=4)
+    >>> from geoxr.models import Exponential, DistanceMetric
+    >>> model = DistanceMetric(Exponential(2, 10), time_scale=4)
     >>> model.covariance(3, 1) == Exponential(2, 10).covariance(5)
     True
     """
@@ -66,7 +66,9 @@ class SpaceTimeModel(CovarianceModel):
 
     def __post_init__(self) -> None:
         if not hasattr(self, "kind"):
-            raise InputError("SpaceTimeModel is only the base of the kinds. Use one, as Metric.")
+            raise InputError(
+                "SpaceTimeModel is only the base of the kinds. Use one, as DistanceMetric."
+            )
         check_choice("time_unit", self.time_unit, DAYS)
         for name, interval in self._numbers.items():
             if (value := getattr(self, name)) is not None:
@@ -102,8 +104,8 @@ class SpaceTimeModel(CovarianceModel):
 
         Examples
         --------
-        >>> from geoxr.models import Metric, Spherical
-        >>> Metric(Spherical(2, 10), time_scale=5).semivariance([0, 5, 0], [0, 0, 1])
+        >>> from geoxr.models import DistanceMetric, Spherical
+        >>> DistanceMetric(Spherical(2, 10), time_scale=5).semivariance([0, 5, 0], [0, 0, 1])
         array([0.   , 1.375, 1.375])
         """
         check_complete(self)
@@ -153,10 +155,10 @@ class SpaceTimeModel(CovarianceModel):
             f"{self.kind}: {', '.join([*map(' '.join, numbers.items()), *notes])}",
         )
 
-    def _bind(self, metric: Metric) -> Covariance:
+    def _bind(self, metric: DistanceMetric) -> Covariance:
         return SpaceTime(self, metric)
 
-    def _time_unit(self, metric: Metric) -> float:
+    def _time_unit(self, metric: DistanceMetric) -> float:
         return DAYS[self.time_unit] if metric.dated else 1.0
 
     def _missing(self) -> list[str]:
