@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -56,6 +57,10 @@ class Placed:
     def size(self) -> int:
         """The number of points of each site."""
         return 1 if self.weights is None else self.weights.shape[1]
+
+    @cached_property
+    def all_have_nugget(self) -> bool:
+        return bool(self.has_nugget.all())
 
     def averaged(self, values: FloatArray, rows: IndexArray) -> FloatArray:
         """The means of (rows, ..., m) values over the m points of the site in each row."""

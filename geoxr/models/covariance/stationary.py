@@ -50,7 +50,7 @@ class Stationary(Covariance):
         self, a: Placed, b: Placed, i: IndexArray, j: IndexArray, variables: Variables = (0, 0)
     ) -> FloatArray:
         units, same = (self._of_points if a.size == b.size == 1 else self._of_means)(a, b, i, j)
-        if self.nugget.any() and same.any() and not (a.has_nugget.all() and b.has_nugget.all()):
+        if not (a.all_have_nugget and b.all_have_nugget) and same.any():
             same = same & a.has_nugget[i] & b.has_nugget[j]
         return self._total(units, same, np.asarray(variables[0] * len(self.nugget) + variables[1]))
 
