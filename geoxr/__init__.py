@@ -10,6 +10,9 @@ from geoxr.inputs.files import read_points
 from geoxr.keywords import check_methods
 from geoxr.kriging.matrices import MatrixKriging, krige_matrices
 from geoxr.kriging.neighbors import Neighbors
+from geoxr.likelihoods.censored import Censored
+from geoxr.likelihoods.counts import Binomial, NegativeBinomial, Poisson
+from geoxr.likelihoods.tweedie import Tweedie
 from geoxr.results.cross_validation import CrossValidation
 from geoxr.results.declustering import Declustering
 from geoxr.results.eyefit import EyeFit
@@ -21,13 +24,15 @@ from geoxr.results.trend_surface import TrendSurface
 from geoxr.results.variogram import EmpiricalVariogram
 from geoxr.results.variogram_cloud import VariogramCloud
 from geoxr.results.variogram_map import VariogramMap
-from geoxr.transforms import BoxCox
+from geoxr.transforms import BoxCox, Logit
 from geoxr.verbs.area_covariance import area_covariance
 from geoxr.verbs.plan import sampling_error
 from geoxr.verbs.simulate_without_data import simulate
 
 __all__ = [
+    "Binomial",
     "BoxCox",
+    "Censored",
     "CrossValidation",
     "Declustering",
     "EmpiricalVariogram",
@@ -35,13 +40,17 @@ __all__ = [
     "Fit",
     "GeoxrWarning",
     "InputError",
+    "Logit",
     "MatrixKriging",
+    "NegativeBinomial",
     "Neighbors",
+    "Poisson",
     "Prior",
     "Scores",
     "Selection",
     "SpaceTimeVariogram",
     "TrendSurface",
+    "Tweedie",
     "VariogramCloud",
     "VariogramFit",
     "VariogramMap",

@@ -29,6 +29,9 @@ class Samples:
         (n,): each sample's position in the source; the first of them for averaged duplicates.
     excess_error_variance
         For pseudo-values: how much more variance each one's error has than its weight assumes.
+    auxiliary
+        (n,), under a likelihood: the exposure, the trials, or −1 and 1 for a value that is only
+        known to lie below or above the one given.
     """
 
     name: str
@@ -38,6 +41,7 @@ class Samples:
     rows: IndexArray
     metric: DistanceMetric
     excess_error_variance: float = 0.0
+    auxiliary: FloatArray | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -49,6 +53,7 @@ class Samples:
             values=self.values[rows],
             error_variance=self.error_variance[rows],
             rows=self.rows[rows],
+            auxiliary=None if self.auxiliary is None else self.auxiliary[rows],
         )
 
     def residuals(self) -> FloatArray:

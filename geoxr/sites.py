@@ -133,9 +133,9 @@ class Query:
         (n, variables): values that are known at the targets themselves; not finite for none.
     excluded
         (n,): the label of the samples that each target must do without.
-    variable, error_variance
+    variable, error_variance, auxiliary
         For targets that are held-out measurements: the one variable that is asked for, and (n,)
-        their own errors.
+        their own errors and `Samples.auxiliary`.
     """
 
     sites: tuple[Sites, ...]
@@ -143,6 +143,7 @@ class Query:
     excluded: IndexArray | None = None
     variable: int | None = None
     error_variance: FloatArray | None = None
+    auxiliary: FloatArray | None = None
 
     def __len__(self) -> int:
         return len(self.sites[0])
@@ -155,6 +156,7 @@ class Query:
             None if self.excluded is None else self.excluded[rows],
             self.variable,
             None if self.error_variance is None else self.error_variance[rows],
+            None if self.auxiliary is None else self.auxiliary[rows],
         )
 
 

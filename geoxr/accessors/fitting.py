@@ -26,6 +26,7 @@ class FittingVerbs(Accessor):
         fixed: Collection[str] = (),
         limits: Limits | None = None,
         transform: Any = None,
+        likelihood: Any = None,
         mean: Any = None,
         covariates: Any = None,
         variance_function: str | None = None,
@@ -68,6 +69,9 @@ class FittingVerbs(Accessor):
         transform
             As in `krige`. ``"ml"`` and ``"reml"`` fit what a `geoxr.BoxCox` leaves open along with
             the model.
+        likelihood
+            As in `krige`. The method is then ``"ml"``, which also fits the parameters that the
+            likelihood leaves out. It is approximated beyond 1,000 samples.
         error_weights
             A column by which the model's `MeasurementError` is divided for each sample.
         time

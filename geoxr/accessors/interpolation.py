@@ -20,7 +20,7 @@ _INDICATOR = (
     "neighbors",
     "signal",
     "trend_only",
-    *(name for name in READING if name != "transform"),
+    *(name for name in READING if name not in ("transform", "likelihood")),
 )
 
 

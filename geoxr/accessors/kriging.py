@@ -29,6 +29,7 @@ class KrigingVerbs(Accessor):
         block: Any = None,
         covariates: Any = None,
         transform: Any = None,
+        likelihood: Any = None,
         back_transform: str = "auto",
         quantiles: float | Sequence[float] | None = None,
         thresholds: Any = None,
@@ -82,8 +83,14 @@ class KrigingVerbs(Accessor):
             A raster, or its file, with covariates that the target or the data lack. The trend is
             averaged over each block or area, and a `transform` heeds its spread there.
         transform
-            ``"log"``, ``"boxcox"``, a `geoxr.BoxCox` or ``"normal_score"``. The model and `mean`
+            ``"log"``, ``"boxcox"``, a `geoxr.BoxCox`, ``"normal_score"``, a `geoxr.Logit`,
+            ``"ilr"`` for formulas that are parts of a whole, or ``"none"``. The model and `mean`
             are on the transformed scale, and results in the data's units.
+        likelihood
+            ``"poisson"``, ``"negative_binomial"``, ``"tweedie"`` or ``"binomial"``; their classes,
+            such as `geoxr.Poisson`, which take an exposure or trials; or a `geoxr.Censored`. The
+            model and `mean` are on the link's scale. Results are of the rate for one unit of
+            exposure, or of the probability.
         back_transform
             ``"auto"``, ``"predictive"``, ``"delta"``, ``"unbiased"`` or ``"permanence"``.
         quantiles, thresholds

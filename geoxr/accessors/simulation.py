@@ -32,6 +32,7 @@ class SimulationVerbs(Accessor):
         block: Any = None,
         covariates: Any = None,
         transform: Any = None,
+        likelihood: Any = None,
         declustering: str | float | None = None,
         thresholds: float | Sequence[float] | None = None,
         nested: bool = False,
@@ -87,7 +88,7 @@ class SimulationVerbs(Accessor):
             As in `krige`.
         error_variance, signal, include_error, variance_function, merge, collocated, time, times
             As in `krige`.
-        metric, duplicates, progress
+        likelihood, metric, duplicates, progress
             As in `krige`.
 
         Returns

@@ -74,7 +74,8 @@ class ValidationVerbs(Accessor):
             As in `krige`.
         **options
             That verb's own, such as `model`, `neighbors`, `mean`, `covariates`, `transform`,
-            `variance_function`, `quantiles`, `thresholds`, `error_variance` and `time`.
+            `likelihood`, `variance_function`, `quantiles`, `thresholds`, `error_variance` and
+            `time`.
 
         Examples
         --------
@@ -139,7 +140,7 @@ class ValidationVerbs(Accessor):
         return compare(self._source, formula, candidates, holdout, by, options, progress)
 
     @verb
-    @takes(*(name for name in READING if name != "time"))
+    @takes(*(name for name in READING if name not in ("time", "likelihood")))
     def next_sites(
         self,
         formula: Any,

@@ -7,7 +7,9 @@ import click
 
 from geoxr.cli import kinds
 from geoxr.cli.kinds import EXISTING, PATH, Option
+from geoxr.cli.likelihoods import FIELDS
 from geoxr.inputs.files.options import CENSORED_SHARES, as_words
+from geoxr.likelihoods.non_gaussian import LIKELIHOODS
 from geoxr.metric import METRICS
 from geoxr.models.covariance.scaled import VARIANCE_FUNCTIONS
 from geoxr.simulation.unconditional import GAUSSIAN_METHODS
@@ -33,7 +35,19 @@ INPUT = [
 # A flag for each keyword of the verbs, in the order of the help.
 _KEYWORDS = [
     data("--time", "COLUMN", "The column of instants. A cube's is found by itself."),
-    data("--transform", ["log", "boxcox", "normal_score"], "The scale that the model is on."),
+    data("--transform", ["log", "boxcox", "normal_score", "logit", "ilr", "none"],
+         "The scale that the model is on. ilr takes each --value as a part of a whole."),
+    data("--bounds", "LOW,HIGH", "The limits of --transform logit.  [default: 0,1]",
+         kinds.numbers, multiple=True),
+    data("--likelihood", [*LIKELIHOODS], "For counts, amounts with zeros, successes or limits. "
+         "Values such as <0.5 are censored by default."),
+    data("--exposure", "COLUMN", "Each count's time, area or population."),
+    data("--trials", "COLUMN", "The number of trials behind each count of successes."),
+    data("--below", "COLUMN", "True where the true value is below the one that is given."),
+    data("--above", "COLUMN", "True where it is above."),
+    data("--size", float, "That of the negative binomial.  [default: fitted]"),
+    data("--tweedie-power", float, "Between 1 and 2.  [default: fitted]"),
+    data("--dispersion", float, "That of the Tweedie.  [default: fitted]"),
     data("--mean", "NUMBERS", "The known mean, or all the coefficients of a trend.",
          kinds.one_or_more_numbers, multiple=True),
     data("--metric", ["auto", *METRICS],
@@ -165,6 +179,8 @@ _OTHERWISE = {
     "formula": [],
     "progress": [],
     "crs": ["to_crs"],
+    "transform": ["transform", "bounds"],
+    "likelihood": ["likelihood", *FIELDS],
     "neighbors": ["neighbors", "radius", "min_points"],
 }
 

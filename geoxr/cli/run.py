@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +12,29 @@ import pandas as pd
 
 from geoxr.cli.cluster import computing
 from geoxr.cli.flags import READING
+from geoxr.cli.likelihoods import censor, join_flags, may_censor
 from geoxr.cli.program import shell_messages
 from geoxr.cli.reading import read_source
 from geoxr.cli.writing import PLOT_SUFFIXES, check_output
 from geoxr.errors import InputError
 from geoxr.inputs.crs import read_crs
 from geoxr.inputs.dates import parse_dates
+from geoxr.inputs.files.for_formula import censorable_column
 from geoxr.inputs.files.options import ReadOptions
 from geoxr.kriging.neighbors import Neighbors
 
 # The options whose value may be a column of INPUT.
-_COLUMNS = ("time", "error_variance", "folds", "groups", "declustering")
+_COLUMNS = (
+    "time",
+    "error_variance",
+    "folds",
+    "groups",
+    "declustering",
+    "exposure",
+    "trials",
+    "below",
+    "above",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +77,23 @@ def started(options: dict[str, Any], suffixes: Collection[str]) -> Iterator[Run]
     with shell_messages(quiet):
         told = {str(each.name): given.pop(each.name) for each in READING if each.name in given}
         told["crs"] = read_crs(told.get("crs"))
+        values, censors = list(given.pop("value", ())), may_censor(options)
         reading = ReadOptions(**told)
-        values = list(given.pop("value", ()))
+        if censors:
+            reading = replace(reading, censorable=partial(_is_censorable, tuple(values)))
         columns = [given[name] for name in _COLUMNS if isinstance(given.get(name), str)]
         source, values = read_source(given.pop("source"), values, columns, reading)
     with shell_messages(quiet, crs="--to-crs"), cluster:
+        join_flags(given)
+        if censors:
+            censor(given, source, values)
         arguments = _keywords(given, source, reading) | {"progress": False if quiet else "auto"}
         formula = values if len(values) > 1 else values[0]
         yield Run(source, formula, [*values, *columns], reading, output, plot, arguments)
+
+
+def _is_censorable(formulas: Collection[str], column: str) -> bool:
+    return any(censorable_column(each, [column]) for each in formulas)
 
 
 def _keywords(given: dict[str, Any], source: Any, reading: ReadOptions) -> dict[str, Any]:

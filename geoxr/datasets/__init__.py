@@ -5,6 +5,9 @@ The data are not under geoxr's BSD licence: each loader gives their credit and t
 
 from geoxr.datasets.loaders import (
     coalash,
+    dioxin,
+    ebergoetzen,
+    gambia,
     jura,
     jura_test,
     meuse,
@@ -20,6 +23,9 @@ from geoxr.datasets.loaders import (
 
 __all__ = [
     "coalash",
+    "dioxin",
+    "ebergoetzen",
+    "gambia",
     "jura",
     "jura_test",
     "meuse",

@@ -272,6 +272,73 @@ def pm10() -> gpd.GeoDataFrame:
     return _points(readings, "EPSG:32632")
 
 
+def gambia() -> gpd.GeoDataFrame:
+    """Malaria among the children of 65 villages in the Gambia.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        Points in EPSG:32628, with the children who were ``tested`` and those who were
+        ``positive``, the vegetation's greenness ``green``, the share who sleep under a net
+        (``netuse``), whether there is a health centre (``phc``), and a ``fold`` for validation.
+
+    Notes
+    -----
+    Credit: Thomson et al. (1999).
+    From the R package geoR, under the GPL, version 2 or later.
+
+    Examples
+    --------
+    >>> int(gambia()["tested"].sum())
+    2035
+    """
+    return _points(_table("gambia"), "EPSG:32628")
+
+
+def dioxin() -> gpd.GeoDataFrame:
+    """Dioxin in the soil along a road in Missouri.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        127 points in feet along the road and across it, without a CRS. Where ``nondetect`` is 1,
+        ``tcdd`` is only the detection limit. ``transect_ft`` is the length that was sampled, and
+        ``fold`` serves validation.
+
+    Notes
+    -----
+    Credit: US EPA (1983); Zirschky and Harris (1986).
+    From the R package CensSpatial, under the GPL, version 2 or later.
+
+    Examples
+    --------
+    >>> int(dioxin()["nondetect"].sum())
+    55
+    """
+    return _points(_table("missouri_tcdd"))
+
+
+def ebergoetzen() -> gpd.GeoDataFrame:
+    """The texture of the soil around Ebergötzen, in Germany.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        600 points in EPSG:31467, with ``sand``, ``silt`` and ``clay`` (%).
+
+    Notes
+    -----
+    Credit: Ernst Gehrt (State Authority for Mining, Energy and Geology, Hannover) and Olaf Conrad;
+    prepared by Tomislav Hengl. From the R package plotKML, under the GPL.
+
+    Examples
+    --------
+    >>> list(ebergoetzen().columns)
+    ['sand', 'silt', 'clay', 'geometry']
+    """
+    return _points(_table("ebergoetzen"), "EPSG:31467")
+
+
 def _table(name: str) -> pd.DataFrame:
     return pd.read_csv(_FOLDER / f"{name}.csv")
 

@@ -12,7 +12,7 @@ import numpy as np
 from geoxr.arrays import FloatArray
 from geoxr.distributions.estimate import Estimate
 from geoxr.errors import InputError, check_choice, warn
-from geoxr.transforms import BoxCox, NormalScore, Transform
+from geoxr.transforms import BoxCox, Logit, NormalScore, Transform
 
 _NO_MEAN = (
     "A Box-Cox power below 0 leaves the predictive distribution without a mean, so "
@@ -51,7 +51,7 @@ def check_back_transform(method: str, transforms: Sequence[Transform | None]) ->
         )
     if method in ("unbiased", "permanence") and not all(map(is_log, transforms)):
         raise InputError(f"back_transform={method!r} is for transform='log' only.")
-    if method == "delta" and any(isinstance(each, NormalScore) for each in transforms):
+    if method == "delta" and any(isinstance(each, NormalScore | Logit) for each in transforms):
         raise InputError("back_transform='delta' needs a smooth transform: 'log' or Box-Cox.")
 
 

@@ -12,7 +12,7 @@ from scipy import special
 from geoxr.arrays import FloatArray
 from geoxr.distributions.back_transforms import back_transformed
 from geoxr.distributions.estimate import point_estimate
-from geoxr.transforms import NormalScore, Transform
+from geoxr.transforms import Logit, NormalScore, Transform
 
 # The normal scores over which a CRPS is integrated; their weight falls as the density squared.
 _NODES = np.linspace(-5, 5, 401)
@@ -147,7 +147,57 @@ class Transformed(Distribution):
         cuts = self.transform.forward(values)
         if isinstance(self.transform, NormalScore):  # No value exceeds the greatest datum.
             return np.where(values >= self.transform.values[-1], np.inf, cuts)
+        if isinstance(self.transform, Logit):  # Only a datum on a limit is moved inside.
+            return Logit.forward(self.transform, values)
         return cuts
+
+
+@dataclass(frozen=True, eq=False)
+class Beta(Distribution):
+    """A share with this mean and this variance, which is above 0."""
+
+    mean: FloatArray
+    variance: FloatArray
+
+    def moments(self) -> tuple[FloatArray, FloatArray]:
+        return self.mean, self.variance
+
+    def exceedance(self, values: Values) -> FloatArray:
+        return special.betainc(*self._shapes[::-1], 1 - np.clip(values, 0, 1))
+
+    def quantile(self, level: float) -> FloatArray:
+        return special.betaincinv(*self._shapes, level)
+
+    @property
+    def _shapes(self) -> tuple[FloatArray, FloatArray]:
+        size = self.mean * (1 - self.mean) / np.maximum(self.variance, 1e-16) - 1
+        return size * self.mean, size * (1 - self.mean)
+
+
+class Observable(Distribution):
+    """That of a value under a likelihood, which may give single values a probability."""
+
+    @abstractmethod
+    def log_density(self, observed: FloatArray) -> FloatArray:
+        """For a count, a zero or a limit, the logarithm of its probability."""
+
+    @abstractmethod
+    def levels(self, observed: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The lowest and the highest probability level that each observation stands for."""
+
+    def pit(self, observed: FloatArray) -> FloatArray:
+        """Drawn between those, with a fixed seed, so that it is uniform under the right model."""
+        low, high = self.levels(observed)
+        return low + np.random.default_rng(0).random(len(low)) * (high - low)
+
+    def sides(self, observed: FloatArray) -> FloatArray:
+        """−1 or 1 where the true value lies below or above the observed one, and otherwise 0."""
+        return np.zeros(len(observed))
+
+    @property
+    def binary(self) -> bool:
+        """Whether all values are 0 or 1."""
+        return False
 
 
 def standardised(error: FloatArray, deviation: FloatArray) -> FloatArray:

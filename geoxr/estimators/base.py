@@ -16,7 +16,8 @@ from geoxr.fitting.fitted import Fitted
 from geoxr.inputs.data import Data
 from geoxr.kriging.neighbors import Neighbors
 from geoxr.kriging.solver import Solver
-from geoxr.likelihoods import Likelihood
+from geoxr.likelihoods.base import Likelihood
+from geoxr.likelihoods.non_gaussian import NonGaussian
 from geoxr.parallel import Progress, counting_bar, map_threads
 from geoxr.samples import Samples
 from geoxr.simulation.ensemble import Source
@@ -196,7 +197,32 @@ def respond(
     lost = kriged & ~(np.isfinite(mean).all(axis=1) & np.isfinite(covariance).all(axis=(1, 2)))
     mean[lost] = covariance[lost] = np.nan
     tally[_BEYOND] += int(lost.sum())
+    if (
+        estimate.shares.shape[1] > 1
+        and isinstance(first := likelihoods[0], NonGaussian)
+        and first.linked
+    ):
+        found = [first.of_means(mean[:, 0], covariance[:, 0, 0])]
     return Prediction(rows, variables, mean, covariance, found)
+
+
+def measure(
+    rows: Rows,
+    estimate: Estimate,
+    likelihood: Likelihood,
+    back_transform: str,
+    tally: Tally,
+    auxiliary: FloatArray | None,
+) -> Prediction:
+    """Of held-out samples of one variable: a count itself, say, in the place of its rate."""
+    found = respond(rows, estimate, [likelihood], back_transform, tally)
+    if not isinstance(likelihood, NonGaussian) or auxiliary is None:
+        return found
+    own = likelihood.observable(Normal(estimate.mean[:, 0], estimate.variance[:, 0]), auxiliary)
+    if not likelihood.linked:
+        return found._replace(distributions=[own])
+    mean, variance = own.moments()
+    return Prediction(rows, [0], mean[:, None], variance[:, None, None], [own])
 
 
 def predict_measurements(
@@ -214,7 +240,8 @@ def predict_measurements(
         sites = [_without_trend(targets.sites, like=each.sites) for each in samples]
         sites[variable] = targets.sites
         labels = None if excluded is None else excluded[strip]
-        query = Query(tuple(sites), None, labels, variable, targets.error_variance)
+        own_parts = targets.error_variance, targets.auxiliary
+        query = Query(tuple(sites), None, labels, variable, *own_parts)
         return [each.within(strip) for each in conditioned.predict(query, own)], own
 
     # Strips of neighbouring targets share much of their work.

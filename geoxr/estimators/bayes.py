@@ -32,7 +32,7 @@ from geoxr.kriging.neighbors import Automatic, Neighbors, unlimited
 from geoxr.kriging.options import Options
 from geoxr.kriging.solver import Solver
 from geoxr.kriging.systems.removal import stacked_folds
-from geoxr.likelihoods import NormalErrors
+from geoxr.likelihoods.base import NormalErrors
 from geoxr.parallel import single_threaded_blas
 from geoxr.samples import Samples
 from geoxr.simulation.ensemble import Sampler, Source

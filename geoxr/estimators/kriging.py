@@ -18,9 +18,11 @@ from geoxr.estimators.base import (
     Labels,
     Prediction,
     Simulator,
+    measure,
     respond,
 )
 from geoxr.estimators.bayes import BayesianKriging
+from geoxr.estimators.compositions import Parts
 from geoxr.estimators.wrappers import wrapped
 from geoxr.fitting.bayes.fit import Bayes
 from geoxr.fitting.fitted import Fitted, Procedure
@@ -34,7 +36,7 @@ from geoxr.kriging.systems.global_trend import GlobalTrend
 from geoxr.kriging.systems.kronecker import kronecker_shape
 from geoxr.kriging.systems.removal import TrendWithoutFolds, estimate_without_folds
 from geoxr.kriging.systems.shared import SharedSystem
-from geoxr.likelihoods import Likelihood
+from geoxr.likelihoods.base import Likelihood
 from geoxr.models.base import CovarianceModel, bind, is_bounded, is_joint, is_timed
 from geoxr.models.covariance.base import Covariance
 from geoxr.models.covariance.scaled import VarianceFunction, scaled
@@ -79,6 +81,11 @@ class Kriging(Estimator):
                 "Name their column in time=, or pass a spatial model."
             )
         self._check_back_transform(data.transforms, model)
+        if self.options.trend_only and (data.linked or data.composition):
+            raise InputError(
+                "trend_only cannot go with a link or with log-ratios, since the trend lives on "
+                "their scale. Use the fit's coefficients."
+            )
         counts = [len(each) for each in data.samples] if timed else data.counts_at_once
         # A few neighbours say little about a covariate's coefficient, or lack its class.
         covariates = any(each.sites.trend.shape[1] > 1 for each in data.samples)
@@ -90,7 +97,10 @@ class Kriging(Estimator):
             estimators = [self._of(fitted, range(len(rules)), rules)]
         else:
             estimators = [self._of(fitted, [k], [rule]) for k, rule in enumerate(rules)]
-        return wrapped(estimators, each_instant=data.table.clock is not None and not timed)
+        whole = wrapped(estimators, each_instant=data.table.clock is not None and not timed)
+        if data.composition is None:
+            return whole
+        return Parts(ratios=whole, composition=data.composition, rules=whole.rules)
 
     def _of(
         self, fitted: Fitted, variables: Sequence[int], rules: Sequence[Neighbors]
@@ -107,6 +117,8 @@ class Kriging(Estimator):
             model=fitted.model,
             likelihoods=tuple(likelihoods[k] for k in variables),
             variance_function=fitted.data.reading.variance_function,
+            # A rate's prediction is its posterior mean.
+            back_transform="predictive" if fitted.data.linked else self.back_transform,
         )
 
     def _check_back_transform(self, transforms: Transforms, model: CovarianceModel) -> None:
@@ -180,7 +192,7 @@ class Kriging(Estimator):
     def leave_out(self, held: HeldOut) -> Iterator[Prediction]:
         samples, folds, *_ = held
         known_mean = not any(each.sites.trend.size for each in samples)
-        local = all(each.local for each in self.likelihoods)
+        local = all(k.local or (k.nearly_local and held.many_and_small) for k in self.likelihoods)
         if local and (known_mean or not self.variance_function):
             solver = self.solver(samples)
             if isinstance(solver.system, SharedSystem):
@@ -208,11 +220,11 @@ class Kriging(Estimator):
         estimate = estimate_without_folds(solver.system.factor, solver.lhs, ordered, tally)
         ends = np.cumsum([len(each) for each in samples])[:-1]
         for i, rows in enumerate(np.split(np.argsort(solver.order), ends)):
-            own, likelihoods = (
-                estimate.of_one(0, rows, samples[i].sites.offset),
-                [self.likelihoods[i]],
-            )
-            yield respond(slice(None), own, likelihoods, self.back_transform, tally).among([i])
+            # A pseudo-value's error is no part of what is predicted.
+            noise = samples[i].error_variance - solver.error_variance[rows]
+            own = estimate.of_one(0, rows, samples[i].sites.offset, noise)
+            how = self.likelihoods[i], self.back_transform, tally, samples[i].auxiliary
+            yield measure(slice(None), own, *how).among([i])
 
     def _labelled(self, solver: Solver, held: HeldOut) -> "Kriged":
         """The same kriging, in which each target can leave a fold out."""
@@ -258,9 +270,12 @@ class Kriged:
                 tally[message] += count * self.repeats
             for estimate, variables in self._subjects(estimates, batch):
                 likelihoods = [self.likelihoods[i] for i in variables]
-                yield respond(rows, estimate, likelihoods, self.back_transform, tally).among(
-                    variables
-                )
+                how = self.back_transform, tally
+                if batch.variable is None:
+                    found = respond(rows, estimate, likelihoods, *how)
+                else:
+                    found = measure(rows, estimate, likelihoods[0], *how, batch.auxiliary)
+                yield found.among(variables)
 
     def _subjects(
         self, estimates: Sequence[Estimate], query: Query

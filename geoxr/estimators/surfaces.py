@@ -18,7 +18,7 @@ from geoxr.inputs.data import Data
 from geoxr.inputs.transforms import apply_transform
 from geoxr.kriging.factor import TrendBasis
 from geoxr.kriging.neighbors import Neighbors, read_neighbors, unlimited
-from geoxr.likelihoods import NormalErrors
+from geoxr.likelihoods.base import NormalErrors
 from geoxr.samples import Samples
 from geoxr.sites import Query, Sites
 

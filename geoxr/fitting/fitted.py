@@ -20,9 +20,11 @@ from geoxr.inputs.data import Data
 from geoxr.inputs.locator import Locator
 from geoxr.inputs.trends import check_rank
 from geoxr.kriging.joint import estimate_trend
-from geoxr.likelihoods import Likelihood, NormalErrors
+from geoxr.likelihoods.base import Likelihood, NormalErrors
+from geoxr.likelihoods.non_gaussian import NonGaussian
 from geoxr.models.base import CovarianceModel, is_timed
 from geoxr.models.choices import for_variables, has_measurement_error, is_automatic
+from geoxr.models.covariance.scaled import standardised_samples
 from geoxr.models.parameters import Constraints
 from geoxr.samples import Samples
 
@@ -123,6 +125,10 @@ class Fitted:
         """The same model and method, to be conditioned on other data."""
         return self if data is self.data else replace(self, data=data)
 
+    def at(self, trial: Hypothesis) -> Self:
+        """With other values for the parameters."""
+        return replace(self, model=trial.model, data=self.data.under(trial.transforms))
+
     def state(self) -> dict[str, Any]:
         """As JSON data, all that `restore` needs beyond the fields of this base class."""
         return {}
@@ -138,7 +144,11 @@ class Fitted:
 
     @property
     def likelihoods(self) -> tuple[Likelihood, ...]:
-        return tuple(map(NormalErrors, self.data.transforms))
+        pairs = zip(self.data.likelihoods, self.data.transforms, strict=True)
+        return tuple(
+            replace(each, scale=scale) if isinstance(each, NonGaussian) else NormalErrors(scale)
+            for each, scale in pairs
+        )
 
     @cached_property
     def measured(self) -> tuple[Samples, ...]:
@@ -180,6 +190,10 @@ class Fitted:
     def sampling(self, use: str) -> Iterator[Sampling]:
         """How the estimates of each replicate vary from one survey to the next."""
         return (Sampling.gaussian(self.stack, rows, self.model) for rows in self.stack.blocks)
+
+    def for_variogram(self) -> Sequence[Samples]:
+        """Samples whose variogram the model should follow."""
+        return standardised_samples(self.data.samples, self.data.reading.variance_function)
 
     def non_spatial(self) -> "Fitted | None":
         """The fit of independent errors, if its score can be compared with this one's."""

@@ -1,7 +1,7 @@
 """Tests of terms and of models, and the stepwise choice of a trend."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from geoxr.fitting.likelihood.hypothesis import Hypothesis, all_parameters
 from geoxr.fitting.likelihood.log_likelihood import surplus_jacobian
 from geoxr.fitting.stack import Stack
 from geoxr.fitting.terms import Term, Terms, columns_by_term, read_terms
+from geoxr.likelihoods.counts import NegativeBinomial, Poisson
+from geoxr.likelihoods.non_gaussian import NonGaussian
 from geoxr.models.choices import has_measurement_error
 from geoxr.models.parameters import Constraints
 from geoxr.transforms import BoxCox, Transform
@@ -71,6 +73,8 @@ def likelihood_ratio_test(first: Fitted, second: Fitted) -> pd.Series:
             "likelihoods cannot be compared. Use the same rows, and transform= for a transform."
         )
     _check_transforms(small, large)
+    if len({_observed(each) for each in (small, large)}) > 1:
+        raise InputError("The fits have different likelihoods. Compare them by their aic.")
     if methods == {"reml"} and not _same_trend(small.stack, large.stack):
         raise InputError(
             "Restricted likelihoods cannot be compared between trends. Fit both with method='ml'."
@@ -187,6 +191,12 @@ def _tried(base: Fitted, terms: Terms, refit: bool) -> Fitted:
             "covariates first."
         )
     return tried
+
+
+def _observed(fitted: Fitted) -> tuple[Hashable, ...]:
+    """What two nested fits share. Poisson's counts are a negative binomial's of infinite size."""
+    models = (each.model for each in fitted.data.likelihoods if isinstance(each, NonGaussian))
+    return tuple(Poisson if isinstance(m, NegativeBinomial) else type(m) for m in models)
 
 
 def _check_transforms(small: Fitted, large: Fitted) -> None:

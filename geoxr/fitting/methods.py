@@ -5,6 +5,7 @@ from dataclasses import replace
 from geoxr.errors import InputError, check_choice, listing, quietly, warn
 from geoxr.fitting.bayes.fit import Bayes
 from geoxr.fitting.fitted import Fitted, Procedure
+from geoxr.fitting.latent.fit import LatentField
 from geoxr.fitting.least_squares.choice_in_time import predicts_better, rank_in_time
 from geoxr.fitting.least_squares.fit import LeastSquares
 from geoxr.fitting.likelihood.fit import MaximumLikelihood
@@ -46,6 +47,8 @@ def fit_model(procedure: Procedure, data: Data) -> Fitted:
                 f"fit with method={procedure.method!r} has no use for {name!r}. "
                 f"It is for method {listing(owners)}."
             )
+    if any(data.likelihoods):
+        return LatentField.fit(procedure, data)
     return (fit_by_default if method is None else method.fit)(procedure, data)
 
 

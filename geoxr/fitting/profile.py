@@ -94,8 +94,8 @@ def _others(
     if len(fitted.stack.blocks) > 1:
         return found
     same = trial.transforms == estimates.trial.transforms
-    data = fitted.data if same else fitted.data.under(trial.transforms)
-    coefficients = coefficient_table(replace(fitted, model=trial.model, data=data))["estimate"]
+    there = replace(fitted, model=trial.model) if same else fitted.at(trial)
+    coefficients = coefficient_table(there)["estimate"]
     return found | coefficients.add_prefix("coefficient_").to_dict()
 
 

@@ -20,7 +20,7 @@ from geoxr.models.covariance.pairs import SamplePairs
 from geoxr.models.covariance.scaled import VarianceFunction, scaled
 from geoxr.samples import Samples
 from geoxr.sites import join_sites
-from geoxr.transforms import BoxCox, Transform, Transforms
+from geoxr.transforms import BoxCox, Logit, Transform, Transforms, log_slopes
 
 # The spacing of sites is judged by the neighbour of this rank, among at most so many of them.
 _NEIGHBOR, _MOST_SPACED = 10, 2000
@@ -247,6 +247,8 @@ class Stack:
                         "likelihood is not finite. Add a shift, as in BoxCox(0.5, shift=1)."
                     )
                 total += (transform.power - 1) * np.log(shifted).sum()
+            elif isinstance(transform, Logit):
+                total += log_slopes(transform, values).sum()
         return float(total)
 
     def check_variation(self) -> None:

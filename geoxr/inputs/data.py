@@ -13,11 +13,12 @@ from scipy import linalg
 
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
 from geoxr.errors import InputError, check_choice, listing, quietly, warn
+from geoxr.inputs.compositions import Composition
 from geoxr.inputs.duplicates import POLICIES, treat_duplicates
 from geoxr.inputs.formulas import AXES, Expression, Formula, each_formula, parse_formula
 from geoxr.inputs.links import variables_of
 from geoxr.inputs.rasters import sample_raster
-from geoxr.inputs.sample_reader import SampleReader
+from geoxr.inputs.sample_reader import Observed, SampleReader
 from geoxr.inputs.sources import SourceTable, read_table, timeless_part
 from geoxr.inputs.space import Space, read_space
 from geoxr.inputs.transforms import apply_transform, learn_transform
@@ -34,10 +35,11 @@ _BY_VARIABLE = ("readings", "measured", "samples", "transforms", "formulas", "re
 class Reading:
     """The keywords with which every verb reads its data. `covariates` has been opened.
 
-    Samples in different `groups` are never duplicates of each other.
+    `likelihood` is `Observed`, or has one for each variable. Samples in different `groups` are never duplicates of each other.
     """
 
     transform: Any = None
+    likelihood: Any = None
     mean: Any = None
     covariates: xr.Dataset | None = None
     variance_function: str | None = None
@@ -52,6 +54,30 @@ class Reading:
         check_choice("duplicates", self.duplicates, POLICIES)
         if self.variance_function is not None:
             check_choice("variance_function", self.variance_function, VARIANCE_FUNCTIONS)
+        if self.likelihood is not None:
+            self._refuse("likelihood", "variance_function", "error_weights")
+        if self.of_parts:
+            self._refuse(
+                "transform='ilr'", "likelihood", "mean", "error_variance", "variance_function"
+            )
+
+    def _refuse(self, option: str, *others: str) -> None:
+        for name in others:
+            if getattr(self, name) is not None:
+                raise InputError(f"{name} has no meaning under {option}. Pass one of them.")
+
+    @property
+    def of_parts(self) -> bool:
+        return isinstance(self.transform, str) and self.transform == "ilr"
+
+    def likelihoods(self, names: Sequence[str]) -> list[Observed | None]:
+        each = per_variable("likelihood", self.likelihood, names)
+        if any(each) and not all(each):
+            raise InputError(
+                f"likelihood must have an entry for each of {listing(names)}. Take the Gaussian "
+                "ones in a call of their own."
+            )
+        return each
 
     def keeping_duplicates(self, keep: bool = True) -> Self:
         """For a method that can tell the samples of one site apart, unless the user has chosen."""
@@ -70,7 +96,7 @@ class Reading:
         """
         table = self.table(source, prepare)
         if table.shapes is not None:
-            _check_areas(table.shapes, areas, self.transform)
+            _check_areas(table.shapes, areas, self)
         formulas = _formulas(formula, table)
         used = _columns_in_use(formulas, self.groups, self.error_variance)
         if self.time is None and (timeless := timeless_part(source, used)) is not None:
@@ -79,7 +105,13 @@ class Reading:
         reader = SampleReader(table, read_space(table, self.metric), self.groups)
         means = per_variable("mean", self.mean, names, shared=False)
         errors = per_variable("error_variance", self.error_variance, names)
-        readings, trends = zip(*map(reader.read, formulas, means, errors), strict=True)
+        if self.of_parts:
+            reader.together(_parts(formulas))
+        read = map(reader.read, formulas, means, errors, self.likelihoods(names))
+        (readings, trends), composition = zip(*read, strict=True), None
+        if self.of_parts:
+            composition = Composition.of(readings)
+            readings, trends = composition.ratios(readings), trends[1:]
         transforms = self.learn_transforms(readings)
         measured, samples, averaged = self.on_scales(readings, transforms, reader.groups)
         for each, trend in zip(samples, trends, strict=True):
@@ -106,10 +138,19 @@ class Reading:
             reading=self,
             source=source,
             prepare=prepare,
+            composition=composition,
         )
 
     def learn_transforms(self, samples: Sequence[Samples]) -> Transforms:
         asked = per_variable("transform", self.transform, [each.name for each in samples])
+        if "ilr" in asked and not self.of_parts:
+            raise InputError("transform='ilr' is for all formulas together, not for one of them.")
+        asked = [None if each == "none" else each for each in asked]
+        for each, observed in zip(asked, self.likelihoods([s.name for s in samples]), strict=True):
+            if each and observed and observed.linked:
+                raise InputError(
+                    "The likelihood has its own link, so transform has no meaning. Leave it out."
+                )
         if self.variance_function and any(asked):
             raise InputError(
                 "variance_function and transform both tie the variance to the mean. Pass one."
@@ -121,8 +162,14 @@ class Reading:
     ) -> tuple[tuple[Samples, ...], tuple[Samples, ...], int]:
         """`Data.measured` and `Data.samples`, and how many readings were averaged."""
         measured, samples, averaged = [], [], 0
-        for each, transform in zip(readings, transforms, strict=True):
+        likelihoods = self.likelihoods([each.name for each in readings])
+        for each, transform, observed in zip(readings, transforms, likelihoods, strict=True):
             labels = None if groups is None else groups[each.rows]
+            if observed and observed.linked:
+                _check_kept(each, self.duplicates, labels)
+                measured.append(each)
+                samples.append(observed.scores(each))
+                continue
             own, count = treat_duplicates(apply_transform(transform, each), self.duplicates, labels)
             if count and transform is not None:
                 first = each.values[each.rows.searchsorted(own.rows)]
@@ -145,7 +192,9 @@ class Data:
     measured
         The same, with those of one site averaged on the scale of their transform.
     samples
-        Those, on the model's scale.
+        Those, on the model's scale; for counts, only roughly.
+    composition
+        If the formulas are parts of a whole. The variables are then their log-ratios.
     axes
         The names in the formulas that mean a coordinate, with the number of its axis.
     partial
@@ -165,6 +214,7 @@ class Data:
     reading: Reading
     source: Any
     prepare: Sequence[Prepare]
+    composition: Composition | None = None
     partial: bool = False
 
     @property
@@ -174,6 +224,20 @@ class Data:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(samples.name for samples in self.samples)
+
+    @property
+    def reported(self) -> tuple[str, ...]:
+        """The names of what is predicted."""
+        return self.names if self.composition is None else self.composition.names
+
+    @property
+    def likelihoods(self) -> list[Observed | None]:
+        return self.reading.likelihoods(self.names)
+
+    @property
+    def linked(self) -> bool:
+        """Whether some variable is a count or an amount, whose rate is predicted."""
+        return any(each and each.linked for each in self.likelihoods)
 
     @property
     def counts_at_once(self) -> list[int]:
@@ -213,8 +277,9 @@ class Data:
 
     def under(self, transforms: Transforms) -> Self:
         """On other scales."""
-        if transforms == self.transforms:
-            return self
+        return self if transforms == self.transforms else self._scaled(transforms)
+
+    def _scaled(self, transforms: Transforms) -> Self:
         apart = list(map(len, self.readings)) == list(map(len, self.samples))
         reading = replace(self.reading, duplicates="keep") if apart else self.reading
         measured, samples, _ = reading.on_scales(self.readings, transforms)
@@ -222,7 +287,7 @@ class Data:
 
     def with_samples(self, samples: Sequence[Samples]) -> Self:
         """With other values at the same places, such as indicators. They have no transform."""
-        own, reading = tuple(samples), replace(self.reading, transform=None)
+        own, reading = tuple(samples), replace(self.reading, transform=None, likelihood=None)
         plain = replace(self, transforms=(None,) * len(own), reading=reading)
         return replace(plain, readings=own, measured=own, samples=own)
 
@@ -230,12 +295,15 @@ class Data:
         """Some of the `measured` samples, from which alone the transforms are learnt again."""
         transforms = self.reading.learn_transforms(list(map(estimable, measured)))
         plain = replace(self.with_samples(measured), reading=self.reading, partial=True)
-        return plain.under(transforms)
+        return plain._scaled(transforms)
 
     def take(self, rows: BoolArray) -> Self:
         """The samples in some rows of the table, under the same transforms."""
         parts = [each.take(rows[each.rows]) for each in self.measured]
-        return replace(self.with_samples(parts), partial=True).under(self.transforms)
+        reading = replace(self.reading, transform=None)
+        return replace(self.with_samples(parts), reading=reading, partial=True)._scaled(
+            self.transforms
+        )
 
     def estimable(self) -> Self:
         """Without the trend columns that a `part` cannot tell apart, as of an absent class."""
@@ -248,9 +316,9 @@ class Data:
         own = {name: getattr(self, name)[k : k + 1] for name in _BY_VARIABLE}
         options = {
             name: per_variable(name, getattr(self.reading, name), self.names, name != "mean")[k]
-            for name in ("transform", "mean", "error_variance")
+            for name in ("transform", "likelihood", "mean", "error_variance")
         }
-        return replace(self, reading=replace(self.reading, **options), **own)
+        return replace(self, reading=replace(self.reading, **options), composition=None, **own)
 
     def reread(self, formula: Any = None, **changes: Any) -> "Data":
         """The same rows under another formula or other options."""
@@ -339,18 +407,42 @@ def per_variable(argument: str, value: Any, names: Sequence[str], shared: bool =
     )
 
 
-def _check_areas(shapes: np.ndarray, allowed: bool, transform: Any) -> None:
+def _check_areas(shapes: np.ndarray, allowed: bool, reading: Reading) -> None:
     kinds = listing(sorted({shape.geom_type for shape in shapes if shape} - {"Point"}))
     if not allowed:
         raise InputError(
             f"The data must be points here, but there are {kinds} rows. Use their centroid or "
             "explode() them; only krige, given a complete model, takes means over areas."
         )
-    if transform is not None:
+    if reading.likelihood is not None:
+        raise InputError(
+            f"likelihood cannot go with {kinds} rows as data: their rate is no mean of the field. "
+            "Use their centroid."
+        )
+    if reading.transform not in (None, "none"):
         raise InputError(
             f"transform cannot go with {kinds} rows as data: the transform of a mean is not the "
             "mean of the transformed values. Leave it out."
         )
+
+
+def _check_kept(counts: Samples, duplicates: str, groups: IndexArray | None) -> None:
+    """The counts of one site are told apart by their own noise."""
+    if duplicates in ("mean", "error") and treat_duplicates(counts, duplicates, groups)[1]:
+        raise InputError(
+            "duplicates='mean' would turn counts into fractions. Leave it out: under a likelihood "
+            "every sample at a site counts."
+        )
+
+
+def _parts(formulas: list[Formula]) -> list[Formula]:
+    trends = {"".join(each.text.partition("~")[2].split()) or "1" for each in formulas}
+    if len(formulas) < 2 or len(trends) > 1:
+        raise InputError(
+            "transform='ilr' needs two parts or more, all with the same trend, as in ['sand ~ "
+            "dem', 'silt ~ dem', 'clay ~ dem']. For one share, use geoxr.Logit(0, 100)."
+        )
+    return formulas
 
 
 def _columns_in_use(formulas: list[Formula], *arguments: Any) -> list[Hashable]:

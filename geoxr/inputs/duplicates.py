@@ -62,6 +62,8 @@ def treat_duplicates(
     )
     errors = mean(samples.error_variance) / counts
     averaged = replace(merged, sites=sites, values=mean(samples.values), error_variance=errors)
+    if samples.auxiliary is not None:  # The mean of values and limits is a limit on their mean.
+        averaged = replace(averaged, auxiliary=np.sign(mean(samples.auxiliary)))
     return averaged, int(counts[counts > 1].sum())
 
 

@@ -1,6 +1,7 @@
 """Rows of a table that are, or could become, measurements like the data."""
 
 import numbers
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -37,10 +38,16 @@ def read_test_set(test: Any, data: Data, tally: Tally) -> tuple[SourceTable, lis
         per_variable("error_variance", data.reading.error_variance, data.names)
     ):
         values, errors = response_in(table, data, i)[rows], errors_in(table, given)[rows]
+        if data.composition is not None:
+            values = data.composition.forward(responses_in(table, data)[rows])[:, i]
         own = replace(
             data.samples[i], sites=query.sites[i], values=values, error_variance=errors, rows=rows
         )
         usable = np.isfinite(values + errors)
+        if (observed := data.likelihoods[i]) is not None:
+            auxiliary = observed.auxiliary(table)[rows]
+            own, usable = replace(own, auxiliary=auxiliary), usable & ~np.isnan(auxiliary)
+            observed.check(own.take(usable))
         samples.append(own.take(usable))
         unused &= ~usable
     if unused.all():
@@ -48,6 +55,17 @@ def read_test_set(test: Any, data: Data, tally: Tally) -> tuple[SourceTable, lis
     if unused.any() and not table.gaps_expected:
         warn(f"{int(unused.sum()):,} of the test's rows were dropped for a missing value.")
     return table, samples
+
+
+def as_reported(samples: Sequence[Samples], table: SourceTable, data: Data) -> Sequence[Samples]:
+    """The parts in the place of their log-ratios; any other samples as they are."""
+    if data.composition is None:
+        return samples
+    return data.composition.parts(samples, responses_in(table, data))
+
+
+def responses_in(table: SourceTable, data: Data) -> FloatArray:
+    return np.column_stack([response_in(table, data, k) for k in range(len(data.responses))])
 
 
 def response_in(table: SourceTable, data: Data, variable: int) -> FloatArray:
@@ -59,7 +77,7 @@ def response_in(table: SourceTable, data: Data, variable: int) -> FloatArray:
     }
     values = response.evaluate(columns)
     if values.dtype.kind not in "biuf":
-        raise InputError(f"The test's {data.names[variable]!r} must hold numbers.")
+        raise InputError(f"The test's {data.reported[variable]!r} must hold numbers.")
     return values.to_numpy(dtype=float)
 
 

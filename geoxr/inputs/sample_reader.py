@@ -1,8 +1,9 @@
 """From the rows of a table to the samples of one formula."""
 
 import numbers
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,29 @@ from geoxr.inputs.supports import area_support, points_per_area, trend_at
 from geoxr.inputs.trends import Trend, learn_trend
 from geoxr.samples import Samples
 from geoxr.sites import Sites
+
+
+class Observed(Protocol):
+    """What reading asks of ``likelihood=``."""
+
+    @property
+    def linked(self) -> bool:
+        """Whether the values have a link and noise of their own, as counts do."""
+
+    @property
+    def columns(self) -> list[Hashable]: ...
+
+    def auxiliary(self, table: SourceTable) -> FloatArray:
+        """`Samples.auxiliary` for each row; NaN where it is missing."""
+
+    def check(self, samples: Samples) -> None:
+        """Refuse values that cannot have been observed."""
+
+    def check_informative(self, samples: Samples) -> None:
+        """Refuse values that leave the trend without a finite estimate."""
+
+    def scores(self, samples: Samples) -> Samples:
+        """Roughly what each value says of the field."""
 
 
 class SampleReader:
@@ -48,7 +72,14 @@ class SampleReader:
         elif table.shapes is not None:  # Different areas may have one centre.
             self.groups = pd.factorize(shapely.to_wkb(table.shapes))[0]
 
-    def read(self, formula: Formula, mean: Any, error_variance: Any) -> tuple[Samples, Trend]:
+    def together(self, formulas: Sequence[Formula]) -> None:
+        """From now on, a row needs the responses of all these."""
+        for name in (name for each in formulas for name in each.response.names.values()):
+            self._always_needed[name] = self._column(name).notna().to_numpy()
+
+    def read(
+        self, formula: Formula, mean: Any, error_variance: Any, observed: Observed | None = None
+    ) -> tuple[Samples, Trend]:
         names = (*formula.response.names.values(), *formula.trend.names.values())
         columns = {name: self._column(name) for name in dict.fromkeys(names)}
         errors = self._error_variance(error_variance)
@@ -59,6 +90,12 @@ class SampleReader:
             [present[name] for name in formula.response.names.values()]
         )
         present |= self._always_needed | {"error_variance": np.isfinite(errors)}
+        if observed is not None:
+            present |= {
+                name: self.table.column(name).notna().to_numpy()
+                for name in observed.columns
+                if name in self.table.readers
+            }
         rows = self._complete_rows(present, formula)
         columns = {name: column.iloc[rows] for name, column in columns.items()}
 
@@ -75,7 +112,12 @@ class SampleReader:
         _check_finite(offset, f"The trend of {formula.text!r}", rows)
         times = None if self.table.times is None else self.table.times[rows]
         sites = Sites(self.space.measured(self._native[rows]), design, offset, support, times)
-        return Samples(formula.name, sites, values, errors[rows], rows, self.space.metric), trend
+        samples = Samples(formula.name, sites, values, errors[rows], rows, self.space.metric)
+        if observed is not None:
+            samples = replace(samples, auxiliary=observed.auxiliary(self.table)[rows])
+            observed.check(samples)
+            observed.check_informative(samples)
+        return samples, trend
 
     def warn_of_dropped_rows(self) -> None:
         dropped = self._unused & ~(self._without_response & self.table.gaps_expected)

@@ -4,26 +4,35 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
+from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, warn
 from geoxr.samples import Samples
-from geoxr.transforms import BoxCox, NormalScore, Transform
+from geoxr.transforms import BoxCox, InsetLogit, Logit, NormalScore, Transform
 
 _POWER_LIMIT = 3.0
+_REDISTRIBUTIONS = 300
 
 
 def learn_transform(transform: Any, samples: Samples) -> Transform | None:
     """The transform with nothing left to estimate."""
     if transform is None or isinstance(transform, NormalScore):
         return transform
+    if isinstance(transform, Logit):
+        return _within_limits(transform, samples)
     if isinstance(transform, str):
+        if transform in ("none", "ilr"):  # The log-ratios are variables of their own.
+            return None
         if transform == "normal_score":
+            if samples.auxiliary is not None and samples.auxiliary.any():
+                return _censored_scores(samples.values, samples.auxiliary)
             return NormalScore.of(samples.values)
         transform = {"log": BoxCox(0), "boxcox": BoxCox()}.get(transform, transform)
     if not isinstance(transform, BoxCox):
         raise InputError(
-            "transform must be 'log', 'boxcox', 'normal_score' or a geoxr.BoxCox, "
-            f"not {transform!r}."
+            "transform must be 'log', 'boxcox', 'normal_score', 'ilr', 'none', a geoxr.BoxCox or "
+            f"a geoxr.Logit, not {transform!r}."
         )
     if transform.shift is not None:
         _check_positive(transform, transform.shift, samples)
@@ -41,6 +50,46 @@ def apply_transform(transform: Transform | None, samples: Samples) -> Samples:
             f"{samples.name!r}. Estimate the transform from these data."
         )
     return replace(samples, values=values)
+
+
+def _within_limits(given: Logit, samples: Samples) -> Logit:
+    values, low, high = samples.values, given.low, given.high
+    if (outside := (values < low) | (values > high)).any():
+        raise InputError(
+            f"{int(outside.sum()):,} values of {samples.name!r} lie outside the limits {low:g} and "
+            f"{high:g}: row {samples.rows[outside][0]} has {values[outside][0]:g}. Correct them, "
+            "or widen the limits."
+        )
+    inside = values[(values > low) & (values < high)]
+    if len(inside) == len(values) or isinstance(given, InsetLogit):
+        return given
+    if not len(inside):
+        raise InputError(
+            f"All values of {samples.name!r} are on a limit of {given}. For 0 and 1, use "
+            "likelihood='binomial'."
+        )
+    return InsetLogit(low, high, float(low + inside.min()) / 2, float(high + inside.max()) / 2)
+
+
+def _censored_scores(values: FloatArray, sides: FloatArray) -> NormalScore:
+    """From Turnbull's (1976) estimate of the distribution, which spreads each limit over its side.
+
+    The odd places are the distinct values, and the even ones the stretches around them.
+    """
+    distinct, which = np.unique(values, return_inverse=True)
+    if len(distinct) < 2:
+        raise InputError("transform='normal_score' needs at least two different values.")
+    size = 2 * len(distinct) + 1
+    exact, below, above = (
+        np.bincount(2 * which[sides == side] + 1 + side, minlength=size) for side in (0, -1, 1)
+    )
+    masses = exact + below + above + 0.0
+    for _ in range(_REDISTRIBUTIONS):
+        down = (below / np.maximum(masses.cumsum(), 1e-300))[::-1].cumsum()[::-1]
+        up = (above / np.maximum(masses[::-1].cumsum()[::-1], 1e-300)).cumsum()
+        masses = exact + masses * (down + up)
+    levels = (masses.cumsum() - masses / 2)[1::2] / len(values)
+    return NormalScore.at(distinct, special.ndtri(levels) + 1e-9 * np.arange(len(levels)))
 
 
 def _check_positive(transform: BoxCox, shift: float, samples: Samples) -> None:

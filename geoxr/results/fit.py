@@ -9,6 +9,7 @@ import pandas as pd
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing
 from geoxr.keywords import keywords_in, takes
+from geoxr.likelihoods.non_gaussian import NonGaussian
 from geoxr.models.base import CovarianceModel
 from geoxr.parallel import Progress
 from geoxr.results.cross_validation import CrossValidation
@@ -60,10 +61,22 @@ class Fit(Statistics, OfOneMethod):
         return list(formulas) if len(formulas) > 1 else formulas[0]
 
     @property
-    def transform(self) -> Transform | tuple[Transform | None, ...] | None:
-        """The fitted transform; one for each of several variables."""
+    def transform(self) -> Transform | tuple[Transform | None, ...] | str | None:
+        """The fitted transform; one for each of several variables, or ``"ilr"`` for all."""
+        if self._fitted.data.composition is not None:
+            return "ilr"
         transforms = self._fitted.data.transforms
         return transforms if len(transforms) > 1 and any(transforms) else transforms[0]
+
+    @property
+    def likelihood(self) -> Any:
+        """Such as a `geoxr.Tweedie` with its fitted parameters; None for Gaussian values.
+
+        Several variables have one each.
+        """
+        each = [own for part in self._fitted.parts or [self._fitted] for own in part.likelihoods]
+        models = tuple(own.model for own in each if isinstance(own, NonGaussian))
+        return models if len(models) > 1 else next(iter(models), None)
 
     @property
     def converged(self) -> bool:

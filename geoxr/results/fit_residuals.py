@@ -17,7 +17,6 @@ from geoxr.fitting.estimates import (
 )
 from geoxr.fitting.fitted import FitHolder
 from geoxr.models.base import is_joint, is_timed
-from geoxr.models.covariance.scaled import standardised_samples
 from geoxr.plots import fits
 from geoxr.plots.lowess import check_span
 from geoxr.variogram.bins import LagBins, TimedBins
@@ -173,9 +172,7 @@ class Diagnostics(FitHolder):
 
     def _variogram(self, variable: int) -> pd.DataFrame:
         """That of the least-squares residuals."""
-        data = self._fitted.data
-        samples = standardised_samples(data.samples, data.reading.variance_function)[variable]
-        times = data.table.times
+        samples, times = self._fitted.for_variogram()[variable], self._fitted.data.table.times
         replicated = times is not None and not is_timed(self._fitted.model)
         groups = np.unique(np.asarray(times), return_inverse=True)[1] if replicated else None
         return Recipe(self._bins(variable), groups=groups).estimate((samples,)).filled

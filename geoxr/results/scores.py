@@ -33,7 +33,8 @@ class Scores:
         With e = observed − prediction and z = e / √variance, they are ``me`` and ``mede`` (mean
         and median e), ``mae``, ``rmse``, ``made`` and ``qne`` (robust spreads of e), and given a
         variance, ``msse`` and ``medsse`` (mean and median z², ideally 1 and 0.455), ``crps``
-        and ``coverage95``.
+        and ``coverage95``. A likelihood adds ``log_score``, the mean of minus the logarithm of each
+        observation's probability or density, and for values of 0 and 1, ``brier``.
         """
         return self._by_variable({name: each.scores() for name, each in self._outcomes.items()})
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from geoxr.arrays import BoolArray, FloatArray, IndexArray
-from geoxr.distributions.distribution import Distribution, Normal
+from geoxr.distributions.distribution import Distribution, Normal, Observable
 from geoxr.estimators.base import Prediction
 
 
@@ -54,6 +54,11 @@ class Forecast:
     @property
     def has_variance(self) -> bool:
         return not np.isnan(self.variance).all()
+
+    @property
+    def observables(self) -> list[Observable]:
+        """The distributions, if they are those of a likelihood."""
+        return [each for _, each in self.pieces if isinstance(each, Observable)]
 
     def ask(self, question: str, values: FloatArray | float) -> FloatArray:
         """A method of `Distribution`, given one number or one for each measurement."""

@@ -37,7 +37,20 @@ class Outcome:
 
     @cached_property
     def residual(self) -> FloatArray:
-        return self.observed - self.forecast.prediction
+        """0 for a prediction on the right side of a limit."""
+        error = self.observed - self.forecast.prediction
+        return np.where(error * self.sides < 0, 0, error)
+
+    @cached_property
+    def sides(self) -> FloatArray:
+        """−1 or 1 where the true value lies below or above the observed one."""
+        if not self.forecast.observables:
+            return np.zeros(len(self.observed))
+        return self.forecast.ask("sides", self.observed)
+
+    @cached_property
+    def log_score(self) -> FloatArray:
+        return -self.forecast.ask("log_density", self.observed)
 
     @cached_property
     def zscore(self) -> FloatArray:
@@ -66,12 +79,17 @@ class Outcome:
             return scores
         spread = rows[np.isfinite(self.zscore[rows])]
         squares, covered = self.zscore[spread] ** 2, np.abs(self.pit[spread] - 0.5) <= 0.475
-        return scores | {
+        scores |= {
             "msse": squares.mean() if len(spread) else np.nan,
             "medsse": np.median(squares) if len(spread) else np.nan,
             "crps": self.crps[rows].mean(),
             "coverage95": covered.mean() if len(spread) else np.nan,
         }
+        if observables := self.forecast.observables:
+            scores["log_score"] = self.log_score[rows].mean()
+            if all(each.binary for each in observables):
+                scores["brier"] = np.mean(error**2)
+        return scores
 
     def group_scores(self) -> list[dict[str, float]]:
         """The scores of each fold; folds too small to have any are pooled in turn."""
@@ -83,12 +101,16 @@ class Outcome:
     def calibration(self) -> dict[str, FloatArray]:
         """At each observed value: the shares observed and forecast up to it, and Brier's score."""
         observed, forecast = self.observed[self.predicted], self.forecast.take(self.predicted)
-        thresholds = np.unique(observed)
+        thresholds, sides = np.unique(observed), self.sides[self.predicted]
         kept = np.linspace(0, len(thresholds) - 1, min(len(thresholds), _MOST_THRESHOLDS))
         thresholds = thresholds[kept.round().astype(int)]
         columns = np.empty((3, len(thresholds)))
         for column, threshold in zip(columns.T, thresholds, strict=True):
             happened, chance = observed <= threshold, forecast.ask("cdf", threshold)
+            # A limit says nothing about the thresholds beyond it.
+            known = (threshold - observed) * sides <= 0
+            happened = np.where(sides > 0, False, happened)[known]
+            chance = chance[known]
             column[:] = happened.mean(), chance.mean(), np.mean((chance - happened) ** 2)
         names = "threshold", "empirical", "predicted", "brier"
         return dict(zip(names, (thresholds, *columns), strict=True))

@@ -2,13 +2,13 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self, cast
 
 import numpy as np
 
 from geoxr.distributions.back_transforms import check_back_transform, is_pointwise, warn_of_no_mean
-from geoxr.errors import InputError, listing, quietly
+from geoxr.errors import InputError, listing, quietly, warn
 from geoxr.estimators.base import Estimator
 from geoxr.estimators.kriging import Kriging, not_cokriged
 from geoxr.estimators.report import Report
@@ -26,6 +26,7 @@ from geoxr.inputs.targets import (
 )
 from geoxr.kriging.neighbors import describe_neighbors
 from geoxr.kriging.options import Options
+from geoxr.likelihoods.non_gaussian import NonGaussian, read_likelihood
 from geoxr.models.base import is_timed
 from geoxr.models.choices import model_in
 from geoxr.models.parameters import Constraints
@@ -33,7 +34,7 @@ from geoxr.models.validity import check_valid
 from geoxr.parallel import Progress
 
 READING = (
-    *("transform", "mean", "covariates", "variance_function", "error_variance"),
+    *("transform", "likelihood", "mean", "covariates", "variance_function", "error_variance"),
     *("time", "metric", "duplicates"),
 )
 TARGETING = ("resolution", "crs", "border", "block", "times")
@@ -45,7 +46,7 @@ OF_THE_FIT = {
     name: f"{name} belongs to the fit. To change it, fit again."
     for name in (
         *("formula", "model", "transform", "error_variance", "error_weights", "time", "metric"),
-        *("duplicates", "fixed", "limits"),
+        *("likelihood", "duplicates", "fixed", "limits"),
     )
 }
 
@@ -81,6 +82,7 @@ class Arguments:
             return {name: rest.pop(name) for name in names if name in rest}
 
         raster, model = open_covariates(rest.pop("covariates", None)), rest.pop("model", "auto")
+        rest["likelihood"] = read_likelihood(rest.get("likelihood"))
         reading = Reading(covariates=raster, **taken(*READING, "error_weights", "groups"))
         procedure = Procedure(model=model_in(model), constraints=Constraints(keep_given=True))
         if fitted := fitted_in(model):
@@ -140,7 +142,14 @@ class Arguments:
         reading = self.reading
         if reading.time is None and (self.where.times is not None or is_timed(self.model)):
             reading = replace(reading, time=find_time(self.source, lone=True))
-        return reading.read(self.source, self.formula, [*self.where.prepare, *prepare], areas)
+        data = reading.read(self.source, self.formula, [*self.where.prepare, *prepare], areas)
+        if reading.variance_function and self.fitted is None and _has_one_mean(data):
+            warn(
+                "Without a trend the mean is the same everywhere, so variance_function only "
+                "rescales the sills. For counts or proportions, pass "
+                f"likelihood={reading.variance_function!r}."
+            )
+        return data
 
     def read(self) -> Data:
         """For a model, which may or may not tell the samples of one site apart."""
@@ -150,14 +159,14 @@ class Arguments:
         data = replace(self, reading=self.reading.keeping_duplicates(distinct)).read_as_asked(
             areas=True
         )
-        if self.reading.duplicates == "keep" and not distinct:
+        if self.reading.duplicates == "keep" and not distinct and not data.linked:
             check_distinct(data.samples)
         if self.fitted is None:
             return data
-        if data.names != self.fitted.data.names:
+        if data.reported != self.fitted.data.reported:
             raise InputError(
-                f"model is a fit of {listing(self.fitted.data.names)}, but the formula is of "
-                f"{listing(data.names)}. To use its model all the same, pass model=fit.model."
+                f"model is a fit of {listing(self.fitted.data.reported)}, but the formula is of "
+                f"{listing(data.reported)}. To use its model all the same, pass model=fit.model."
             )
         return data.under(self.fitted.data.transforms)
 
@@ -193,12 +202,15 @@ class Arguments:
     def report(self, data: Data) -> Report:
         check_back_transform(self.kriging.back_transform, data.transforms)
         warn_of_no_mean(self.kriging.back_transform, data.transforms)
-        return Report.of(data.names, *map(self.rest.get, ("quantiles", "thresholds", "contrasts")))
+        asked = map(self.rest.get, ("quantiles", "thresholds", "contrasts"))
+        return Report.of(data.reported, *asked)
 
     def _known_at_targets(self, data: Data) -> tuple[int, ...]:
         """The positions of the `collocated` variables."""
         if (collocated := self.rest.get("collocated")) is None:
             return ()
+        if data.composition is not None:
+            raise InputError("collocated cannot go with transform='ilr', which needs all parts.")
         names = np.ravel(np.array(collocated, dtype=object)).tolist()
         unknown = [name for name in names if name not in data.names]
         if not names or unknown or set(names) == set(data.names):
@@ -233,6 +245,11 @@ class Arguments:
                     "back_transform='permanence' is for blocks and areas. Use 'unbiased'."
                 )
             return
+        if data.composition is not None:
+            raise InputError(
+                "transform='ilr' predicts at points. For a block or an area, average a map or "
+                "realisations over it; those means add up to the total too."
+            )
         pointwise = is_pointwise(data.transforms, method)
         tails = any(self.rest.get(name) is not None for name in ("quantiles", "thresholds"))
         if new_measurement:
@@ -257,8 +274,10 @@ def _like_fit(reading: Reading, fitted: Fitted, source: Any) -> Reading:
     """The fit's options, for those that are not given. Its model holds only on its own scale."""
     own, transforms = fitted.data.reading, fitted.data.transforms
     settled = list(transforms) if len(transforms) > 1 else transforms[0]
-    if reading.transform not in (None, own.transform, settled):
+    if reading.transform not in (None, own.transform, settled or "none"):
         raise InputError(OF_THE_FIT["transform"])
+    if reading.likelihood not in (None, own.likelihood, *fitted.likelihoods):
+        raise InputError(OF_THE_FIT["likelihood"])
     if reading.variance_function not in (None, own.variance_function):
         if fitted.procedure.method in ("robust", "bayes"):
             refuse_variance_function(fitted.procedure.method, reading.variance_function)
@@ -273,7 +292,13 @@ def _like_fit(reading: Reading, fitted: Fitted, source: Any) -> Reading:
     }
     if own.time not in getattr(source, "coords", source):
         own = replace(own, time=None)
-    return replace(own, **given | {"transform": own.transform})
+    return replace(own, **given | {"transform": own.transform, "likelihood": own.likelihood})
+
+
+def _has_one_mean(data: Data) -> bool:
+    sites = [each.sites for each in data.samples]
+    flat = all(not np.ptp(np.c_[each.trend, each.offset], axis=0).any() for each in sites)
+    return flat and data.table.clock is None
 
 
 def _is(value: Any, default: str | None) -> bool:
@@ -295,6 +320,13 @@ def attrs_of(data: Data, estimator: Estimator, fitted: Fitted | None = None) -> 
     if any(data.transforms):
         stored = [each and each.to_dict() for each in data.transforms]
         attrs["value_transform"] = json.dumps(stored if len(stored) > 1 else stored[0])
+    if data.composition is not None:
+        attrs["value_transform"] = json.dumps({"ilr": asdict(data.composition)})
+    each = [k for own in (fitted.parts or [fitted] if fitted else []) for k in own.likelihoods]
+    if observed := [k.to_dict() for k in each if isinstance(k, NonGaussian)]:
+        attrs["likelihood"] = json.dumps(observed if len(observed) > 1 else observed[0])
+        if data.linked and len(each) == 1 and each[0].transform:
+            attrs["value_transform"] = json.dumps(each[0].transform.to_dict())
     if data.reading.variance_function is not None:
         attrs["variance_function"] = data.reading.variance_function
     return attrs | {"neighbors": describe_neighbors(estimator.rules, data.names)}

@@ -32,9 +32,9 @@ def compare(
     check_covariates_used(*(each.data for each in candidates.values()))
     first = next(iter(candidates.values())).data
     for name, each in candidates.items():
-        if each.data.names[0] != first.names[0]:
+        if each.data.reported[0] != first.reported[0]:
             raise InputError(
-                f"{name!r} predicts {each.data.names[0]!r}, not {first.names[0]!r}, so their "
+                f"{name!r} predicts {each.data.reported[0]!r}, not {first.reported[0]!r}, so their "
                 "errors cannot be compared. To model the logs, use transform='log'."
             )
     folds = None
@@ -48,7 +48,7 @@ def compare(
         own = folds and Folds(folds.codes[start : start + count], folds.labels)
         its_holdout = replace(holdout, leave_out="site") if cokriged and count == 1 else holdout
         trials[name], start = validate(each, its_holdout, progress, own), start + count
-    return _ranked(trials, first.names[0], by)
+    return _ranked(trials, first.reported[0], by)
 
 
 def _named(specs: Any) -> dict[Hashable, Any]:

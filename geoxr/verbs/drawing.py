@@ -84,7 +84,8 @@ class Drawing:
         # Each wave keeps about four numbers: two frequencies, a phase and an amplitude.
         held = 4 * WAVES if fields.method == "spectral" else layout.size
         held = (held + sum(map(len, samples))) * len(data.names)
-        return replace(self, method=fields.method).realize(source, data.names, held, target, attrs)
+        drawing = replace(self, method=fields.method)
+        return drawing.realize(source, data.reported, held, target, attrs)
 
 
 def _along_path(neighbors: Sequence[Neighbors], method: str) -> Neighbors:

@@ -46,7 +46,9 @@ class _GapLocator(Locator):
 def fill(arguments: Arguments) -> xr.Dataset:
     dataset = unragged(as_dataset(arguments.source))
     data = arguments.read()
-    known = [data.table.unflatten(response_in(data.table, data, i)) for i in range(len(data.names))]
+    known = [
+        data.table.unflatten(response_in(data.table, data, i)) for i in range(len(data.reported))
+    ]
     if is_gridded(dataset):
         target = _targets(arguments, data, dataset)
         assert isinstance(target, RasterTarget)
@@ -61,10 +63,10 @@ def fill(arguments: Arguments) -> xr.Dataset:
     if border is not None:
         within = inside(result, border, data.crs)
         known = [values.where(within) for values in known]
-    for name, values, present in _certainties(data.names, known, result):
+    for name, values, present in _certainties(data.reported, known, result):
         layer = result.variables[name]
         layer.data = layer.where(~present, values).transpose(*layer.dims).data
-    result = _labelled_as(dataset, result, data.names)
+    result = _labelled_as(dataset, result, data.reported)
     return result.transpose(..., *_own_order(dataset, data.table.sizes))
 
 

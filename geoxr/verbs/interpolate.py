@@ -38,6 +38,8 @@ def interpolator_call(
     kind = INTERPOLATORS[name]
     own = {key: options[key] for key in keywords_of(kind) if key in options and key not in READING}
     rest = {key: value for key, value in options.items() if key not in own}
+    if isinstance(rest.get("transform"), str) and rest["transform"] == "ilr":
+        raise InputError(f"transform='ilr' is for kriging and simulation, not for {name}.")
     return kind(**own), Arguments.of(source, formula, rest)
 
 

@@ -18,9 +18,11 @@ from pyproj.exceptions import CRSError
 from geoxr._version import __version__
 from geoxr.errors import InputError, check_choice, check_count, check_flag, quietly
 from geoxr.fitting.fitted import Fitted, Procedure
+from geoxr.fitting.latent.fit import LatentField
 from geoxr.fitting.methods import METHODS
 from geoxr.fitting.separate import Separate
 from geoxr.inputs.data import Data, Reading, per_variable
+from geoxr.likelihoods.non_gaussian import NonGaussian
 from geoxr.models import from_dict
 from geoxr.models.base import check_complete
 from geoxr.models.choices import for_variables
@@ -28,10 +30,10 @@ from geoxr.models.documents import Document
 from geoxr.models.parameters import Constraints
 from geoxr.outputs.drafts import draft_of
 from geoxr.outputs.stored_columns import column_from, stored_column
-from geoxr.transforms import transform_from
+from geoxr.transforms import Logit, transform_from
 
-# Format 2 adds a known mean, a variance function, and robust and Bayesian fits of several instants
-# or variables. Any other fit is written in format 1.
+# Format 2 adds a known mean, a variance function, a likelihood, logits, log-ratios, and robust and
+# Bayesian fits of several instants or variables. Any other fit is written in format 1.
 FORMAT = 2
 _KIND = "geoxr.Fit"
 _NORMAL_SCORE = "normal_score"
@@ -90,10 +92,15 @@ def _restored(stored: Mapping[str, Any]) -> Fitted:
     asked = stored["request"]
     one_or_all = _only if len(asked["formulas"]) == 1 else list
     transforms = [t if t == _NORMAL_SCORE else transform_from(t) for t in asked["transforms"]]
+    by_variable = {
+        "transform": transforms,
+        "error_variance": asked["error_variance"],
+        "mean": asked.get("means"),
+        "likelihood": list(map(NonGaussian.from_dict, asked.get("likelihoods", ()))),
+    }
+    own = {key: one_or_all(each) for key, each in by_variable.items() if each}
     reading = Reading(
-        transform=one_or_all(transforms),
-        error_variance=one_or_all(asked["error_variance"]),
-        mean=one_or_all(asked["means"]) if "means" in asked else None,
+        **{"transform": "ilr"} if check_flag("ilr", asked.get("ilr", False)) else own,
         variance_function=asked.get("variance_function"),
         **{key: asked[key] for key in ("error_weights", "time", "metric", "duplicates")},
     )
@@ -119,7 +126,7 @@ def _restored_fit(stored: Mapping[str, Any], data: Data) -> Fitted:
         options = {key: {name: own.get(key) for name, own in given.items()} for key in keys}
         return Separate.of(replace(procedure, options=options), data, fits)
     check_complete(model := for_variables(stored["model"], data.names))
-    return METHODS[procedure.method].restore(
+    return (LatentField if any(data.likelihoods) else METHODS[procedure.method]).restore(
         stored["state"],
         procedure=procedure,
         data=data,
@@ -151,7 +158,7 @@ def _stored_reading(data: Data) -> dict[str, Any]:
     reading = data.reading
     asked = per_variable("transform", reading.transform, data.names)
     return {
-        "formulas": data.formula if len(data.names) > 1 else [data.formula],
+        "formulas": data.formula if len(data.formulas) > 1 else [data.formula],
         "transforms": [
             _NORMAL_SCORE if spec == _NORMAL_SCORE else transform and transform.to_dict()
             for spec, transform in zip(asked, data.open_transforms, strict=True)
@@ -168,8 +175,12 @@ def _added_in_format_2(fitted: Fitted) -> dict[str, Any]:
     data = fitted.data
     means = [None if each.mean is None else each.mean.tolist() for each in data.trends]
     replicated = fitted.procedure.method in ("robust", "bayes") and data.table.clock is not None
-    if any(means) or data.reading.variance_function or fitted.parts or replicated:
-        return {"means": means, "variance_function": data.reading.variance_function}
+    added: dict[str, Any] = {"ilr": True} if data.composition else {}
+    if likelihoods := [each for each in data.likelihoods if isinstance(each, NonGaussian)]:
+        added["likelihoods"] = [each.to_dict() for each in likelihoods]
+    new = added or any(isinstance(each, Logit) for each in data.transforms)
+    if new or any(means) or data.reading.variance_function or fitted.parts or replicated:
+        return {"means": means, "variance_function": data.reading.variance_function} | added
     return {}
 
 
@@ -178,6 +189,7 @@ def _stored_data(data: Data) -> dict[str, Any]:
     table, expressions = data.table, [*data.responses, *(each.expression for each in data.trends)]
     names: list[Hashable] = [name for each in expressions for name in each.names.values()]
     names += per_variable("error_variance", data.reading.error_variance, data.names)
+    names += [name for each in data.likelihoods if each for name in each.columns]
     names += [data.reading.error_weights, table.clock and table.clock.name]
     used = [
         name for name in dict.fromkeys(names) if name in table.readers and name not in data.axes

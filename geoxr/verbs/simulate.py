@@ -65,6 +65,11 @@ def simulate(arguments: Arguments) -> Any:
 
 def _without_fit(arguments: Arguments, **changes: Any) -> Arguments:
     """For values other than those that a fit was made of, which only its model can serve."""
+    if arguments.reading.likelihood is not None or arguments.reading.of_parts:
+        raise InputError(
+            "Classes, thresholds and declustering take the values as they are, so they cannot go "
+            "with likelihood or transform='ilr'. Compare the realisations with the thresholds."
+        )
     if (fitted := arguments.fitted) is None:
         return arguments
     if (

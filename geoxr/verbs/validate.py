@@ -1,5 +1,6 @@
 """Running a method on held-out samples, and listing what came of it."""
 
+import itertools
 import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,9 +13,9 @@ import pandas as pd
 
 from geoxr.arrays import IndexArray
 from geoxr.errors import GeoxrWarning, InputError, Tally, warn
-from geoxr.estimators.base import Conditioned, HeldOut, predict_measurements
+from geoxr.estimators.base import Conditioned, HeldOut, Prediction, predict_measurements
 from geoxr.fitting.fitted import Fitted
-from geoxr.inputs.measurements import frame_of, read_test_set
+from geoxr.inputs.measurements import as_reported, frame_of, read_test_set
 from geoxr.inputs.sources import SourceTable
 from geoxr.parallel import Progress, check_progress
 from geoxr.samples import Samples
@@ -48,13 +49,15 @@ class Validated:
         return parts[0] if len(parts) == 1 else pd.concat(parts)
 
     def _frame(self, name: str) -> gpd.GeoDataFrame:
-        outcome, names = self.outcomes[name], self.candidate.data.names
+        outcome, names = self.outcomes[name], self.candidate.data.reported
         found, report = outcome.forecast, self.candidate.report
         columns: dict[str, Any] = {"variable": name} if len(names) > 1 else {}
         columns |= {"observed": outcome.observed, "prediction": found.prediction}
         columns |= {"variance": found.variance} if found.has_variance else {}
         columns["residual"] = outcome.residual
         columns |= {"zscore": outcome.zscore, "pit": outcome.pit} if found.has_variance else {}
+        columns |= {"log_score": outcome.log_score} if found.observables else {}
+        columns |= {"censored": outcome.sides != 0} if np.nansum(outcome.sides**2) else {}
         columns["fold"] = "test" if self.labels is None else self.labels.array[outcome.folds]
         columns |= {
             f"quantile_{level:g}": found.ask("quantile", level) for level in report.quantiles
@@ -75,6 +78,8 @@ def validate(
             "leave_out='variable' keeps the other variables at a site, which only cokriging can "
             "use. Pass several formulas with a Coregionalization, or with model='auto'."
         )
+    if holdout.leave_out == "variable" and data.composition is not None:
+        raise InputError("The other parts give one away, so leave_out='variable' tests nothing.")
     with _one_warning_for_all_folds():
         if holdout.test is not None:
             trial = _on_test_set(candidate, holdout, tally)
@@ -121,12 +126,12 @@ def _on_folds(
     train, samples = _Training(candidate), candidate.samples
     held = HeldOut(samples, labels, tally, progress)
     found = held.fold_by_fold(train) if candidate.refit else candidate.estimator.leave_out(held)
-    forecasts = Forecast.gathered(found, list(map(len, samples)))
-    outcomes = {
-        name: Outcome(samples[i].values, forecasts[i], folds.codes[i])
-        for i, name in enumerate(data.names)
-    }
-    rows = {each.name: each.rows for each in data.samples}
+    shown = as_reported(samples, data.table, data)
+    forecasts = Forecast.gathered(found, list(map(len, shown)))
+    # Parts are one more than their log-ratios, which all have the same folds.
+    each = zip(shown, forecasts, itertools.cycle(folds.codes))
+    outcomes = {own.name: Outcome(own.values, forecast, codes) for own, forecast, codes in each}
+    rows = {own.name: own.rows for own in shown}
     used = list(folds.labels[np.unique(np.concatenate(folds.codes))])
     if step:
         pairs = zip(data.names, folds.codes, strict=True)
@@ -138,15 +143,15 @@ def _on_test_set(candidate: Candidate, holdout: Holdout, tally: Tally) -> Valida
     train = _Training(candidate)
     table, tests = read_test_set(holdout.test, candidate.data, tally)
     from_data = train(candidate.samples) if holdout.leave_out == "site" else None
-    outcomes, rows = {}, {}
+    found: list[Prediction] = []
     for variable, test in enumerate(tests):
         if len(test):
             trained = from_data or train(_with_others(candidate, tests, variable))
-            each = np.arange(len(test))
-            found = predict_measurements(trained, tests, variable, each, tally)
-            forecast = Forecast.gathered(found, list(map(len, tests)))[variable]
-            outcomes[test.name] = Outcome(test.values, forecast, each)
-            rows[test.name] = test.rows
+            found += predict_measurements(trained, tests, variable, np.arange(len(test)), tally)
+    shown = as_reported(tests, table, candidate.data)
+    pairs = zip(shown, Forecast.gathered(found, list(map(len, shown))), strict=True)
+    outcomes = {s.name: Outcome(s.values, own, np.arange(len(s))) for s, own in pairs if len(s)}
+    rows = {each.name: each.rows for each in shown if len(each)}
     used: list[Hashable] = ["test"] if from_data else [(name, "test") for name in outcomes]
     return Validated(candidate, table, rows, outcomes, None, train.by_name(used))
 

@@ -18,7 +18,12 @@ from tests.making import both, raster, scattered
 AXIS = np.arange(2.5, 100, 5)
 HEIGHT = raster(np.add.outer(np.sin(AXIS / 20), AXIS / 100), AXIS, AXIS, name="height")
 POINTS = scattered(36).assign(
-    noise=np.linspace(0.01, 0.05, 36), day=np.arange(36) % 2, other=lambda t: t["value"] + t["w"]
+    count=lambda t: np.round(np.exp(t["value"] - 4)),
+    tested=lambda t: t["count"] + 1 + np.arange(36) % 5,
+    low=lambda t: t["value"] < t["value"].quantile(0.3),
+    noise=np.linspace(0.01, 0.05, 36),
+    day=np.arange(36) % 2,
+    other=lambda t: t["value"] + t["w"],
 )
 TARGETS = scattered(5, seed=1)[["w", "geometry"]]
 
@@ -40,6 +45,11 @@ FITS = [
     ("value", "power", {"metric": "euclidean"}),
     ("value", "exponential", {"time": "day"}),
     (["value", "other"], "exponential", {}),
+    ("count ~ w", "exponential", {"likelihood": geoxr.Poisson("noise")}),
+    ("count", "exponential", {"likelihood": "negative_binomial", "time": "day"}),
+    ("count", Exponential(), {"likelihood": geoxr.Binomial("tested"), "mean": 0}),
+    ("value", "exponential", {"likelihood": geoxr.Censored("low"), "transform": "log"}),
+    ("value", "exponential", {"transform": geoxr.Logit(0, 12)}),
     (["value", "other ~ w"], "exponential", {"variance_function": "poisson"}),
 ]
 SHARED = [{}, {"neighbors": 12}, {"neighbors": Neighbors(14, smooth=True)}]
@@ -79,7 +89,8 @@ def test_a_variance_function_belongs_to_the_fit():
     plain = meuse.geostat.fit("zinc", "exponential")
     with pytest.raises(InputError, match="Pass variance_function='poisson' to fit"):
         plain.krige(targets, **poisson)
-    relative = meuse.geostat.fit("zinc", "exponential", **poisson)
+    with pytest.warns(geoxr.GeoxrWarning, match="only rescales the sills.*likelihood='poisson'"):
+        relative = meuse.geostat.fit("zinc", "exponential", **poisson)
     assert relative.model.sill * meuse["zinc"].mean() == pytest.approx(plain.model.sill, 1e-3)
     assert relative.loglik == pytest.approx(plain.loglik, abs=1e-3)
     np.testing.assert_allclose(both(relative.krige(targets)), both(plain.krige(targets)), 1e-3)
@@ -192,7 +203,9 @@ def test_bayesian_validation_scores_the_mixture():
 @pytest.fixture(autouse=True)
 def _no_doubts_about_small_fits():
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(at a bound|bound of the prior|No spatial structure)")
+        warnings.filterwarnings(
+            "ignore", ".*(at a bound|bound of the prior|No spatial|Without a trend)"
+        )
         yield
 
 

@@ -15,6 +15,7 @@ from geoxr.fitting.likelihood.relative_nugget import (
     with_relative_nugget,
 )
 from geoxr.fitting.stack import Stack
+from geoxr.likelihoods.observation import open_parameters
 from geoxr.models.base import (
     CovarianceModel,
     parameters_in,
@@ -58,7 +59,8 @@ def free_parameters(
     )
     free = parameters_in(model, spans, constraints)
     hidden = () if stack.metric.dimension == 3 else _THIRD_DIMENSION
-    return [p for p in free if p.name not in hidden] + [
+    own = [p for p in free if p.name not in hidden] + open_parameters(template.transforms[0])
+    return own + [
         _boxcox_parameter(name, variable, stack, constraints)
         for variable, transform in enumerate(template.transforms)
         for name in TRANSFORM_NAMES

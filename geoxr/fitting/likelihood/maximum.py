@@ -16,6 +16,7 @@ from geoxr.fitting.likelihood.starts import given_start, spread_starts, variogra
 from geoxr.fitting.likelihood.unknowns import Unknowns, positions_of
 from geoxr.kriging.neighbors import Neighbors
 from geoxr.kriging.options import Options, check_meaning
+from geoxr.likelihoods.counts import POISSON_SIZE
 from geoxr.models.base import is_timed, structure_of, structures_of, with_plain_azimuths
 from geoxr.models.evaluation import formula_at
 from geoxr.models.family import is_nugget
@@ -35,7 +36,7 @@ _ROUGHLY = 1e-3
 _MANY_SAMPLES = 2000
 # Limits at which a model turns into a simpler one, or a shape into a familiar one.
 _ORDINARY = ("psill", "sill", "nugget", "k", "interaction", "time_exponent")
-_PLAIN = (("psill", 0), ("relative_nugget", 0), ("ratio", 1), ("shift", 0))
+_PLAIN = (("psill", 0), ("relative_nugget", 0), ("ratio", 1), ("shift", 0), ("size", POISSON_SIZE))
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,14 +27,14 @@ class Ordering:
     """
 
     def __init__(self, stack: Stack) -> None:
-        self._stack, self._positions = stack, _positions(stack)
+        self._stack, self.positions = stack, _positions(stack)
         self.rank = np.empty(len(stack), dtype=np.intp)
         self._orders, nearby = [], []
         for rows in stack.blocks:
-            keys = stack.values[rows], stack.variable[rows], *self._positions[rows].T
+            keys = stack.values[rows], stack.variable[rows], *self.positions[rows].T
             rows = rows[np.lexsort(keys)]
-            nearby.append(rows[spatial_order(self._positions[rows])])
-            self._orders.append(nearby[-1][maxmin_order(self._positions[nearby[-1]], len(rows))])
+            nearby.append(rows[spatial_order(self.positions[rows])])
+            self._orders.append(nearby[-1][maxmin_order(self.positions[nearby[-1]], len(rows))])
             self.rank[self._orders[-1]] = np.arange(len(rows))
         self.nearby = np.concatenate(nearby)
 
@@ -51,7 +51,7 @@ class Ordering:
             # Among the first twice as many samples, at least half are earlier.
             levels = np.ceil(np.log2(np.maximum(ranks + 1, 3 * count) / (3 * count))).astype(int)
             for level in np.unique(levels):
-                tree = KDTree(self._positions[order[: 3 * count << level]], balanced_tree=False)
+                tree = KDTree(self.positions[order[: 3 * count << level]], balanced_tree=False)
                 at = np.flatnonzero(levels == level)
                 for part in np.array_split(at, 1 + len(at) // _QUERIES_AT_ONCE):
                     found = _earlier(tree, ranks[part], count)

@@ -25,7 +25,7 @@ from geoxr.fitting.separate import Separate, with_candidates
 from geoxr.fitting.stack import Stack
 from geoxr.inputs.data import Data
 from geoxr.inputs.locator import Locator
-from geoxr.likelihoods import Likelihood
+from geoxr.likelihoods.base import Likelihood
 from geoxr.models import MeasurementError, Model, from_dict
 from geoxr.models.base import is_bounded, parameters_in, with_structures
 from geoxr.models.parameters import Constraints

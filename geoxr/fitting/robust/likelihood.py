@@ -21,7 +21,7 @@ from geoxr.fitting.robust.reml import EquationSettings
 from geoxr.fitting.stack import Stack
 from geoxr.inputs.duplicates import site_numbers
 from geoxr.inputs.sources import SourceTable
-from geoxr.likelihoods import NormalErrors
+from geoxr.likelihoods.base import NormalErrors
 from geoxr.models.covariance.base import Covariance
 from geoxr.samples import Samples
 

@@ -12,7 +12,7 @@ from geoxr.inputs.crs import is_geographic
 from geoxr.inputs.files.angles import read_angle, read_angles
 from geoxr.inputs.files.code_pages import UNDECODED
 from geoxr.inputs.files.names import text_columns
-from geoxr.inputs.files.non_detects import read_limit, uncensored
+from geoxr.inputs.files.non_detects import limit_marks, read_limit, uncensored
 from geoxr.inputs.files.numbers import MARKS, fitting_marks, is_number, plain, to_numbers
 from geoxr.inputs.files.options import ReadOptions
 
@@ -89,14 +89,16 @@ def parse_cells(
     angles = hemispheres_of(options)
     parsed = {}
     for column in columns:
-        coordinate = column.name in coordinates
+        coordinate, marks = column.name in coordinates, {}
         try:
             _check_decoded(column, options)
             if column.name in as_text and not coordinate:
                 values = column.words
             elif column.marks:
                 mark = _decimal_mark(column, shown, delimiter)
-                values = _numbers(column, mark, flags.get(column.name), options)
+                limits = _limits(column, flags.get(column.name))
+                values = _numbers(column, mark, limits, options)
+                marks = limit_marks(column.name, limits, table, options)
             elif column.name in angles and not all(map(is_number, column.numbers)):
                 values = read_angles(column.words[column.numbers.index], angles[column.name])
             else:
@@ -106,6 +108,7 @@ def parse_cells(
                 raise
             values = column.words
         parsed[column.name] = values.reindex(table.index).infer_objects()
+        parsed |= marks
     return pd.DataFrame(parsed)
 
 
@@ -122,13 +125,14 @@ def _may_be_results(words: Sequence[str]) -> bool:
     return any(re.search(r"\d", word) and not _LABEL.fullmatch(word) for word in words)
 
 
-def _numbers(
-    column: _Column, mark: str, flags: pd.DataFrame | None, options: ReadOptions
-) -> pd.Series:
+def _limits(column: _Column, flags: pd.DataFrame | None) -> pd.DataFrame:
+    if flags is None:
+        return column.limits
+    return pd.concat([column.limits, flags.drop(column.limits.index, errors="ignore")]).sort_index()
+
+
+def _numbers(column: _Column, mark: str, limits: pd.DataFrame, options: ReadOptions) -> pd.Series:
     numbers = pd.Series(to_numbers(column.numbers.tolist(), mark), column.numbers.index)
-    limits = column.limits
-    if flags is not None:
-        limits = pd.concat([limits, flags.drop(limits.index, errors="ignore")]).sort_index()
     if not len(limits):
         return numbers
     numbers = numbers.reindex(numbers.index.union(limits.index)).rename(column.name)

@@ -32,6 +32,14 @@ def read_for_formulas(
     return points
 
 
+def censorable_column(formula: str, columns: Sequence[str]) -> str | None:
+    """The one whose limits are limits of the response: that itself, or its root or logarithm."""
+    response = formula.partition("~")[0].strip()
+    inner = re.fullmatch(r"(?:log(?:2|10|1p)?|sqrt)\((.*)\)", response)
+    names = {each.strip(" `").casefold() for each in (formula, response, inner[1] if inner else "")}
+    return next((column for column in columns if column.casefold() in names), None)
+
+
 def _mentions(formula: str, column: str) -> bool:
     # What could not be decoded in a name may stand for any letter.
     name = re.escape(column).replace("\ufffd", ".{0,2}")

@@ -87,26 +87,48 @@ def uncensored(values: pd.Series, limits: pd.DataFrame, options: ReadOptions) ->
     `values` has the limits among the results, and NaN for a limit that is not given.
     """
     estimates, limits = limits[limits["side"] == ESTIMATED], limits[limits["side"] != ESTIMATED]
-    below = limits["side"] == BELOW
+    below, policy = limits["side"] == BELOW, options.censored_in(str(values.name))
     # Beside a flag, 0 or -9999 only fills the cell.
-    lacking = ~(values[limits.index] > 0) & below & (options.censored != "limit")
+    lacking = ~(values[limits.index] > 0) & below & (policy != "limit")
     lacking |= values[limits.index].isna()
-    unmet = lacking & ~(below & (options.censored == "zero"))
-    if unmet.any() and options.censored != "missing":
+    unmet = lacking & ~(below & (policy == "zero"))
+    if unmet.any() and policy != "missing":
         raise _without_limit(values, limits[unmet])
-    if len(limits) and options.censored is None:
+    if len(limits) and policy is None:
         raise InputError(
             f"{_place(values, limits)}, a limit and not a value ({len(limits):,} of "
-            f"{len(values):,} are). Pass censored='half' for half the limit, 'limit' or 'zero'."
+            f"{len(values):,} are). Pass censored='keep' for likelihood=geoxr.Censored; or "
+            "censored='half' for half the limit, 'limit' or 'zero'."
         )
     if len(estimates) and options.needed(str(values.name)):
         warn(f"{_place(values, estimates)}: {len(estimates):,} such estimates were read as values.")
-    if options.censored is None or not len(limits):
+    if policy is None or not len(limits):
         return values
-    rows = limits.index if options.censored == "missing" else limits.index[below]
+    rows = limits.index if policy == "missing" else limits.index[below]
     values = values.astype(float)
-    values[rows] = np.nan_to_num(values[rows]) * CENSORED_SHARES[options.censored]
+    values[rows] = np.nan_to_num(values[rows]) * CENSORED_SHARES[policy]
     return values
+
+
+def limit_marks(
+    name: str, limits: pd.DataFrame, table: pd.DataFrame, options: ReadOptions
+) -> dict[str, pd.Series]:
+    """If limits are kept: a column for each side that has some, which is true in their rows."""
+    if options.censored_in(name) != "keep":
+        return {}
+    marks = {
+        f"{name}_{word}": pd.Series(
+            table.index.isin(limits.index[limits["side"] == side]), table.index
+        )
+        for word, side in (("below", BELOW), ("above", ABOVE))
+        if (limits["side"] == side).any()
+    }
+    if taken := [mark for mark in marks if mark in table]:
+        raise InputError(
+            f"The limits in {name!r} would be marked in {taken[0]!r}, but the file has a column of "
+            "that name. Rename it."
+        )
+    return marks
 
 
 def _side_of_flag(word: str) -> int | None:

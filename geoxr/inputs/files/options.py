@@ -9,7 +9,7 @@ from pyproj import CRS
 from geoxr.errors import InputError, check_choice, check_count, check_flag
 
 # The share of its limit that a value such as "<0.5" is given.
-CENSORED_SHARES = {"half": 0.5, "limit": 1.0, "zero": 0.0, "missing": float("nan")}
+CENSORED_SHARES = {"half": 0.5, "limit": 1.0, "zero": 0.0, "missing": float("nan"), "keep": 1.0}
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class ReadOptions:
         Whether the caller uses a column. Doubt about any other is no reason to refuse the file.
     measured
         Whether the caller takes a column for measurements, even if the file says that it is text.
+    censorable
+        Whether the caller can take a column's limits as they are, unless `censored` says otherwise.
     """
 
     x: str | None = None
@@ -44,6 +46,7 @@ class ReadOptions:
     known: str = ""
     needed: Callable[[str], bool] = lambda column: True
     measured: Callable[[str], bool] = lambda column: False
+    censorable: Callable[[str], bool] = lambda column: False
 
     def __post_init__(self) -> None:
         for name in ("x", "y", "z", "wkt", "layer", "encoding", "delimiter"):
@@ -66,6 +69,9 @@ class ReadOptions:
             check_count("skip_lines", self.skip_lines, least=0)
         if self.encoding is not None:
             _check_encoding(self.encoding)
+
+    def censored_in(self, column: str) -> str | None:
+        return self.censored or ("keep" if self.censorable(column) else None)
 
     def missing_in(self, column: str) -> list[str]:
         """The words for no data in a column. One such as ``wind:999`` holds only in its own."""

@@ -19,7 +19,7 @@ from geoxr.inputs.files.geometries import locate
 from geoxr.inputs.files.labels import with_one_spelling
 from geoxr.inputs.files.layout import tabulate
 from geoxr.inputs.files.names import are_degrees, find_column, numbered, position_columns
-from geoxr.inputs.files.non_detects import flagged_limits, uncensored
+from geoxr.inputs.files.non_detects import flagged_limits, limit_marks, uncensored
 from geoxr.inputs.files.numbers import as_cells
 from geoxr.inputs.files.options import ReadOptions, as_words
 from geoxr.inputs.files.sentinels import mask_sentinels
@@ -94,7 +94,9 @@ def read_points(
         Whether ``01/02/2024`` is in February, if no other date in its column shows that.
     censored
         What stands for a value such as ``<0.5``, ``ND (0.5)`` or ``0.5 U``: ``"half"`` the limit,
-        the ``"limit"``, ``"zero"``, or ``"missing"``, which biases a map upwards.
+        the ``"limit"``, ``"zero"``, or ``"missing"``, which biases a map upwards. ``"keep"``
+        gives the limit and marks it in a column such as ``tce_below`` or ``tce_above``, for
+        `geoxr.Censored`.
     swap_xy
         True if the file has latitudes (or northings) where x belongs. False accepts coordinates
         that look so.
@@ -220,6 +222,7 @@ def _with_numbers(
         options.refuse(["decimal"] if flags else ["decimal", "censored"], path)
     for name in [name for name in flags if name not in texts]:
         table[name] = uncensored(table[name].astype(float), flags[name], options)
+        table = table.assign(**limit_marks(name, flags[name], table, options))
     cells = pd.DataFrame({name: as_cells(table[name]) for name in texts})
     labels = tuple(name for name in options.text_columns or () if name in texts)
     # Programs write the coordinates of such files, with a decimal point.

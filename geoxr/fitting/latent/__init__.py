@@ -1,0 +1,1 @@
+"""The fit of a Gaussian field behind counts, proportions or censored values."""
