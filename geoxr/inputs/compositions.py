@@ -12,7 +12,7 @@ from geoxr.errors import InputError, listing, warn
 from geoxr.samples import Samples
 
 # A sum within this share of the total has merely been rounded.
-_ROUNDING = 0.05
+_ROUNDING = 0.1
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,9 @@ class Composition:
         if absent := [name for name, own in zip(names, values.T, strict=True) if not own.any()]:
             raise InputError(f"{listing(absent)} is 0 in every row. Leave that part out.")
         total = float(np.median(sums))
-        if abs((power := 10 ** np.round(np.log10(total))) / total - 1) < _ROUNDING:
+        if abs((power := 10 ** np.round(np.log10(total))) / total - 1) < _ROUNDING / 2:
             total = float(power)
-        if count := int((np.abs(sums / total - 1) > _ROUNDING).sum()):
+        if count := int((np.abs(sums / total - 1).round(9) > _ROUNDING).sum()):
             warn(
                 f"In {count:,} of {len(sums):,} rows {listing(names)} are more than "
                 f"{_ROUNDING:.0%} from their total of {total:g}, and were scaled to it. If a part "

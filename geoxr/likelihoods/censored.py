@@ -11,6 +11,9 @@ from geoxr.errors import InputError
 from geoxr.inputs.sources import SourceTable
 from geoxr.likelihoods.observation import Observation, Tilted
 
+# A text file has its truth values as words.
+_FLAGS = dict.fromkeys(["0", "0.0", "false", "no"], 0) | dict.fromkeys(["1", "1.0", "true", "yes"], 1)
+
 
 @dataclass(frozen=True, repr=False)
 class Censored(Observation):
@@ -48,12 +51,13 @@ class Censored(Observation):
         if (name := getattr(self, argument)) is None:
             return np.zeros(len(table))
         column = table.column(name, argument)
-        if len(odd := column[column.notna() & ~column.isin([0, 1])]):
+        flags = column.astype(str).str.lower().map(_FLAGS).astype(float)
+        if len(odd := column[column.notna() & flags.isna()]):
             raise InputError(
                 f"{argument}={name!r} must be true or false in each row, but has "
                 f"{odd.tolist()[0]!r}. The limit itself goes in the column of values."
             )
-        return column.astype(float).to_numpy()
+        return flags.to_numpy()
 
     def _sides(self, y: FloatArray, a: FloatArray) -> FloatArray:
         return a

@@ -73,7 +73,8 @@ def site_posterior(readings: Readings, samples: Samples, covariance: Covariance)
         else:
             positions = _positions(samples, covariance)
             order = np.lexsort((readings.values, *positions.T))
-            order, tree = order[spatial_order(positions[order])], KDTree(positions)
+            cores = [order[each] for each in compact_patches(positions[order], _PATCH)]
+            order, tree = np.concatenate(cores), KDTree(positions)
             if trend.size:  # A patch may be all zeros, so the coefficients come from all over.
                 rows = _spread(order, trend, readings)
                 found = solve(rows)
@@ -81,7 +82,7 @@ def site_posterior(readings: Readings, samples: Samples, covariance: Covariance)
                 whitened = linalg.solve_triangular(found.root, columns, lower=True)
                 offset = offset + trend @ np.linalg.lstsq(whitened[:, :-1], whitened[:, -1])[0]
                 trend = trend[:, :0]
-            parts = map_threads(in_patch, np.split(order, range(_PATCH, len(order), _PATCH)))
+            parts = map_threads(in_patch, cores)
             whole = SitePosterior.of(np.hstack(parts)[:, np.argsort(order)])
     if any(unsettled):
         warn(
@@ -97,12 +98,16 @@ UNBOUNDED = (
 )
 
 
-def nearest(tree: KDTree, points: FloatArray, count: int) -> IndexArray:
-    """The `count` points of the tree that are nearest to any of these, the nearest first."""
-    count = min(count, tree.n)
-    for k in (16, 64, count):
-        distances, found = (each.ravel() for each in tree.query(points, min(k, count)))
-        rows, first = np.unique(found[np.argsort(distances, kind="stable")], return_index=True)
+def compact_patches(positions: FloatArray, size: int) -> list[IndexArray]:
+    return np.split(spatial_order(positions, size), range(size, len(positions), size))
+
+
+def nearest(tree: KDTree, points: FloatArray, count: int, before: int | None = None) -> IndexArray:
+    """The `count` points of the tree, or of those `before` one, that are nearest to any of these."""
+    for k in (16, 64, 4 * count):
+        distances, found = (each.ravel() for each in tree.query(points, min(k, tree.n)))
+        found = found[np.argsort(distances, kind="stable")]
+        rows, first = np.unique(found[found < (before or tree.n)], return_index=True)
         if len(rows) >= count:
             break
     return rows[np.argsort(first)[:count]]

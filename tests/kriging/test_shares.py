@@ -10,7 +10,7 @@ from geoxr.models import Exponential, Nugget
 from tests.making import both
 
 PARTS = ["sand", "silt", "clay"]
-SOIL = geoxr.datasets.ebergoetzen()
+SOIL = geoxr.datasets.ebergoetzen().query("sand + silt + clay >= 90").reset_index(drop=True)
 SAMPLES, TARGETS = SOIL[:120], SOIL[120:128]
 MODEL = Nugget(0.2) + Exponential(0.6, 900)
 

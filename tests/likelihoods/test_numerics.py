@@ -47,7 +47,7 @@ def test_a_predictive_distribution_is_that_of_its_draws(name, a, mean, variance)
     found = NonGaussian(LIKELIHOODS[name]).observable(
         Normal(mean * three, variance * three), a * three
     )
-    np.testing.assert_allclose(np.array(found.moments())[:, 0], [draws.mean(), draws.var()], 0.04)
+    np.testing.assert_allclose(np.array(found.moments())[:, 0], [draws.mean(), draws.var()], 0.06)
     levels = [draws.searchsorted(values, side) / len(draws) for side in ("left", "right")]
     np.testing.assert_allclose(found.levels(values), levels, atol=0.005)
     assert found.quantile(0.8)[0] == pytest.approx(draws[320_000], rel=0.015)

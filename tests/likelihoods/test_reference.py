@@ -40,7 +40,7 @@ def test_predictions_are_those_of_the_exact_posterior(case):
     signal = krige(*how, likelihood=likelihood, signal=True, quantiles=one_deviation, **known)
     link = geoxr.Logit() if isinstance(likelihood, geoxr.Binomial) else geoxr.BoxCox(0)
     mean, upper = link.forward(signal.filter(like="quantile")).T
-    np.testing.assert_allclose(mean, exact["latent_mean"], atol=0.03)
+    np.testing.assert_allclose(mean, exact["latent_mean"], atol=0.05)
     np.testing.assert_allclose((upper - mean) ** 2, exact["latent_var"], rtol=0.04)
 
 

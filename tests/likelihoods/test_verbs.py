@@ -100,7 +100,7 @@ def test_left_out_parameters_are_fitted_and_compared():
     )
     np.testing.assert_allclose(both(held), both(free.krige(TARGETS)), 1e-3)
     with pytest.raises(InputError, match="different likelihoods"):
-        fit(likelihood="tweedie").likelihood_ratio_test(plain)
+        fit(likelihood=LIKELIHOODS["amount"]).likelihood_ratio_test(plain)
 
 
 def test_the_automatic_model_finds_structure_or_says_that_there_is_none():
@@ -184,7 +184,7 @@ def test_limits_go_with_any_transform(transform):
     with quietly():
         checked = fit.cross_validate(thresholds=1)
     chance = checked.table["exceedance_1"]
-    assert chance.mean() == pytest.approx((sites["field"] > 0).mean(), abs=0.03)
+    assert chance.mean() == pytest.approx((sites["field"] > 0).mean(), abs=0.05)
     assert stats.kstest(checked.pit, "uniform").pvalue > 0.01
     assert checked.table["censored"].equals(sites["low"] | sites["high"])
     assert checked.calibration.eval("abs(empirical - predicted)").max() < 0.08

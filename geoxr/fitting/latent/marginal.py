@@ -25,7 +25,7 @@ from geoxr.fitting.stack import Stack, symmetric
 from geoxr.likelihoods.approximations import Approximation, Pseudo, approximate
 from geoxr.likelihoods.non_gaussian import NonGaussian
 from geoxr.likelihoods.observation import Readings, auxiliary_of
-from geoxr.likelihoods.posterior import nearest
+from geoxr.likelihoods.posterior import compact_patches, nearest
 from geoxr.models.covariance.base import Covariance, OnPairs
 from geoxr.models.covariance.pairs import SamplePairs
 from geoxr.parallel import map_threads, single_threaded_blas
@@ -54,15 +54,16 @@ def patches(stack: Stack) -> list[Patch]:
     ends = np.cumsum([len(rows) for rows in stack.blocks])[:-1]
     for rows in np.split(ordering.nearby, ends):
         found.append(Patch(rows[rank[rows] < _FIRST]))
-        count = _FIRST
-        while count < len(rows):
-            earlier = rows[rank[rows] < count]
-            tree = KDTree(positions[earlier])
-            level = rows[(rank[rows] >= count) & (rank[rows] < 2 * count)]
-            for own in np.array_split(level, -(-len(level) // PATCH)):
-                given = earlier[nearest(tree, positions[own], EARLIER)]
+        taken = found[-1].rows
+        while (count := len(taken)) < len(rows):
+            level = rows[(rank[rows] >= count) & (rank[rows] < 4 * count)]
+            cores = [level[each] for each in compact_patches(positions[level], PATCH)]
+            taken = np.concatenate([taken, *cores])
+            tree = KDTree(positions[taken])
+            for own in cores:
+                given = taken[nearest(tree, positions[own], EARLIER, count)]
                 found.append(Patch(np.r_[given, own], len(given)))
-            count *= 2
+                count += len(own)
     return found
 
 
