@@ -1,9 +1,9 @@
 """Do the likelihoods' intervals cover, do they score as well as GPBoost, and do they scale?
 
-    python -m benchmarks.likelihood_study coverage [surveys]
-    python -m benchmarks.likelihood_study scores [surveys]     # needs: pip install gpboost
-    python -m benchmarks.likelihood_study real
-    python -m benchmarks.likelihood_study scale [name]
+python -m benchmarks.likelihood_study coverage [surveys]
+python -m benchmarks.likelihood_study scores [surveys]     # needs: pip install gpboost
+python -m benchmarks.likelihood_study real
+python -m benchmarks.likelihood_study scale [name]
 """
 
 import resource
@@ -21,7 +21,7 @@ from geoxr.likelihoods.non_gaussian import NonGaussian
 from geoxr.models import Exponential, Nugget
 from tests.likelihoods.surveys import CASES, LIKELIHOODS, data_of, likelihood_of, survey
 
-SAMPLES, TESTS, FIRST_SEED = 300, 300, 1000
+SAMPLES, TESTS, FIRST_SEED = 300, 300, 5000
 TRUTH = Exponential(1, 15)
 # As a user would ask for them, with every parameter left to be fitted.
 ASKED = LIKELIHOODS | {
@@ -75,7 +75,14 @@ def gpboost_log_scores(name, train, test):
     )
     if name in kinds:
         numbers = np.ravel(model.get_aux_pars())
-        asked = replace(asked, **dict(zip(["size"] if name == "clumped" else ["dispersion", "power"], numbers, strict=True)))
+        asked = replace(
+            asked,
+            **dict(
+                zip(
+                    ["size"] if name == "clumped" else ["dispersion", "power"], numbers, strict=True
+                )
+            ),
+        )
     observable = NonGaussian(asked).observable(Normal(found["mu"], found["var"]), new)
     return -observable.log_density(test[name].to_numpy(float))
 

@@ -180,7 +180,9 @@ def propagate(
         moves = moves * np.sqrt(tilted.variance) + np.abs(wanted - now) * tilted.variance
         if (change := moves.max(initial=0)) < error or count == _MOST_STEPS:
             break
-        damping = max(damping / 2, 0.05) if change > (1 - damping / 10) * last else min(1.1 * damping, 1)
+        damping = (
+            max(damping / 2, 0.05) if change > (1 - damping / 10) * last else min(1.1 * damping, 1)
+        )
         r[free], last = 1 / (now + damping * (wanted - now)), change
         z[free] = mean + r[free] * (then + damping * (shift - then))
     total = variance + r[free]

@@ -12,7 +12,9 @@ from geoxr.inputs.sources import SourceTable
 from geoxr.likelihoods.observation import Observation, Tilted
 
 # A text file has its truth values as words.
-_FLAGS = dict.fromkeys(["0", "0.0", "false", "no"], 0) | dict.fromkeys(["1", "1.0", "true", "yes"], 1)
+_FLAGS = dict.fromkeys(["0", "0.0", "false", "no"], 0) | dict.fromkeys(
+    ["1", "1.0", "true", "yes"], 1
+)
 
 
 @dataclass(frozen=True, repr=False)

@@ -123,7 +123,8 @@ def test_patches_come_close_to_all_samples_at_once(name, monkeypatch):
     (whole, unknowns), (patched, _) = (likelihood_of(name, sites, each) for each in (False, True))
     whole.tolerance = patched.tolerance = 1e-4
     trial = unknowns.trial(given_start(unknowns))
-    assert len(patched) == 900 and len(patched.patches) > 5
+    own = np.concatenate([rows[given:] for rows, given in patched.patches])
+    assert sorted(own) == [*range(900)] and len(patched.patches) > 5
     assert patched.at(trial).loglik == pytest.approx(whole.at(trial).loglik, abs=1.5)
 
     how = {"model": MODEL, "likelihood": LIKELIHOODS[name], "neighbors": "all"}

@@ -105,7 +105,7 @@ def test_left_out_parameters_are_fitted_and_compared():
 
 def test_the_automatic_model_finds_structure_or_says_that_there_is_none():
     fit = SITES.geostat.fit("count ~ w", likelihood=Poisson("effort"))
-    assert len(fit.candidates) == 5 and fit.model.practical_range > 10
+    assert len(fit.candidates) == 4 and fit.model.practical_range > 10
     with pytest.warns(geoxr.GeoxrWarning, match="No spatial structure"):
         survey(100, model=Nugget(1)).geostat.fit("count ~ w", likelihood=Poisson("effort"))
 

@@ -22,6 +22,7 @@ from geoxr.fitting.likelihood.fisher_scoring import Peak, fisher_scoring
 from geoxr.fitting.likelihood.fit import MaximumLikelihood
 from geoxr.fitting.likelihood.hypothesis import Hypothesis
 from geoxr.fitting.likelihood.maximum import SINGULAR, Maximum
+from geoxr.fitting.likelihood.penalty import Penalised, prior_scores
 from geoxr.fitting.likelihood.ranking import APPROXIMATIONS, RankedModel
 from geoxr.fitting.likelihood.unknowns import Unknowns
 from geoxr.fitting.likelihood.vecchia import is_large
@@ -53,13 +54,17 @@ class LatentField(MaximumLikelihood):
     def fit(cls, procedure: Procedure, data: Data) -> Any:
         _check(procedure, data)
         if len(data.names) > 1:
-            return Separate.by(cls, replace(procedure, method="ml"), data)
+            return replace(
+                Separate.by(cls, procedure, data), procedure=replace(procedure, method="ml")
+            )
         spec, asked = for_variables(procedure.model, data.names), _asked(data)
         given = isinstance(spec, CovarianceModel) and not missing(spec)
         if given and procedure.constraints.keep_given and not open_parameters(asked.model):
             if asked.linked or data.open_transforms == data.transforms:
                 return Fitted(procedure, data, spec)
-        procedure, data = replace(procedure, method="ml"), data.estimable()
+        if procedure.method == "auto":
+            procedure = replace(procedure, method="ml", penalised=is_automatic(spec))
+        data, weighed = data.estimable(), Penalised if procedure.penalised else lambda plain: plain
         stack = Stack.of(data, timed=bool(timed_models(spec, data.samples)))
         check_replicates(data, stack)
         _check_each_instant(data, stack)
@@ -70,16 +75,15 @@ class LatentField(MaximumLikelihood):
         hurried = procedure.approximation == "auto" and is_large(stack, _MOST_FOR_EXACT_RANKING)
         first = _marginal(stack, asked, "vecchia" if hurried else procedure.approximation, _RANKED)
         first.tolerance = ROUGHLY / 10
-        maxima = rough_maxima(first, spec, _open(data), procedure.constraints)
+        maxima = rough_maxima(weighed(first), spec, _open(data), procedure.constraints)
         final.coefficients, unknowns = first.coefficients, maxima[0].unknowns
-        peak = fisher_scoring(final, unknowns, maxima[0].peak.point, 100 * final.tolerance)
+        peak = fisher_scoring(weighed(final), unknowns, maxima[0].peak.point, 100 * final.tolerance)
         if peak.loglik == -np.inf:
             raise InputError(SINGULAR)
-        best = Maximum(final, unknowns, peak)
+        best = Maximum(weighed(final), unknowns, peak)
         _warn_of_doubts(best, is_automatic(spec))
 
         how: Any = best.trial.transforms[0]
-        ranked = (RankedModel(m.trial.model, m.loglik, len(m.unknowns), score(m)) for m in maxima)
         return cls(
             procedure,
             data if asked.linked else data.under((how,)),
@@ -87,9 +91,11 @@ class LatentField(MaximumLikelihood):
             peak.converged,
             best.at_bound,
             template=unknowns.template.model,
-            loglik=peak.loglik,
+            loglik=RankedModel.of(best).loglik,
             parameters=len(unknowns),
-            candidates=tuple(ranked),
+            candidates=tuple(
+                RankedModel.of(m)._replace(score=score(m, is_automatic(spec))) for m in maxima
+            ),
             likelihood=NonGaussian(how) if asked.linked else asked,
         )
 
@@ -166,6 +172,7 @@ class LatentField(MaximumLikelihood):
     def facts(self) -> list[str]:
         how = "Laplace's approximation" if self.likelihood.linked else "expectation propagation"
         facts = [f"likelihood {self.likelihood.model!r}, by {how}"]
+        facts += ["with weak priors"] * self.procedure.penalised
         if self.approximated:
             facts.append(f"Vecchia's approximation by patches of {marginal.PATCH}")
             if len(self.stack) > _FITTED:
@@ -182,7 +189,10 @@ class LatentField(MaximumLikelihood):
         template = Hypothesis(self.template, _open(self.data))
         unknowns = Unknowns(stack, template, constrained(procedure.model, procedure.constraints))
         peak = Peak(unknowns.point(self._trial), self.loglik, self.converged)
-        return Maximum(likelihood, unknowns, peak)
+        if not self.procedure.penalised:
+            return Maximum(likelihood, unknowns, peak)
+        height = self.loglik - np.sum(prior_scores(self._trial, stack) ** 2) / 2
+        return Maximum(Penalised(likelihood), unknowns, replace(peak, loglik=height))
 
     def at(self, trial: Hypothesis) -> Self:
         how: Any = trial.transforms[0]

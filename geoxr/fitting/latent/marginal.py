@@ -111,9 +111,6 @@ class MarginalLikelihood:
             [stack.values[rows] @ stack.basis[rows] for rows in stack.blocks]
         )
 
-    def __len__(self) -> int:
-        return sum(len(each.rows) - each.given for each in self.patches)
-
     def at(self, trial: Hypothesis, best_scale: bool = False) -> "_MarginalEvaluation | None":
         """Newton's method on the coefficients. No sill can be profiled out, so the scale is 1."""
         solve = partial(self._solve, self.stack.bind(trial.model), trial)
