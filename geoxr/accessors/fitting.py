@@ -1,12 +1,14 @@
 """The verb that fits a model."""
 
 from collections.abc import Collection
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
 from geoxr.accessors.base import Accessor, verb
-from geoxr.fitting.fitted import Procedure
+from geoxr.fitting.fitted import Procedure, fitted_in
 from geoxr.fitting.methods import METHODS
+from geoxr.inputs.targets import open_covariates
 from geoxr.keywords import takes
 from geoxr.models.parameters import Constraints, Limits
 from geoxr.parallel import Progress
@@ -51,7 +53,7 @@ class FittingVerbs(Accessor):
             A model, whose given parameters are starting values; a family's name; a list of
             these, of which the best is taken; or ``"auto"``, which chooses the family, the
             smoothness, a second structure and an anisotropy. `Fit.candidates` has the scores.
-            Another `Fit` gives its model and its options for reading.
+            Another `Fit` gives its model.
         method
             ``"auto"`` is what `krige` does: mostly REML, but ``"wls"`` for several variables,
             for a named model of data with times, and for models without a sill.
@@ -91,7 +93,10 @@ class FittingVerbs(Accessor):
         Intercept        7.0        0.1
         sqrt(dist)      -2.5        0.2
         """
-        arguments = replace(self._arguments(locals()), source=self._source.copy(deep=True))
+        scope = dict(locals())  # The fit keeps its own copy of whatever could change.
+        scope |= {"model": getattr(fitted_in(model), "model", model), "mean": deepcopy(mean)}
+        scope["covariates"] = deepcopy(open_covariates(covariates))
+        arguments = replace(self._arguments(scope), source=self._source.copy(deep=True))
         constraints = Constraints.read(fixed, limits)
         procedure = Procedure(
             method=method, constraints=constraints, approximation=approximation, options=options

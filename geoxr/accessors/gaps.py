@@ -37,7 +37,7 @@ class GapVerbs(Accessor):
             As in `krige`; a Dataset's other variables serve as covariates. On a DataArray it is an
             optional keyword.
         border
-            Cells whose centre is outside are NaN, and their gaps cost nothing. LeftSide values out
+            Cells whose centre is outside are NaN, and their gaps cost nothing. Known values out
             there still inform the gaps inside.
         times
             The instants of the result, or a frequency. Those that a cube lacks are all gap.

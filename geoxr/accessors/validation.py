@@ -87,7 +87,8 @@ class ValidationVerbs(Accessor):
         """
         holdout = Holdout(folds=folds, clusters=clusters, seed=seed, test=test, leave_out=leave_out)
         candidate = read_candidate(self._source, formula, interpolator, refit, fixed, **options)
-        check_covariates_used(candidate.data)
+        if options.get("covariates") is not None:
+            check_covariates_used(candidate.data)
         return CrossValidation(validate(candidate, holdout, progress))
 
     @verb

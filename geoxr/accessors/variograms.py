@@ -8,6 +8,7 @@ import pandas as pd
 from geoxr.accessors.base import Accessor, verb
 from geoxr.arrays import IndexArray
 from geoxr.errors import InputError
+from geoxr.fitting.fitted import model_in
 from geoxr.inputs.data import check_covariates_used
 from geoxr.models import Model, SpaceTimeModel
 from geoxr.models.covariance.scaled import standardised_samples
@@ -142,7 +143,9 @@ class VariogramVerbs(Accessor):
                 "time_lags and time_tolerance need instants. Name their column in time=."
             )
         bins: Bins = read_time_bins(samples, space, time_lags, time_tolerance) if timed else space
-        recipe = Recipe(bins, estimator, min_pairs, cross, gls_model, numbers, read_seed(seed))
+        recipe = Recipe(
+            bins, estimator, min_pairs, cross, model_in(gls_model), numbers, read_seed(seed)
+        )
         with progress_bar(progress, "variogram"):
             return (SpaceTimeVariogram if timed else EmpiricalVariogram)(samples, recipe)
 
@@ -192,7 +195,9 @@ class VariogramVerbs(Accessor):
         """
         samples, numbers = self._read_groups(locals())
         cells = read_cells(samples, max_distance, resolution)
-        recipe = Recipe(cells, estimator, min_pairs, cross, gls_model, numbers, read_seed(seed))
+        recipe = Recipe(
+            cells, estimator, min_pairs, cross, model_in(gls_model), numbers, read_seed(seed)
+        )
         with progress_bar(progress, "variogram map"):
             return VariogramMap(samples, recipe)
 
@@ -235,7 +240,7 @@ class VariogramVerbs(Accessor):
         samples, numbers = self._read_groups(locals())
         axes = read_sectors(samples[0].metric, directions, tolerance, bandwidth, dip, dip_tolerance)
         bins = LagBins((0.0, read_reach(samples, max_distance)), axes)
-        recipe = Recipe(bins, cross=cross, gls_model=gls_model, groups=numbers)
+        recipe = Recipe(bins, cross=cross, gls_model=model_in(gls_model), groups=numbers)
         with progress_bar(progress, "variogram cloud"):
             return VariogramCloud(samples, recipe)
 

@@ -15,6 +15,7 @@ from geoxr.cli.program import shell_messages
 from geoxr.cli.reading import read_source
 from geoxr.cli.writing import PLOT_SUFFIXES, check_output
 from geoxr.errors import InputError
+from geoxr.fitting.fitted import fitted_in
 from geoxr.inputs.crs import read_crs
 from geoxr.inputs.dates import parse_dates
 from geoxr.inputs.files.options import ReadOptions
@@ -67,6 +68,10 @@ def started(options: dict[str, Any], suffixes: Collection[str]) -> Iterator[Run]
         reading = ReadOptions(**told)
         values = list(given.pop("value", ()))
         columns = [given[name] for name in _COLUMNS if isinstance(given.get(name), str)]
+        if fitted := fitted_in(given.get("model")):
+            own = fitted.data.reading
+            values = fitted.formula_for(values)
+            columns += [own.error_variance] if isinstance(own.error_variance, str) else []
         source, values = read_source(given.pop("source"), values, columns, reading)
     with shell_messages(quiet, crs="--to-crs"), cluster:
         arguments = _keywords(given, source, reading) | {"progress": False if quiet else "auto"}

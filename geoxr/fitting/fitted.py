@@ -123,6 +123,13 @@ class Fitted:
         """The same model and method, to be conditioned on other data."""
         return self if data is self.data else replace(self, data=data)
 
+    def formula_for(self, formula: Any) -> Any:
+        """A variable that is named alone gets the fit's trend."""
+        own = dict(zip(self.data.names, self.data.formulas, strict=True))
+        if isinstance(formula, list | tuple):
+            return type(formula)(map(self.formula_for, formula))
+        return own.get(formula, formula) if isinstance(formula, str) else formula
+
     def state(self) -> dict[str, Any]:
         """As JSON data, all that `restore` needs beyond the fields of this base class."""
         return {}
@@ -241,6 +248,18 @@ class FitHolder:
 
 def fitted_in(spec: object) -> Fitted | None:
     return spec._fitted if isinstance(spec, FitHolder) else None
+
+
+def model_in(spec: Any) -> Any:
+    """The model of a fit, for a use that takes nothing else of it; anything else as it is."""
+    if (fitted := fitted_in(spec)) is None:
+        return spec
+    if fitted.data.reading.variance_function is not None:
+        raise InputError(
+            "This fit has a variance_function, so its sills are relative to the mean, which is "
+            "not known here. If relative ones are what you want, pass fit.model."
+        )
+    return fitted.model
 
 
 def replicates(samples: Sequence[Samples], stack: Stack) -> list[tuple[Samples, ...]]:

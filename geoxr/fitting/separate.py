@@ -11,7 +11,7 @@ from scipy import linalg
 from geoxr.errors import InputError
 from geoxr.fitting.fitted import Coefficients, Fitted, Procedure, Score, check_replicates
 from geoxr.fitting.residuals import Residuals
-from geoxr.inputs.data import Data
+from geoxr.inputs.data import Data, per_variable
 from geoxr.inputs.locator import Locator
 from geoxr.models.base import is_timed
 from geoxr.models.choices import candidates, for_variables, is_automatic
@@ -70,8 +70,9 @@ class Separate(Fitted):
         fits = []
         for k, name in enumerate(data.names):
             options = {
-                key: value[name] if isinstance(value, dict) and {*value} == {*data.names} else value
+                key: per_variable(key, value, data.names)[k] if isinstance(value, dict) else value
                 for key, value in procedure.options.items()
+                if not isinstance(value, dict) or name in value or not {*value} <= {*data.names}
             }
             fits.append(method.fit(replace(procedure, options=options), data.variable(k)))
         return cls.of(procedure, data, fits)

@@ -47,8 +47,7 @@ class Coding:
         The type that the numbers are meant as, which ``_Unsigned`` changes.
     unwritten
         netCDF's default fill, where that means no data too.
-    doubtful
-        Whether the values may have changed since their limits were set.
+
     """
 
     dtype: np.dtype
@@ -58,7 +57,6 @@ class Coding:
     high: float = np.inf
     scale: float = 1.0
     offset: float = 0.0
-    doubtful: bool = False
 
     @classmethod
     def of(cls, variable: xr.Variable | xr.DataArray) -> Self:
@@ -98,7 +96,6 @@ class Coding:
             low - rounding,
             high + rounding,
             *packing,
-            doubtful=doubtful,
         )
 
     @property
@@ -132,7 +129,7 @@ class Coding:
                 missing = missing | (stored == self.unwritten)
             if self.limited:
                 invalid = ((stored < self.low) | (stored > self.high)) & ~missing
-                if self.doubtful and len(np.unique(stored[invalid])) > _MOST_FLAGS:
+                if len(np.unique(stored[invalid])) > _MOST_FLAGS:
                     warn(
                         f"{int(invalid.sum()):,} values of {name!r} lie outside its valid range, "
                         f"{self.low:g} to {self.high:g}, and count as no data. If that range is "

@@ -206,10 +206,11 @@ class Data:
         return tuple(each if isinstance(each, BoxCox) else settled for each, settled in pairs)
 
     @property
-    def uses_covariates(self) -> bool:
+    def from_covariates(self) -> set[Hashable]:
+        """The variables of the trends that the raster of covariates has."""
         offered = () if self.reading.covariates is None else self.reading.covariates.variables
         names = (name for trend in self.trends for name in trend.variables)
-        return any(name in offered and name not in self.axes for name in names)
+        return {name for name in names if name in offered and name not in self.axes}
 
     def under(self, transforms: Transforms) -> Self:
         """On other scales."""
@@ -306,7 +307,7 @@ def raster_variables(raster: xr.Dataset) -> list[Hashable]:
 
 def check_covariates_used(*data: Data) -> None:
     rasters = [each.reading.covariates for each in data if each.reading.covariates is not None]
-    if rasters and not any(each.uses_covariates for each in data):
+    if rasters and not any(each.from_covariates for each in data):
         raise InputError(
             f"covariates has {listing(rasters[0].data_vars)}, none of which the trend uses. Name "
             "one in the formula, or leave covariates out."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from geoxr.errors import InputError, listing, nearest_spelling
-from geoxr.models.base import CovarianceModel, is_joint, structures_of
+from geoxr.models.base import is_joint, structures_of
 from geoxr.models.coregionalization import Coregionalization
 from geoxr.models.families import FAMILIES, GSTAT_NAMES, Matern, Nugget
 from geoxr.models.family import is_nugget
@@ -35,7 +35,7 @@ def candidates(spec: object) -> list[Any]:
     >>> [[s.family for s in model.structures] for model in candidates(["Sph", "wave"])]
     [['nugget', 'spherical'], ['nugget', 'wave']]
     """
-    spec = from_dict(spec) if isinstance(spec, Mapping) else model_in(spec)
+    spec = from_dict(spec) if isinstance(spec, Mapping) else spec
     if isinstance(spec, Model):
         check_univariate(spec)
         return [spec]
@@ -119,12 +119,6 @@ def has_measurement_error(spec: Any) -> bool:
         )
         for model in ([spec] if is_joint(spec) else candidates(spec))
     )
-
-
-def model_in(spec: Any) -> Any:
-    """The model of a fit, which ``model=`` takes in the place of that; anything else as it is."""
-    inner = getattr(spec, "model", None)
-    return inner if isinstance(inner, CovarianceModel) else spec
 
 
 def model_of(structures: Sequence[Structure], names: Sequence[str]) -> Model | Coregionalization:

@@ -139,6 +139,8 @@ class Fit(Statistics, OfOneMethod):
     ) -> CrossValidation:
         """As the accessor's ``cross_validate``; `refit` repeats this fit without each fold."""
         holdout = Holdout(**{name: options.pop(name) for name in HOLDOUT if name in options})
+        if options.get("covariates") is not None and holdout.test is None:
+            raise InputError("The fit has the covariates of its samples. Pass them only with test.")
         candidate = kriging_candidate(Arguments.of_fit(self, options), refit)
         return CrossValidation(validate(candidate, holdout, progress), type(self))
 

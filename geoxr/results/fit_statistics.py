@@ -224,7 +224,7 @@ class Statistics(FitHolder):
         penalty
             2 for AIC, or log n for BIC.
         refit
-            BinnedEstimate the model anew for each trend that is tried, instead of holding it.
+            Estimate the model anew for each trend that is tried, instead of holding it.
         keep
             Terms of the trend that are never dropped.
         max_steps

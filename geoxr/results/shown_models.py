@@ -5,7 +5,7 @@ from typing import Any
 
 from geoxr.fitting.least_squares.best_fit import read_models
 from geoxr.models.base import missing
-from geoxr.models.choices import model_in, model_of
+from geoxr.models.choices import model_of
 from geoxr.models.coregionalization import Coregionalization
 from geoxr.models.family import is_nugget
 from geoxr.models.model import Model
@@ -40,7 +40,7 @@ def listed_models(spec: Any) -> tuple[list[Any], list[str]]:
         spec, labels = list(spec.values()), list(map(str, spec))
     elif not isinstance(spec, list | tuple):
         spec = [] if spec is None else [spec]
-    return list(map(model_in, spec)), labels
+    return [getattr(each, "model", each) for each in spec], labels
 
 
 def distinct(names: list[str]) -> list[str]:

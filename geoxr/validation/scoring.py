@@ -19,7 +19,7 @@ _FEWEST_GROUPS, _MOST_GROUPS = 10, 200
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Data of one variable, their forecast and their folds, numbered from 0.
+    """Observations of one variable, their forecast and their folds, numbered from 0.
 
     Rows without a prediction count in no score.
     """

@@ -9,6 +9,7 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_flag
+from geoxr.fitting.fitted import model_in
 from geoxr.inputs.borders import read_shapes
 from geoxr.inputs.crs import shared_crs
 from geoxr.inputs.shapes import POINTS_PER_AREA
@@ -20,7 +21,6 @@ from geoxr.keywords import takes
 from geoxr.memory import check_fits
 from geoxr.models import Model, SpaceTimeModel
 from geoxr.models.base import bind, check_complete, is_timed
-from geoxr.models.choices import model_in
 from geoxr.models.validity import check_valid
 from geoxr.sites import Sites
 

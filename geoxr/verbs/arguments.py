@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Any, Self, cast
 
 import numpy as np
+import xarray as xr
 
 from geoxr.distributions.back_transforms import check_back_transform, is_pointwise, warn_of_no_mean
-from geoxr.errors import InputError, listing, quietly
+from geoxr.errors import InputError, listing, quietly, warn
 from geoxr.estimators.base import Estimator
 from geoxr.estimators.kriging import Kriging, not_cokriged
 from geoxr.estimators.report import Report
-from geoxr.fitting.fitted import FitHolder, Fitted, Procedure, fitted_in
+from geoxr.fitting.fitted import FitHolder, Fitted, Procedure, fitted_in, model_in
 from geoxr.fitting.separate import refuse_variance_function
 from geoxr.inputs.data import Data, Prepare, Reading
 from geoxr.inputs.duplicates import check_distinct
@@ -27,7 +28,6 @@ from geoxr.inputs.targets import (
 from geoxr.kriging.neighbors import describe_neighbors
 from geoxr.kriging.options import Options
 from geoxr.models.base import is_timed
-from geoxr.models.choices import model_in
 from geoxr.models.parameters import Constraints
 from geoxr.models.validity import check_valid
 from geoxr.parallel import Progress
@@ -82,9 +82,11 @@ class Arguments:
 
         raster, model = open_covariates(rest.pop("covariates", None)), rest.pop("model", "auto")
         reading = Reading(covariates=raster, **taken(*READING, "error_weights", "groups"))
-        procedure = Procedure(model=model_in(model), constraints=Constraints(keep_given=True))
+        procedure = Procedure(model=model, constraints=Constraints(keep_given=True))
         if fitted := fitted_in(model):
             reading, procedure = _like_fit(reading, fitted, source), fitted.procedure
+            unnamed = isinstance(source, xr.DataArray) and formula == "~ 1"
+            formula = fitted.formula_for(source.name if unnamed and source.name else formula)
         where = Where(open_target(rest.pop("target", None)), raster=raster, **taken(*TARGETING))
         kriging = Kriging(
             procedure=procedure,
@@ -114,6 +116,8 @@ class Arguments:
             with quietly():
                 again = data.reread(mean=reading.mean, variance_function=reading.variance_function)
             data = again.under(data.transforms)
+        if (raster := arguments.where.raster) is not None:  # A test set is read like the data.
+            data = replace(data, reading=replace(data.reading, covariates=raster))
         return replace(arguments, data=data)
 
     @property
@@ -154,16 +158,13 @@ class Arguments:
             check_distinct(data.samples)
         if self.fitted is None:
             return data
-        if data.names != self.fitted.data.names:
-            raise InputError(
-                f"model is a fit of {listing(self.fitted.data.names)}, but the formula is of "
-                f"{listing(data.names)}. To use its model all the same, pass model=fit.model."
-            )
+        _check_like(data, self.fitted.data)
         return data.under(self.fitted.data.transforms)
 
     def targets(self, data: Data) -> Targets:
         where = self.where
-        if where.raster is None and data.uses_covariates:
+        offered = () if where.target is None else where.target.keys()
+        if where.raster is None and not data.from_covariates <= set(offered):
             where = replace(where, raster=data.reading.covariates)
         targets = where.read(data, self._known_at_targets(data))
         if self.fitted is None:
@@ -271,9 +272,38 @@ def _like_fit(reading: Reading, fitted: Fitted, source: Any) -> Reading:
     given = {
         name: value for name, value in vars(reading).items() if not _is(value, getattr(unset, name))
     }
-    if own.time not in getattr(source, "coords", source):
+    if own.time is not None and own.time not in _columns_of(source):
+        if reading.time is None and find_time(source, lone=True) is None:
+            warn(
+                f"The fit has instants in {own.time!r}, which these data lack, so they count as "
+                "one instant. If they have several, name their column in time=."
+            )
         own = replace(own, time=None)
     return replace(own, **given | {"transform": own.transform})
+
+
+def _columns_of(source: Any) -> Any:
+    return source.coords if isinstance(source, xr.DataArray) else source
+
+
+def _check_like(data: Data, own: Data) -> None:
+    """A fit's model is that of the residuals from its own trend, at distances in its own unit."""
+
+    def spelled(data: Data) -> list[tuple[str, str]]:
+        trends = ("".join(each.partition("~")[2].split()) or "1" for each in data.formulas)
+        return list(zip(data.names, trends, strict=True))
+
+    if spelled(data) != spelled(own):
+        raise InputError(
+            f"model is a fit of {listing(own.formulas)}, but the formula is "
+            f"{listing(data.formulas)}. To use its model all the same, pass model=fit.model."
+        )
+    ours, theirs = data.space.metric, own.space.metric
+    if ours.name != theirs.name or len({ours.unit, theirs.unit} - {None}) > 1:
+        raise InputError(
+            f"model was fitted to {theirs.name} distances in {theirs.unit}, but these data have "
+            f"{ours.name} ones in {ours.unit}. Bring them into the fit's CRS, or fit again."
+        )
 
 
 def _is(value: Any, default: str | None) -> bool:

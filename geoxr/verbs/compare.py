@@ -29,7 +29,8 @@ def compare(
 ) -> pd.DataFrame:
     check_choice("by", by, RANKINGS)
     candidates = _read(source, formula, _named(specs), shared)
-    check_covariates_used(*(each.data for each in candidates.values()))
+    if shared.get("covariates") is not None:
+        check_covariates_used(*(each.data for each in candidates.values()))
     first = next(iter(candidates.values())).data
     for name, each in candidates.items():
         if each.data.names[0] != first.names[0]:

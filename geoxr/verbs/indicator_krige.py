@@ -19,14 +19,14 @@ from geoxr.estimators.indicators import (
     with_mean,
 )
 from geoxr.estimators.report import Report, read_levels
-from geoxr.fitting.fitted import Fitted
+from geoxr.fitting.fitted import Fitted, model_in
 from geoxr.inputs.classes import ClassReader, name_classes
 from geoxr.inputs.data import Data
 from geoxr.inputs.duplicates import treat_duplicates
 from geoxr.inputs.targets import Targets
 from geoxr.models import Coregionalization, from_dict
 from geoxr.models.base import CovarianceModel, is_joint
-from geoxr.models.choices import has_measurement_error, model_in
+from geoxr.models.choices import has_measurement_error
 from geoxr.outputs.predictions import predict
 from geoxr.predictor import Predictor
 from geoxr.samples import Samples

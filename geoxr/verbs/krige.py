@@ -39,7 +39,7 @@ def kriging_mapper(
 
 
 def fit(arguments: Arguments, procedure: Procedure) -> Fitted:
-    """A fit that comes as the model gives starting values."""
+
     procedure = replace(procedure, model=arguments.model)
     reading = arguments.reading.keeping_duplicates(procedure.tells_duplicates_apart)
     with progress_bar(arguments.running[1], "Fitting"):

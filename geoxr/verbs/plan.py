@@ -12,6 +12,7 @@ import pandas as pd
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, Tally, check_count, check_number, check_positive
 from geoxr.exploration.design import choose_sites
+from geoxr.fitting.fitted import model_in
 from geoxr.inputs.data import per_variable
 from geoxr.inputs.measurements import errors_in, frame_of
 from geoxr.inputs.sources import SourceTable, read_table
@@ -68,7 +69,7 @@ def sampling_error(
     0    100.0       100.0       0.16
     1    400.0       100.0       0.44
     """
-    model = _read_model(model)
+    model = _read_model(model_in(model))
     (rule,) = read_neighbors(neighbors, ["the grid"], [(2 * _WIDEST) ** 2])
     if unlimited(rule) or rule.trend == "global":
         raise InputError(

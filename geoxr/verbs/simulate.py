@@ -10,10 +10,10 @@ import xarray as xr
 
 from geoxr.errors import InputError, check_count, check_flag, quietly
 from geoxr.exploration.declustering import sample_weights
+from geoxr.fitting.fitted import model_in
 from geoxr.inputs.classes import ClassReader
 from geoxr.inputs.data import per_variable
 from geoxr.inputs.formulas import each_formula
-from geoxr.models.choices import model_in
 from geoxr.models.coregionalization import Coregionalization
 from geoxr.models.model import Model
 from geoxr.models.stored import from_json

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from geoxr.errors import InputError, check_count, check_number, listing
-from geoxr.fitting.fitted import fitted_in
+from geoxr.fitting.fitted import fitted_in, model_in
 from geoxr.inputs.areas import grid
 from geoxr.inputs.axes import find_axis
 from geoxr.inputs.classes import plain_label
@@ -19,7 +19,6 @@ from geoxr.keywords import keywords_in, takes
 from geoxr.kriging.neighbors import Neighbors
 from geoxr.models import from_dict
 from geoxr.models.base import CovarianceModel, check_complete, is_joint, is_timed
-from geoxr.models.choices import model_in
 from geoxr.parallel import Progress
 from geoxr.simulation.earlier import check_for_path
 from geoxr.simulation.indicator import IndicatorData

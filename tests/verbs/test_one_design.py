@@ -245,3 +245,72 @@ def test_robust_equations_add_up_over_instants():
     np.testing.assert_allclose(
         robust.model.semivariance(lags), gaussian.model.semivariance(lags), 1e-2
     )
+
+
+def test_a_fit_as_the_model_brings_its_trend_and_takes_no_other():
+    fit = POINTS.geostat.fit("value ~ w", "exponential")
+    assert POINTS.geostat.krige("value", TARGETS, model=fit).equals(fit.krige(TARGETS))
+    assert POINTS.geostat.krige("value~w", TARGETS, model=fit).equals(fit.krige(TARGETS))
+    for formula in ("value ~ 1", "value ~ x"):
+        with pytest.raises(InputError, match="a fit of 'value ~ w'"):
+            POINTS.geostat.krige(formula, TARGETS, model=fit)
+
+
+def test_a_fit_fills_a_raster_with_its_trend():
+    gappy = HEIGHT.where(np.random.default_rng(0).random(HEIGHT.shape) < 0.2)
+    with quietly():
+        fit = gappy.geostat.fit("exponential", formula="~ x")
+    filled = gappy.geostat.fill(model=fit)
+    assert filled.equals(gappy.geostat.fill(model=fit.model, formula="~ x"))
+
+
+def test_a_fit_is_not_used_in_other_units_or_in_silence_without_its_instants():
+    in_metres = POINTS.set_crs(32631, allow_override=True)
+    with quietly():
+        fit = in_metres.geostat.fit("value", "exponential", time="day")
+    with pytest.raises(InputError, match=r"distances in m, but .* in ft"):
+        in_metres.to_crs("+proj=utm +zone=31 +units=ft").geostat.cross_validate("value", model=fit)
+    with pytest.warns(geoxr.GeoxrWarning, match="instants in 'day'"):
+        in_metres.drop(columns="day").geostat.cross_validate("value", model=fit)
+
+
+def test_relative_sills_are_not_taken_for_absolute_ones():
+    fit = POINTS.geostat.fit("value", "exponential", variance_function="poisson")
+    for call in (
+        partial(geoxr.simulate, fit, TARGETS),
+        partial(geoxr.sampling_error, fit, 10),
+        partial(geoxr.area_covariance, fit, TARGETS),
+        partial(POINTS.geostat.variogram, "value", gls_model=fit),
+    ):
+        with pytest.raises(InputError, match="relative to the mean"):
+            call()
+
+
+def test_a_fit_as_a_start_gives_only_its_model():
+    logs = POINTS.geostat.fit("value", "exponential", transform="log")
+    assert POINTS.geostat.fit("other", logs).model == POINTS.geostat.fit("other", logs.model).model
+
+
+def test_a_fit_keeps_its_own_mean_and_covariates():
+    mean, height = np.array([5.0, 0.3]), HEIGHT.copy()
+    fit = POINTS.geostat.fit("value ~ height", "exponential", mean=mean, covariates=height)
+    before = fit.krige(TARGETS)
+    mean[:], height[:] = 0, 7
+    assert fit.krige(TARGETS).equals(before)
+
+
+def test_covariates_at_the_targets_replace_those_of_the_fit():
+    fit = POINTS[:30].geostat.fit("value ~ height", "exponential", covariates=HEIGHT)
+    raised = fit.krige(HEIGHT + 1)["prediction"] - fit.krige(HEIGHT)["prediction"]
+    slope = fit.coefficients.loc["height", "estimate"]
+    np.testing.assert_allclose(raised, slope)
+    plain, higher = (fit.cross_validate(test=POINTS[30:], covariates=HEIGHT + up) for up in (0, 1))
+    np.testing.assert_allclose(higher.table["prediction"] - plain.table["prediction"], slope)
+    with pytest.raises(InputError, match="only with test"):
+        fit.cross_validate(covariates=HEIGHT)
+
+
+def test_an_option_may_be_given_for_some_variables():
+    with quietly():
+        fit = POINTS.geostat.fit(["value", "other"], method="robust", tuning={"value": 1.5})
+        assert fit["other"].model == POINTS.geostat.fit("other", method="robust").model

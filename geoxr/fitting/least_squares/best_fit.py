@@ -15,7 +15,7 @@ from geoxr.fitting.least_squares.problem import Problem
 from geoxr.fitting.least_squares.report import VariogramFit
 from geoxr.models import Coregionalization, Model, Nugget, from_dict
 from geoxr.models.base import CovarianceModel, is_stationary
-from geoxr.models.choices import candidates, for_variables, is_automatic, model_in, names_a_kind
+from geoxr.models.choices import candidates, for_variables, is_automatic, names_a_kind
 from geoxr.models.family import is_nugget
 from geoxr.models.model import Structure
 from geoxr.models.parameters import Constraints
@@ -99,7 +99,8 @@ def read_models(
             "The model is one of space and time, but this variogram has no time lags. "
             "Take one with variogram(time=...), or pass a spatial model."
         )
-    if isinstance(spec := model_in(spec), CovarianceModel) and not is_stationary(spec):
+    spec = getattr(spec, "model", spec)  # That of a fit.
+    if isinstance(spec, CovarianceModel) and not is_stationary(spec):
         raise InputError(
             "This model is not stationary, so no variogram describes it. Fit it with "
             "method='reml' or 'ml'."

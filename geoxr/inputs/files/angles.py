@@ -73,6 +73,9 @@ def with_whole_angles(table: pd.DataFrame, name: str, hemispheres: str) -> pd.Da
     # With a lat_max beside it, lat_min is a minimum.
     if cells.str.contains(r"[.,]\d*[1-9]").any() or f"{stem}max" in map(bare, table):
         minutes = []
+    minutes = [each for each in minutes if not as_cells(table[each]).str.match(r"\d{3}").any()]
+    if minutes and not seconds and stem == bare(name):
+        warn(f"{minutes[0]!r} was taken as the minutes of {name!r}. If it is not, rename it.")
     parts = [*minutes, *seconds] if minutes else []
     parts += [each for each in hemisphere if as_cells(table[each]).isin([*hemispheres]).any()]
     degrees = cells.str.replace(r"[.,]0*$", "", regex=True)

@@ -101,7 +101,7 @@ def are_degrees(x: str, y: str) -> bool:
     """Whether the columns call themselves longitude and latitude."""
 
     def called(name: str, usual: str, words: Iterable[str]) -> bool:
-        planar = {"m", "km", "utm", "rot", "rotated", "grid"}.intersection(words_of(name))
+        planar = {"m", "km", "utm", "rot", "rotated", "grid", "axis"}.intersection(words_of(name))
         return bool(_matching(usual, [name])) or (not planar and any(_around(name, words)))
 
     return called(x, _DEGREES[0], _LONGITUDE) and called(y, _DEGREES[1], _LONGITUDE.values())

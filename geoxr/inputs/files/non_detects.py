@@ -120,17 +120,18 @@ def _flagged_column(flag: str, stem: str | None, table: pd.DataFrame) -> str | N
     at = [*table].index(flag)
     beside = [name for name in numeric if abs([*table].index(name) - at) == 1]
     signs = table[flag].isin(["<"]).any()
+    of_a_laboratory = re.search("lab|qual|cen", bare(flag))  # A remark may be about anything.
     general = stem is not None and re.fullmatch(_RESULT, stem)
     for found in (
         [name for name in numeric if stem and bare(name) == stem],
         [name for name in numeric if general and re.fullmatch(_RESULT, bare(name))],
-        beside if signs or stem == "" else [],
+        beside if signs or (stem == "" and (of_a_laboratory or len(numeric) == 1)) else [],
     ):
         if len(found) == 1:
             return found[0]
-    if signs and beside and not _has_numbers(table[flag]):
+    if (signs or stem == "") and beside and not _has_numbers(table[flag]):
         warn(
-            f"Column {flag!r} marks {table[flag].isin(['<']).sum():,} values as limits, but not "
+            f"Column {flag!r} marks values as limits, but not "
             f"whose, so they were read as results. Name it after theirs, as in '{beside[-1]}_flag'."
         )
     return None

@@ -29,7 +29,10 @@ def mask_sentinels(
         if name in coordinates or options.needed(name)
     }
     for name, values in numbers.items():
-        if "" not in options.missing_in(name) and (codes := find_codes(values)):
+        codes = [] if "" in options.missing_in(name) else find_codes(values)
+        if name in coordinates and options.crs is not None and options.crs.is_geographic:
+            codes = [code for code in codes if abs(code) > 180 or code in (-99, -99.9, -99.99)]
+        if codes:
             raise _refusal(name, codes[0], numbers)
     return table
 

@@ -91,5 +91,5 @@ def test_a_flag_beside_no_value_is_a_non_detect(filler, read):
 
 
 def test_signs_between_two_columns_of_numbers_are_not_guessed_at(read):
-    with pytest.warns(GeoxrWarning, match="'op' marks 1 values as limits"):
+    with pytest.warns(GeoxrWarning, match="'op' marks values as limits"):
         assert read("x,y,zinc,op,lead\n0,0,1,<,2\n").lead[0] == 2
