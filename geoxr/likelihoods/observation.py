@@ -144,7 +144,7 @@ class Linked(Observation):
             refuse(samples, y % 1 != 0, y, f"{what} must be whole numbers", advice)
 
     def _tilted(self, y: FloatArray, a: FloatArray, mean: FloatArray, var: FloatArray) -> Tilted:
-        """By the trapezoid rule, on nodes that are close at the mode and reach the normal's tails."""
+        """By the trapezoid rule, on nodes that crowd at the mode and reach the normal's tails."""
         centre, spread = self._scores(y, a)
         mode = mean + (centre - mean) * var / (var + spread)
         for _ in range(_MOST_NEWTON_STEPS):

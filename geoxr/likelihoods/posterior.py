@@ -103,7 +103,7 @@ def compact_patches(positions: FloatArray, size: int) -> list[IndexArray]:
 
 
 def nearest(tree: KDTree, points: FloatArray, count: int, before: int | None = None) -> IndexArray:
-    """The `count` points of the tree, or of those `before` one, that are nearest to any of these."""
+    """The tree's `count` nearest to any of these points, among its first `before` if given."""
     for k in (16, 64, 4 * count):
         distances, found = (each.ravel() for each in tree.query(points, min(k, tree.n)))
         found = found[np.argsort(distances, kind="stable")]

@@ -1,5 +1,6 @@
 """The distribution of a value that is yet to be observed, where the field there is normal."""
 
+import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -71,7 +72,7 @@ class Counted(Observable):
         """∫ (F(x) − [x ≥ y])² dx, with F linear between some knots."""
         knots = np.sort([0 * observed, observed, *self._knots()], axis=0)
         levels = np.array([self.cdf(knots[0])])
-        for before, each in zip(knots, knots[1:], strict=False):
+        for before, each in itertools.pairwise(knots):
             new = self.cdf(np.where(each > before, each, np.nan))
             levels = np.vstack([levels, np.where(each > before, new, levels[-1])])
         widths, past = np.diff(knots, axis=0), knots[:-1] >= observed

@@ -59,9 +59,9 @@ class LatentField(MaximumLikelihood):
             )
         spec, asked = for_variables(procedure.model, data.names), _asked(data)
         given = isinstance(spec, CovarianceModel) and not missing(spec)
-        if given and procedure.constraints.keep_given and not open_parameters(asked.model):
-            if asked.linked or data.open_transforms == data.transforms:
-                return Fitted(procedure, data, spec)
+        settled = not open_parameters(asked.model) and data.open_transforms == data.transforms
+        if given and settled and procedure.constraints.keep_given:
+            return Fitted(procedure, data, spec)
         if procedure.method == "auto":
             procedure = replace(procedure, method="ml", penalised=is_automatic(spec))
         data, weighed = data.estimable(), Penalised if procedure.penalised else lambda plain: plain
@@ -150,7 +150,7 @@ class LatentField(MaximumLikelihood):
         return (Sampling.gaussian(stack, rows, self.model) for rows in stack.blocks)
 
     def for_variogram(self) -> tuple[Samples, ...]:
-        """A seeded draw from the field's posterior, which under the right model has its variogram."""
+        """A seeded draw from the field's posterior. A model that is right has its variogram."""
         if (shown := thinned_fit(self, MOST_AT_ONCE)) is not self and not self.data.partial:
             return tuple(shown.for_variogram())
         stack, (z, r), random = self.stack, self._posterior.pseudo, np.random.default_rng(0)
