@@ -99,8 +99,9 @@ def _gathered(found: Iterable[Prediction], size: int, count: int) -> tuple[Float
     mean, covariance = np.full((size, count), np.nan), np.zeros((size, count, count))
     every = np.arange(size)
     for rows, variables, own_mean, own_covariance, _ in found:
-        mean[np.ix_(every[rows], variables)] = own_mean
-        covariance[np.ix_(every[rows], variables, variables)] = own_covariance
+        own = np.array(variables)
+        mean[np.ix_(every[rows], own)] = own_mean
+        covariance[np.ix_(every[rows], own, own)] = own_covariance
     return mean, covariance
 
 

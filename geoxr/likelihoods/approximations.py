@@ -134,6 +134,7 @@ def laplace(
                 (dual, eta), here = moved, there
                 break
         pseudo = around(eta)
+    assert root is not None
     inverse, r = lapack.dpotri(root, lower=True)[0], pseudo.variances
     pull = (r - r**2 * inverse.diagonal()) * model._derivatives(y, a, eta)[2] / 2
     skew = lapack.dpotrs(root, r * pull, lower=True)[0]
@@ -185,6 +186,7 @@ def propagate(
         )
         r[free], last = 1 / (now + damping * (wanted - now)), change
         z[free] = mean + r[free] * (then + damping * (shift - then))
+    assert root is not None
     total = variance + r[free]
     replaced = -(np.log(2 * math.pi * total) + (z[free] - mean) ** 2 / total).sum() / 2
     gaussian = -(len(z) * math.log(2 * math.pi) + dual @ (z - offset)) / 2

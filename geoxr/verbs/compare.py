@@ -15,7 +15,7 @@ from geoxr.validation.folds import Folds, Holdout
 from geoxr.verbs.candidates import HOLDOUT, VALIDATED, Candidate, read_candidate
 from geoxr.verbs.validate import Validated, validate
 
-RANKINGS = ("rmse", "mae", "made", "qne", "crps")
+RANKINGS = ("rmse", "mae", "made", "qne", "crps", "log_score")
 
 
 def compare(
@@ -100,7 +100,8 @@ def _ranked(trials: Mapping[Hashable, Validated], variable: str, by: str) -> pd.
     ]
     table = pd.DataFrame([each.scores() for each in outcomes], pd.Index(trials, name="candidate"))
     if by not in table or table[by].isna().any():
-        raise InputError(f"by={by!r} needs a variance from every candidate. Use 'mae' or 'rmse'.")
+        need = "likelihood" if by == "log_score" else "variance"
+        raise InputError(f"by={by!r} needs a {need} from every candidate. Use 'mae' or 'rmse'.")
     groups = pd.DataFrame([[scores[by] for scores in each.group_scores()] for each in outcomes])
     best = int(table[by].argmin())
     table["gap"] = table[by] - table[by].iloc[best]

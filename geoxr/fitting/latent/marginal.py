@@ -126,7 +126,7 @@ class MarginalLikelihood:
                 step = step / 2
                 continue
             here, highest = here + step, loglik
-            covariance = np.linalg.pinv(information, 1e-10, hermitian=True)
+            covariance = np.linalg.pinv(information, 1e-10, hermitian=True).astype(float)
             step = np.einsum("rab,rb->ra", covariance, slope)
             if (promise := float(np.sum(step * slope)) / 2) < self.tolerance:
                 self.coefficients = here + step
@@ -175,7 +175,8 @@ class MarginalLikelihood:
         matrix = symmetric(covariance.on_pairs(self.pairs(k)), len(rows))
         columns, readings = self.stack.basis[rows], self.readings(trial, rows)
         trend = self.stack.offset[rows] + columns @ coefficients[self.replicates[k]]
-        parts, error = [], min(np.sqrt(self.tolerance), 1e-2)
+        parts: list[Approximation] = []
+        error = min(np.sqrt(self.tolerance), 1e-2)
         for size in filter(None, (len(rows), given)):
             own, start = slice(size), self._starts.get((k, size))
             if start is None and parts:
@@ -189,7 +190,7 @@ class MarginalLikelihood:
         return _Solved(
             sum(sign * each.loglik for sign, each in _signed(parts))
             + self.jacobian(trial, patch).sum(),
-            sum(s * (p.dual + p.skew) @ columns[: len(p.dual)] for s, p in _signed(parts)),
+            np.sum([s * (p.dual + p.skew) @ columns[: len(p.dual)] for s, p in _signed(parts)], 0),
             whitened.T @ whitened,
             all(each.converged for each in parts),
             parts if self._keep else [],
