@@ -118,7 +118,8 @@ class ValidationVerbs(Accessor):
             A list, or a dict by name. Each is a model, a `Fit`, a family's or an interpolator's
             name, or a dict of `cross_validate`'s options, which may have a `formula` of its own.
         by
-            The score to rank by: ``"rmse"``, ``"mae"``, ``"made"``, ``"qne"`` or ``"crps"``.
+            The score to rank by: ``"rmse"``, ``"mae"``, ``"made"``, ``"qne"``, ``"crps"``, or
+            if all candidates have a likelihood, ``"log_score"``.
         folds, clusters, seed, test, leave_out, progress
             As in `cross_validate`.
         **options

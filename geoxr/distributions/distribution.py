@@ -154,19 +154,20 @@ class Transformed(Distribution):
 
 @dataclass(frozen=True, eq=False)
 class Beta(Distribution):
-    """A share with this mean and this variance, which is above 0."""
+    """A share of the `total`, where that share has this mean and this variance."""
 
     mean: FloatArray
     variance: FloatArray
+    total: float = 1.0
 
     def moments(self) -> tuple[FloatArray, FloatArray]:
-        return self.mean, self.variance
+        return self.total * self.mean, self.total**2 * self.variance
 
     def exceedance(self, values: Values) -> FloatArray:
-        return special.betainc(*self._shapes[::-1], 1 - np.clip(values, 0, 1))
+        return special.betainc(*self._shapes[::-1], 1 - np.clip(values / self.total, 0, 1))
 
     def quantile(self, level: float) -> FloatArray:
-        return special.betaincinv(*self._shapes, level)
+        return self.total * special.betaincinv(*self._shapes, level)
 
     @property
     def _shapes(self) -> tuple[FloatArray, FloatArray]:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from geoxr.arrays import FloatArray
-from geoxr.distributions.distribution import Normal, Transformed, standardised
+from geoxr.distributions.distribution import Beta, Normal, Transformed, standardised
 from geoxr.errors import InputError, Tally
 from geoxr.estimators.base import Conditioned, Estimator, HeldOut, Labels, Prediction, Simulator
 from geoxr.inputs.compositions import Composition
@@ -21,7 +21,7 @@ from geoxr.simulation.unconditional import Fields
 from geoxr.sites import Query
 from geoxr.transforms import Logit
 
-_VALUES_AT_ONCE = 1 << 18
+_VALUES_AT_ONCE, _POINTS_AT_ONCE = 1 << 18, 1 << 15
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,11 +71,34 @@ class _ConditionedParts:
         """Held-out parts all come with the first log-ratio."""
         if query.variable:
             return
+        if query.sites[0].support is not None:
+            yield from (self._of_areas(rows, own, tally) for rows, own in _in_batches(query))
+            return
+        predictions = _predictions(self.composition, *self._ratios_at(query, tally))
+        yield from predictions if query.variable is None else _one_by_one(predictions)
+
+    def _ratios_at(self, query: Query, tally: Tally) -> tuple[FloatArray, FloatArray]:
         count = len(query.sites)
         whole = replace(query, sites=query.sites[:1] * count, variable=None)
-        found = _gathered(self.ratios.predict(whole, tally), len(query), count)
-        predictions = _predictions(self.composition, *found)
-        yield from predictions if query.variable is None else _one_by_one(predictions)
+        return _gathered(self.ratios.predict(whole, tally), len(query), count)
+
+    def _of_areas(self, rows: slice, query: Query, tally: Tally) -> Prediction:
+        """The mean of the points' means. Its error is that of the mean ratios, to first order."""
+        whole, (points, weights) = self.composition, _points_of(query)
+        count, total = len(whole.names), whole.total
+        found = _predictions(whole, *self._ratios_at(points, Tally()))
+        means, spreads = _gathered(found, len(points), count)
+        mean, square = (
+            np.einsum("tm,tm...->t...", weights, each.reshape(*weights.shape, *each.shape[1:]))
+            for each in (means, spreads + means[:, None] * means[:, :, None])
+        )
+        slopes = (mean[:, None] * np.eye(count) - square / total) @ whole.basis.T
+        covariance = slopes @ self._ratios_at(query, tally)[1] @ slopes.swapaxes(1, 2)
+        lone = query.sites[0].is_point
+        covariance[lone] = spreads[:: weights.shape[1]][lone]
+        moments = zip(mean.T / total, np.einsum("taa->at", covariance) / total**2, strict=True)
+        each = [Beta(*own, total) for own in moments]
+        return Prediction(rows, range(count), mean, covariance, each)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +114,33 @@ class _DrawnParts:
         return partial(self._sample, self.ratios.draw(streams))
 
     def _sample(self, sampler: Sampler, query: Query, tally: Tally) -> FloatArray:
-        return self.composition.inverse(sampler(query, tally).T).T
+        scores = sampler(query, tally)
+        if query.sites[0].support is None:
+            return self.composition.inverse(scores.T).T
+        found = []
+        for rows, own in _in_batches(query):
+            points, weights = _points_of(own)
+            inner = sampler(points, Tally()).reshape(*scores.shape[:2], *weights.shape)
+            # In an area the nugget averages out, which it does not quite in a few points.
+            inner += (scores[..., rows] - (inner * weights).sum(axis=-1))[..., None]
+            found.append((self.composition.inverse(inner.T).T * weights).sum(axis=-1))
+        return np.concatenate(found, axis=-1)
+
+
+def _in_batches(areas: Query) -> Iterator[tuple[slice, Query]]:
+    assert areas.sites[0].support is not None
+    step = max(_POINTS_AT_ONCE // areas.sites[0].support.weights.shape[1], 1)
+    batches = (slice(start, start + step) for start in range(0, len(areas), step))
+    return ((rows, areas.take(rows)) for rows in batches)
+
+
+def _points_of(areas: Query) -> tuple[Query, FloatArray]:
+    """All points of all areas, each with its own trend, and their (t, m) weights."""
+    sites = areas.sites[0]
+    assert sites.support is not None
+    terms = np.concatenate(sites.point_terms())
+    points = replace(sites.points(), trend=terms[:, :-1], offset=terms[:, -1])
+    return Query((points,) * len(areas.sites)), sites.support.weights
 
 
 def _gathered(found: Iterable[Prediction], size: int, count: int) -> tuple[FloatArray, FloatArray]:

@@ -52,17 +52,18 @@ class Composition:
             )
         return cls(names, total, tuple(float(own[own > 0].min()) / 2 for own in values.T))
 
+    @property
+    def basis(self) -> FloatArray:
+        """(D − 1, D): each log-ratio's weights on the parts' logarithms."""
+        return linalg.helmert(len(self.names))
+
     def forward(self, values: FloatArray) -> FloatArray:
         """From (..., D) parts to (..., D − 1) log-ratios; NaN for what is no composition."""
         usable = np.where(values < 0, np.nan, np.where(values == 0, self.floors, values))
-        return np.log(usable) @ linalg.helmert(len(self.names)).T
-
-    def log_shares(self, scores: FloatArray) -> FloatArray:
-        """The logarithms of the parts, apart from a term that they share."""
-        return scores @ linalg.helmert(len(self.names))
+        return np.log(usable) @ self.basis.T
 
     def inverse(self, scores: FloatArray) -> FloatArray:
-        return self.total * special.softmax(self.log_shares(scores), axis=-1)
+        return self.total * special.softmax(scores @ self.basis, axis=-1)
 
     def ratios(self, parts: Sequence[Samples]) -> tuple[Samples, ...]:
         scores = self.forward(_matrix(parts)).T

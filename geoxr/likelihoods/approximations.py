@@ -6,6 +6,7 @@ weights α = V⁻¹(z − m). See Rasmussen and Williams (2006), chapters 3 and 
 """
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -29,7 +30,7 @@ class Pseudo(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Approximation:
+class Approximation(ABC):
     """A Gaussian problem that stands in for the `readings`.
 
     Attributes
@@ -61,9 +62,9 @@ class Approximation:
         weights[np.diag_indices(len(weights))] /= 2
         return weights
 
+    @abstractmethod
     def sensitivity(self, other: Readings) -> FloatArray:
         """Terms whose sum has the derivatives of `loglik` as these readings turn into `other`."""
-        raise NotImplementedError
 
 
 class Mode(Approximation):

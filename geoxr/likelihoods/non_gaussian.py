@@ -68,6 +68,8 @@ class NonGaussian:
             raise InputError(
                 f"All {len(samples):,} values of {name!r}{where} are {extreme[int(sides[0])]}, "
                 "so they say nothing of the field's level. Add other samples, or leave these out."
+                + " A known mean=, or a space-time model, needs no level from them."
+                * bool(where)
             )
         if count := _separated(samples.sites.trend, sides):
             raise InputError(

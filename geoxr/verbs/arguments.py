@@ -246,11 +246,6 @@ class Arguments:
                     "back_transform='permanence' is for blocks and areas. Use 'unbiased'."
                 )
             return
-        if data.composition is not None:
-            raise InputError(
-                "transform='ilr' predicts at points. For a block or an area, average a map or "
-                "realisations over it; those means add up to the total too."
-            )
         pointwise = is_pointwise(data.transforms, method)
         tails = any(self.rest.get(name) is not None for name in ("quantiles", "thresholds"))
         if new_measurement:

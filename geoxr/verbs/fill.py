@@ -45,6 +45,11 @@ class _GapLocator(Locator):
 
 def fill(arguments: Arguments) -> xr.Dataset:
     dataset = unragged(as_dataset(arguments.source))
+    if arguments.reading.likelihood is not None:
+        raise InputError(
+            "fill keeps the known cells, but under a likelihood those are counts or limits, and "
+            "not the field. Krige the whole raster, as in raster.geostat.krige(raster)."
+        )
     data = arguments.read()
     known = [
         data.table.unflatten(response_in(data.table, data, i)) for i in range(len(data.reported))

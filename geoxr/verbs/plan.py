@@ -131,6 +131,11 @@ def next_sites(arguments: Arguments) -> gpd.GeoDataFrame:
     data = wanted.read()
     if len(data.samples) > 1 or data.table.clock is not None:
         raise InputError("next_sites plans for one variable at one instant. Pass only that.")
+    if any(data.likelihoods):
+        raise InputError(
+            "Under a likelihood, what a new sample tells depends on its value, so next_sites "
+            "cannot weigh it. Pass model=fit.model, with the values on the model's scale."
+        )
     possible, target, tally = offered.targets(data), wanted.targets(data), Tally()
     if possible.extended:
         raise InputError("candidates must be points. Use the areas' representative_point().")

@@ -64,6 +64,20 @@ def test_parts_add_up_and_have_their_realisations_distribution(fit):
         np.testing.assert_allclose((own < [result[f"{name}_quantile_0.9"]]).mean(0), 0.9, atol=0.03)
 
 
+def test_the_means_over_areas_are_those_of_their_points(fit):
+    areas = TARGETS[:3].buffer([700, 300, 1], cap_style="square")
+    result, draws = fit.krige(areas, quantiles=0.9), fit.simulate(areas, n=1000, seed=1)
+    cells = fit.krige(resolution=50, border=areas[:1])
+    np.testing.assert_allclose(draws.to_dataarray().sum("variable"), 100)
+    np.testing.assert_allclose(means(result).sum(axis=1), 100)
+    for name in PARTS:
+        own, (mean, variance) = draws[name].values, both(result, f"{name}_")
+        assert mean[0] == pytest.approx(cells[f"{name}_prediction"].mean().item(), abs=0.2)
+        np.testing.assert_allclose(own.mean(0), mean, atol=1)
+        np.testing.assert_allclose(own.var(0), variance, rtol=0.2)
+        np.testing.assert_allclose((own < [result[f"{name}_quantile_0.9"]]).mean(0), 0.9, atol=0.04)
+
+
 def test_the_order_of_the_parts_does_not_matter():
     orders = PARTS, PARTS[::-1], [*PARTS[1:], PARTS[0]]
     found = [SAMPLES.geostat.krige(each, TARGETS, model=MODEL, transform="ilr") for each in orders]
@@ -133,7 +147,6 @@ def test_what_is_done_to_incomplete_parts_is_said():
         (["sand ~ x", "silt", "clay"], {}, "the same trend"),
         (["I(sand - 20)", "silt", "clay"], {}, "cannot be negative"),
         (PARTS, {"transform": {"sand": "ilr"}}, "all formulas together"),
-        (PARTS, {"block": 100}, "predicts at points"),
         (PARTS, {"likelihood": "poisson"}, "no meaning under transform='ilr'"),
     ],
 )

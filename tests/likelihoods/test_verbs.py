@@ -103,6 +103,14 @@ def test_left_out_parameters_are_fitted_and_compared():
         fit(likelihood=LIKELIHOODS["amount"]).likelihood_ratio_test(plain)
 
 
+def test_likelihoods_are_ranked_by_their_log_score():
+    asked = {name: {"likelihood": LIKELIHOODS[name]} for name in ("count", "clumped")}
+    table = SITES.geostat.compare("clumped ~ w", asked, model=MODEL, by="log_score")
+    assert list(table.index) == ["clumped", "count"]
+    with pytest.raises(InputError, match="needs a likelihood from every candidate"):
+        SITES.geostat.compare("clumped", asked | {"idw": "idw"}, by="log_score")
+
+
 def test_the_automatic_model_finds_structure_or_says_that_there_is_none():
     fit = SITES.geostat.fit("count ~ w", likelihood=Poisson("effort"))
     assert len(fit.candidates) == 4 and fit.model.practical_range > 10
@@ -284,6 +292,8 @@ def test_what_has_no_meaning_is_refused():
         (lambda: fit.simulate(TARGETS, thresholds=[1]), "cannot go with likelihood"),
         (lambda: kriged(SITES, "count", model=fit, likelihood="tweedie"), "belongs to the fit"),
         (lambda: kriged(pd.concat([SITES, SITES]), "count", duplicates="mean"), "fractions"),
+        (lambda: SITES.geostat.next_sites("count", TARGETS, model=fit), "cannot weigh it"),
+        (lambda: fit.krige(resolution=25).geostat.fill("variance", model=fit), "known cells"),
         (lambda: geoxr.Tweedie(power=2), "power"),
         (lambda: Poisson([1, 2]), "a column's name"),
     ]:

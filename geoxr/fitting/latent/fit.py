@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from scipy import special
@@ -151,8 +151,9 @@ class LatentField(MaximumLikelihood):
 
     def for_variogram(self) -> tuple[Samples, ...]:
         """A seeded draw from the field's posterior. A model that is right has its variogram."""
-        if (shown := thinned_fit(self, MOST_AT_ONCE)) is not self and not self.data.partial:
-            return tuple(shown.for_variogram())
+        return (cast(Self, thinned_fit(self, MOST_AT_ONCE))._draw(),)
+
+    def _draw(self) -> Samples:
         stack, (z, r), random = self.stack, self._posterior.pseudo, np.random.default_rng(0)
         trend = stack.offset + (stack.trend * self.coefficients.estimates[stack.replicate]).sum(1)
         draws = []
@@ -163,7 +164,7 @@ class LatentField(MaximumLikelihood):
             field = trend[rows] + vectors @ (np.sqrt(values.clip(0)) * field)
             misfit = z[rows] - field - np.sqrt(r[rows]) * noise
             draws.append(field + matrix @ np.linalg.solve(matrix + np.diag(r[rows]), misfit))
-        return (replace(stack.samples[0], values=stack.joined(draws)),)
+        return replace(stack.samples[0], values=stack.joined(draws))
 
     @property
     def score(self) -> Score:
