@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from geoxr.errors import InputError, check_choice, listing, quietly, warn
 from geoxr.fitting.bayes.fit import Bayes
 from geoxr.fitting.fitted import Fitted, Procedure
@@ -49,7 +51,20 @@ def fit_model(procedure: Procedure, data: Data) -> Fitted:
             )
     if any(data.likelihoods):
         return LatentField.fit(procedure, data)
-    return (fit_by_default if method is None else method.fit)(procedure, data)
+    fitted = (fit_by_default if method is None else method.fit)(procedure, data)
+    function = data.reading.variance_function
+    if function and fitted.model != procedure.model and not data.partial and _has_one_mean(data):
+        warn(
+            "Without a trend the mean is the same everywhere, so variance_function only rescales "
+            f"the sills. For counts or proportions, pass likelihood={function!r}."
+        )
+    return fitted
+
+
+def _has_one_mean(data: Data) -> bool:
+    sites = [each.sites for each in data.samples]
+    flat = all(not np.ptp(np.c_[each.trend, each.offset], axis=0).any() for each in sites)
+    return flat and data.table.clock is None
 
 
 def fit_by_default(procedure: Procedure, data: Data) -> Fitted:

@@ -146,14 +146,7 @@ class Arguments:
         reading = self.reading
         if reading.time is None and (self.where.times is not None or is_timed(self.model)):
             reading = replace(reading, time=find_time(self.source, lone=True))
-        data = reading.read(self.source, self.formula, [*self.where.prepare, *prepare], areas)
-        if reading.variance_function and self.fitted is None and _has_one_mean(data):
-            warn(
-                "Without a trend the mean is the same everywhere, so variance_function only "
-                "rescales the sills. For counts or proportions, pass "
-                f"likelihood={reading.variance_function!r}."
-            )
-        return data
+        return reading.read(self.source, self.formula, [*self.where.prepare, *prepare], areas)
 
     def read(self) -> Data:
         """For a model, which may or may not tell the samples of one site apart."""
@@ -294,12 +287,6 @@ def _like_fit(reading: Reading, fitted: Fitted, source: Any) -> Reading:
             )
         own = replace(own, time=None)
     return replace(own, **given | {"transform": own.transform, "likelihood": own.likelihood})
-
-
-def _has_one_mean(data: Data) -> bool:
-    sites = [each.sites for each in data.samples]
-    flat = all(not np.ptp(np.c_[each.trend, each.offset], axis=0).any() for each in sites)
-    return flat and data.table.clock is None
 
 
 def _columns_of(source: Any) -> Any:

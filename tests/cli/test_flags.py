@@ -41,9 +41,10 @@ def test_each_keyword_is_a_flag(command):
         ("--collocated lead", {"collocated": "lead"}),
         ("--contrasts gap=1,-1", {"contrasts": {"gap": [1, -1]}}),
         ("--include-error", {"include_error": True}),
-        ("--variance-function poisson", {"variance_function": "poisson"}),
+        ("--variance-function poisson -q", {"variance_function": "poisson"}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Without a trend")
 def test_options_of_cokriging(flags, options, sites):
     succeed(f"krige {METALS} {flags}")
     assert_written(MEUSE.geostat.krige(["zinc", "lead"], sites, model="spherical", **options))

@@ -48,7 +48,7 @@ def test_measurements_that_are_stored_as_text(name):
     succeed(f"krige {name} {AT_HOUSES}")
     assert_clean_result()
     save(WELLS.assign(zinc=["<50", None, *WELLS.zinc[2:].astype(str)]), name)
-    assert "--censored" in refusal(f"krige {name} {AT_HOUSES} --overwrite")
+    assert "1 values are limits" in run(f"krige {name} {AT_HOUSES} --overwrite").stderr
     assert "1 of 155" in run(f"krige {name} {AT_HOUSES} --overwrite --censored half").stderr
 
 

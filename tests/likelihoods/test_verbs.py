@@ -118,6 +118,15 @@ def test_the_automatic_model_finds_structure_or_says_that_there_is_none():
         survey(100, model=Nugget(1)).geostat.fit("count ~ w", likelihood=Poisson("effort"))
 
 
+def test_counts_that_are_all_noise_have_one_rate():
+    even = SITES.assign(count=np.arange(120) % 2 + 3)
+    with pytest.warns(geoxr.GeoxrWarning, match="No spatial structure"):
+        fit = even.geostat.fit("count", likelihood="poisson")
+    mean, variance = both(fit.krige(TARGETS))
+    np.testing.assert_allclose([mean, variance], [[3.5] * 6, [3.5 / 120] * 6], rtol=0.01)
+    assert fit.simulate(TARGETS, seed=1).notnull().all() and fit.confint().notna().all(axis=None)
+
+
 @EACH
 def test_validation_is_calibrated(name):
     sites = survey(500 if name != "amount" else 250, seed=4)

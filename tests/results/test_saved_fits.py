@@ -199,6 +199,7 @@ FORMAT_2 = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:Without a trend")
 @pytest.mark.parametrize("name", FORMAT_2)
 def test_format_2_stays_readable(name, tmp_path):
     points = geoxr.datasets.topo()

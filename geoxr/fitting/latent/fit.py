@@ -34,7 +34,14 @@ from geoxr.likelihoods.base import Likelihood
 from geoxr.likelihoods.non_gaussian import NonGaussian
 from geoxr.likelihoods.observation import auxiliary_of, open_parameters
 from geoxr.likelihoods.posterior import MOST_AT_ONCE, SitePosterior
-from geoxr.models.base import CovarianceModel, is_joint, missing, structures_of
+from geoxr.models.base import (
+    CovarianceModel,
+    is_joint,
+    is_timed,
+    missing,
+    structures_of,
+    with_structures,
+)
 from geoxr.models.choices import for_variables, is_automatic
 from geoxr.models.family import is_nugget
 from geoxr.samples import Samples
@@ -42,6 +49,7 @@ from geoxr.samples import Samples
 # The likelihood of so many samples ranks the candidates, and that of so many fits the best.
 _RANKED, _FITTED = 2048, 8192
 _MOST_FOR_EXACT_RANKING = 400
+_LEAST_SILL = 1e-6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,7 +95,7 @@ class LatentField(MaximumLikelihood):
         return cls(
             procedure,
             data if asked.linked else data.under((how,)),
-            best.trial.model,
+            _with_some_variance(best.trial.model),
             peak.converged,
             best.at_bound,
             template=unknowns.template.model,
@@ -279,6 +287,14 @@ def _check_each_instant(data: Data, stack: Stack) -> None:
         if len(stack.blocks) > 1 and (clock := data.table.clock):
             where = f" at {data.table.column(clock.name).iloc[stack.specimen[rows[0]]]}"
         _asked(data).check_informative(data.measured[0].take(rows), where)
+
+
+def _with_some_variance(model: CovarianceModel) -> CovarianceModel:
+    """Counts may be all noise, but kriging needs a field."""
+    first, *others = structures_of(model)
+    if is_timed(model) or any(each.psill for each in (first, *others)):
+        return model
+    return with_structures(model, (replace(first, psill=_LEAST_SILL), *others))
 
 
 def _warn_of_doubts(best: Maximum, automatic: bool) -> None:
