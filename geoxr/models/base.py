@@ -175,8 +175,8 @@ def missing(model: CovarianceModel) -> list[str]:
     >>> from geoxr.models import Anisotropy, Matern, Nugget
     >>> missing(Nugget() + Matern(1, smoothness=2, anisotropy=Anisotropy(ratio=0.5)))
     ['0.psill', '1.range', '1.azimuth']
-    >>> from geoxr.models import DistanceMetric
-    >>> missing(DistanceMetric(Nugget()))
+    >>> from geoxr.models import Metric
+    >>> missing(Metric(Nugget()))
     ['joint.0.psill', 'time_scale']
     """
     return model._missing()

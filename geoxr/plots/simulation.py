@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def realisation_panels(
     tables: Sequence[pd.DataFrame], samples: Samples, model: Model, ax: Any
 ) -> Axes | np.ndarray:
-    """A panel for each direction, from the filled `Estimate.bins` of each realisation."""
+    """A panel for each direction, from the filled `BinnedEstimate.bins` of each realisation."""
     directions = by_direction(pd.concat(tables, keys=range(len(tables)), names=["draw", "bin"]))
     axes = panels(ax, len(directions), size=PANEL if len(directions) > 1 else WIDE_PANEL)
     for panel, (direction, rows) in zip(axes, directions.items(), strict=True):

@@ -42,7 +42,7 @@ class Picture:
     Attributes
     ----------
     rows
-        With the columns of `Estimate.bins`, and ``lower`` and ``upper`` for an envelope.
+        With the columns of `BinnedEstimate.bins`, and ``lower`` and ``upper`` for an envelope.
     models
         By their names in the legend.
     counts

@@ -1,4 +1,4 @@
-"""IndicatorData kriged along a path, on which a class is drawn at each place."""
+"""Indicators kriged along a path, on which a class is drawn at each place."""
 
 import itertools
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""IndicatorData that are drawn together, though each has its own samples, trend and neighbours."""
+"""Indicators that are drawn together, though each has its own samples, trend and neighbours."""
 
 from collections.abc import Sequence
 

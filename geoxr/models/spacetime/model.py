@@ -50,8 +50,8 @@ class SpaceTimeModel(CovarianceModel):
 
     Examples
     --------
-    >>> from geoxr.models import Exponential, DistanceMetric
-    >>> model = DistanceMetric(Exponential(2, 10), time_scale=4)
+    >>> from geoxr.models import Exponential, Metric
+    >>> model = Metric(Exponential(2, 10), time_scale=4)
     >>> model.covariance(3, 1) == Exponential(2, 10).covariance(5)
     True
     """
@@ -66,9 +66,7 @@ class SpaceTimeModel(CovarianceModel):
 
     def __post_init__(self) -> None:
         if not hasattr(self, "kind"):
-            raise InputError(
-                "SpaceTimeModel is only the base of the kinds. Use one, as DistanceMetric."
-            )
+            raise InputError("SpaceTimeModel is only the base of the kinds. Use one, as Metric.")
         check_choice("time_unit", self.time_unit, DAYS)
         for name, interval in self._numbers.items():
             if (value := getattr(self, name)) is not None:
@@ -104,8 +102,8 @@ class SpaceTimeModel(CovarianceModel):
 
         Examples
         --------
-        >>> from geoxr.models import DistanceMetric, Spherical
-        >>> DistanceMetric(Spherical(2, 10), time_scale=5).semivariance([0, 5, 0], [0, 0, 1])
+        >>> from geoxr.models import Metric, Spherical
+        >>> Metric(Spherical(2, 10), time_scale=5).semivariance([0, 5, 0], [0, 0, 1])
         array([0.   , 1.375, 1.375])
         """
         check_complete(self)
