@@ -9,7 +9,9 @@ import numpy as np
 from geoxr.errors import InputError, listing, nearest_spelling
 from geoxr.models.base import CovarianceModel, is_joint, structures_of
 from geoxr.models.coregionalization import Coregionalization
-from geoxr.models.families import FAMILIES, GSTAT_NAMES, Matern, Nugget
+from geoxr.models.families import FAMILIES, GSTAT_NAMES
+from geoxr.models.families.matern import Matern
+from geoxr.models.families.nuggets import Nugget
 from geoxr.models.family import is_nugget
 from geoxr.models.model import Model, Structure, check_univariate
 from geoxr.models.spacetime import KINDS, SpaceTimeModel
@@ -38,14 +40,13 @@ def candidates(spec: object) -> list[Any]:
     spec = from_dict(spec) if isinstance(spec, Mapping) else model_in(spec)
     if isinstance(spec, Model):
         check_univariate(spec)
-        return [spec]
-    if isinstance(spec, SpaceTimeModel):
+    if isinstance(spec, Model | SpaceTimeModel):
         return [spec]
     if isinstance(spec, str) and spec in KINDS:
         return [KINDS[spec]()]
     if isinstance(spec, str):
         names = _AUTOMATIC if spec == "auto" else [spec]
-        return [_with_nugget(family_named(name)) for name in names]
+        return [s if is_nugget(s) else Nugget() + s for s in map(family_named, names)]
     if isinstance(spec, list | tuple) and spec:
         return list(dict.fromkeys(model for item in spec for model in candidates(item)))
     if isinstance(spec, Coregionalization):
@@ -67,10 +68,6 @@ def names_a_kind(spec: object) -> bool:
     """Whether this is a space-time model, a stored one, or the name of a kind."""
     name = spec.get("kind") if isinstance(spec, Mapping) else spec
     return isinstance(spec, SpaceTimeModel) or (isinstance(name, str) and name in KINDS)
-
-
-def _with_nugget(structure: Structure) -> Model:
-    return structure if is_nugget(structure) else Nugget() + structure
 
 
 def family_named(name: str) -> Structure:

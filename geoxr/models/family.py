@@ -16,8 +16,6 @@ from geoxr.models.shapes import NOT_NEGATIVE, POSITIVE, REAL, Interval, Shape
 # How a family's formula runs fastest on large arrays. Compiling fuses a polynomial's steps, but
 # numba's exp and pow are slower than NumPy's. Only a correlation can be tabulated.
 Evaluation = Literal["numpy", "compiled", "tabulated"]
-
-
 SillMatrix = tuple[tuple[float, ...], ...]
 
 # On the scale of correlations: room for rounding, such as in a singular matrix from a file.

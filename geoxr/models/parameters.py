@@ -20,7 +20,8 @@ _ANISOTROPY = {
     "roll": (REAL, (-90.0, 90.0)),
     "vertical_ratio": (POSITIVE, (1e-3, 10.0)),
 }
-_ANGLES = ("azimuth", "dip", "roll")
+ANGLES = ("azimuth", "dip", "roll")
+ONLY_IN_3D = ("dip", "roll", "vertical_ratio")
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class Parameter:
 
     @property
     def _by_ratios(self) -> bool:
-        return self.low > 0 and self.name not in _ANGLES
+        return self.low > 0 and self.name not in ANGLES
 
 
 AnyParameter = TypeVar("AnyParameter", bound=Parameter)
@@ -208,9 +209,9 @@ def parameters_of(structures: Sequence[Family], ranges: tuple[float, float]) -> 
             names |= {f"{position}.{each}" for each in names}
             if is_nugget(structure):  # Plain "psill" means the structures with a range.
                 names = {f"{position}.psill", "nugget", structure.family}
-            if given is not None and name not in ("psill", *_ANGLES):
+            if given is not None and name not in ("psill", *ANGLES):
                 low, high = min(low, given), max(high, given)
-            periodic = name in _ANGLES
+            periodic = name in ANGLES
             yield Parameter(position, name, given, valid, low, high, periodic, frozenset(names))
 
 

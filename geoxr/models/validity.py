@@ -13,6 +13,7 @@ from geoxr.models.anisotropy import ZONAL_AXES, Anisotropy, given
 from geoxr.models.base import CovarianceModel, structures_of
 from geoxr.models.family import is_nugget, shapes
 from geoxr.models.model import Structure
+from geoxr.models.parameters import ONLY_IN_3D
 from geoxr.models.spacetime import Gneiting, SpaceTimeModel
 
 # Sites within this many degrees of their centre, about a continent, count as lying in a plane.
@@ -127,7 +128,7 @@ def _with_starting_shapes(structure: Structure) -> Structure:
 
 
 def _check_anisotropy(anisotropy: Anisotropy, sites: _Layout) -> None:
-    spatial = [name for name in given(anisotropy) if name in ("dip", "roll", "vertical_ratio")]
+    spatial = [name for name in given(anisotropy) if name in ONLY_IN_3D]
     if anisotropy.zonal == "plane":
         spatial.append("zonal")
     if spatial and sites.metric.name != "3d":

@@ -18,14 +18,13 @@ from geoxr.models import Model
 from geoxr.models.families import FAMILIES
 from geoxr.models.family import is_nugget
 from geoxr.models.model import Structure
-from geoxr.models.parameters import Constraints, Parameter, with_values
+from geoxr.models.parameters import ONLY_IN_3D, Constraints, Parameter, with_values
 from geoxr.models.validity import check_valid
 from geoxr.plots.canvas import WIDE_PANEL
 from geoxr.plots.variograms import Picture, variogram_panels
 from geoxr.samples import Samples
 
 _STEPS = 500
-_ONLY_IN_3D = ("dip", "roll", "vertical_ratio")
 
 
 class EyeFit:
@@ -83,7 +82,7 @@ class EyeFit:
             position = parameter.position
             if parameter.name == "psill" and not is_nugget(structures[position]):
                 self.controls[f"{position}.family"] = self._menu(position)
-            if parameter.name not in _ONLY_IN_3D or self._samples.metric.dimension == 3:
+            if parameter.name not in ONLY_IN_3D or self._samples.metric.dimension == 3:
                 self.controls[parameter.label] = self._slider(parameter)
         self._column.children = tuple(self.controls.values())
 

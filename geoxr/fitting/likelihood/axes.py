@@ -7,11 +7,10 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from geoxr.arrays import FloatArray
-from geoxr.models.parameters import Parameter
+from geoxr.models.parameters import ANGLES, Parameter
 
 # Below this share of its unit, a sill's axis turns from logarithmic to linear, and so reaches 0.
 _KNEE = 1e-3
-_ANGLES = ("azimuth", "dip", "roll")
 _LINEAR_SPAN = 6.0
 
 
@@ -38,7 +37,7 @@ class Between:
     @property
     def span(self) -> float:
         low, high = self.parameter.low, self.parameter.high
-        if self.parameter.name in _ANGLES:
+        if self.parameter.name in ANGLES:
             return math.radians(high - low)
         return math.log(high / low) if low > 0 else _LINEAR_SPAN
 

@@ -24,13 +24,12 @@ from geoxr.models.base import (
     value_of,
 )
 from geoxr.models.family import is_nugget
-from geoxr.models.parameters import Constraints, Parameter, Spans
+from geoxr.models.parameters import ONLY_IN_3D, Constraints, Parameter, Spans
 from geoxr.models.shapes import REAL
 from geoxr.models.spacetime.numbers import Number, Share
 from geoxr.transforms import BoxCox, Transforms
 
 TRANSFORM_NAMES = ("power", "shift")
-_THIRD_DIMENSION = ("dip", "roll", "vertical_ratio")
 _LONGEST_RANGE = 20  # In extents of the data; beyond that a variogram is as good as unbounded.
 _LARGEST_POWER = 3.0
 _LARGEST_SHIFT = 100  # In standard deviations.
@@ -57,7 +56,7 @@ def free_parameters(
         stack.metric.dimension,
     )
     free = parameters_in(model, spans, constraints)
-    hidden = () if stack.metric.dimension == 3 else _THIRD_DIMENSION
+    hidden = () if stack.metric.dimension == 3 else ONLY_IN_3D
     return [p for p in free if p.name not in hidden] + [
         _boxcox_parameter(name, variable, stack, constraints)
         for variable, transform in enumerate(template.transforms)

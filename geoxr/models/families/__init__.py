@@ -1,91 +1,36 @@
 """The catalogue of families, each of which is one formula and what is known of its validity."""
 
-from geoxr.models.families.compact import (
-    Askey,
-    Circular,
-    Cubic,
-    Linear,
-    Penta,
-    Pentaspherical,
-    Spherical,
-    Wendland,
-    Wu,
-)
-from geoxr.models.families.custom import Table
-from geoxr.models.families.decaying import (
-    Cauchy,
-    Dagum,
-    Exponential,
-    ExponentialDifference,
-    Gaussian,
-    GeneralizedCauchy,
-    LocalGlobal,
-    Stable,
-)
-from geoxr.models.families.matern import Matern, TaperedMatern
-from geoxr.models.families.nuggets import MeasurementError, Nugget
-from geoxr.models.families.oscillating import BesselJ, DampedCosine, Legendre, Periodic, Wave
-from geoxr.models.families.unbounded import DeWijs, GeneralizedPower, Logarithmic, Power, Spline
+from geoxr.models.families import compact, custom, decaying, matern, nuggets, oscillating, unbounded
 from geoxr.models.model import Structure
 
+# All that these files define, in order, except `Custom`, for which a name is not enough.
 FAMILIES: dict[str, type[Structure]] = {
-    family.family: family
-    for family in (
-        Nugget,
-        MeasurementError,
-        Exponential,
-        Gaussian,
-        Stable,
-        Cauchy,
-        GeneralizedCauchy,
-        Dagum,
-        LocalGlobal,
-        ExponentialDifference,
-        Matern,
-        TaperedMatern,
-        Linear,
-        Circular,
-        Spherical,
-        Pentaspherical,
-        Wu,
-        Cubic,
-        Penta,
-        Askey,
-        Wendland,
-        Wave,
-        BesselJ,
-        DampedCosine,
-        Periodic,
-        Legendre,
-        Table,
-        Power,
-        GeneralizedPower,
-        DeWijs,
-        Logarithmic,
-        Spline,
-    )
+    each.family: each
+    for module in (nuggets, decaying, matern, compact, oscillating, custom, unbounded)
+    for each in vars(module).values()
+    if hasattr(each, "family") and each.__module__ == module.__name__ and each is not custom.Custom
 }
 
 GSTAT_NAMES: dict[str, type[Structure]] = {
-    "Nug": Nugget,
-    "Int": Nugget,
-    "Err": MeasurementError,
-    "Exp": Exponential,
-    "Gau": Gaussian,
-    "Sph": Spherical,
-    "Exc": Stable,
-    "Mat": Matern,
-    "Ste": Matern,
-    "Bes": Matern,
-    "Lin": Linear,
-    "Cir": Circular,
-    "Pen": Pentaspherical,
-    "Hol": Wave,
-    "Wav": Wave,
-    "Per": Periodic,
-    "Leg": Legendre,
-    "Tab": Table,
-    "Pow": Power,
-    "Log": Logarithmic,
-    "Spl": Spline,
+    "Nug": nuggets.Nugget,
+    "Int": nuggets.Nugget,
+    "Err": nuggets.MeasurementError,
+    "Exp": decaying.Exponential,
+    "Gau": decaying.Gaussian,
+    "Sph": compact.Spherical,
+    "Exc": decaying.Stable,
+    "Mat": matern.Matern,
+    "Ste": matern.Matern,
+    "Bes": matern.Matern,
+    "Lin": compact.Linear,
+    "Cir": compact.Circular,
+    "Pen": compact.Pentaspherical,
+    "Hol": oscillating.Wave,
+    "Wav": oscillating.Wave,
+    "Per": oscillating.Periodic,
+    "Leg": oscillating.Legendre,
+    "Tab": custom.Table,
+    "Pow": unbounded.Power,
+    "Log": unbounded.Logarithmic,
+    "Spl": unbounded.Spline,
 }

@@ -32,29 +32,22 @@ class Call:
         return self.number(key) if key in self and self._given[key] is not None else None
 
     def number(self, key: str, default: float | None = None) -> float:
-        return REAL.check(key, self._value(key, default))
+        return REAL.check(key, self.value(key, default))
 
     def positive(self, key: str, default: float | None = None) -> float:
-        return POSITIVE.check(key, self._value(key, default))
+        return POSITIVE.check(key, self.value(key, default))
 
     def numbers(
         self, key: str, lengths: Sequence[int] = (), default: Sequence[float] | None = None
     ) -> list[float]:
-        values = self._list(key, default)
+        values = self.values(key, default)
         if lengths and len(values) not in lengths:
             counts = " or ".join(map(str, lengths))
             raise InputError(f"{key} must have {counts} numbers, not {len(values)}.")
         return [REAL.check(f"Each of {key}", value) for value in values]
 
-    def names(self, key: str) -> list[str]:
-        return self._list(key, None)
-
-    def part(self, key: str) -> Any:
-        """A model inside a space-time model, which checks it itself."""
-        return self._value(key, None)
-
     def choice(self, key: str, choices: Collection[str], default: str) -> str:
-        return check_choice(key, self._value(key, default), choices)
+        return check_choice(key, self.value(key, default), choices)
 
     def check_all_used(self) -> None:
         if unused := [key for key in self._given if key not in self._asked]:
@@ -63,7 +56,7 @@ class Call:
                 f"It takes {listing(self._asked)}."
             )
 
-    def _value(self, key: str, default: object) -> Any:
+    def value(self, key: str, default: object = None) -> Any:
         if key in self:
             return self._given[key]
         if default is None:
@@ -72,8 +65,8 @@ class Call:
             raise InputError(f"{self.package}'s {self.name!r} needs {key}. Pass it by keyword.")
         return default
 
-    def _list(self, key: str, default: object) -> list[Any]:
-        value = self._value(key, default)
+    def values(self, key: str, default: object = None) -> list[Any]:
+        value = self.value(key, default)
         array = np.asarray(value, dtype=object)
         if array.ndim != 1 or not array.size:
             raise InputError(f"{key} must be a list for {self.name!r}, not {value!r}.")

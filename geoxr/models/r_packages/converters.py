@@ -7,13 +7,9 @@ from typing import Any
 
 from geoxr.errors import InputError
 from geoxr.models.anisotropy import Anisotropy
-from geoxr.models.families import (
-    Exponential,
-    Gaussian,
-    Matern,
-    Spherical,
-    Wendland,
-)
+from geoxr.models.families.compact import Spherical, Wendland
+from geoxr.models.families.decaying import Exponential, Gaussian
+from geoxr.models.families.matern import Matern
 from geoxr.models.family import is_nugget
 from geoxr.models.model import Model, Structure
 from geoxr.models.r_packages.call import Call

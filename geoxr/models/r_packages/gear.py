@@ -1,14 +1,8 @@
 """gear's ``cmod_std``."""
 
-from geoxr.models.families import (
-    Cubic,
-    Matern,
-    MeasurementError,
-    Nugget,
-    Penta,
-    Wendland,
-    Wu,
-)
+from geoxr.models.families.compact import Cubic, Penta, Wendland, Wu
+from geoxr.models.families.matern import Matern
+from geoxr.models.families.nuggets import MeasurementError, Nugget
 from geoxr.models.model import Model
 from geoxr.models.r_packages.call import Call
 from geoxr.models.r_packages.converters import (

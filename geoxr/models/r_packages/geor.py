@@ -4,18 +4,7 @@ import math
 from dataclasses import replace
 
 from geoxr.models.anisotropy import Anisotropy
-from geoxr.models.families import (
-    Cauchy,
-    Circular,
-    Cubic,
-    GeneralizedCauchy,
-    Matern,
-    Nugget,
-    Power,
-    Stable,
-    TaperedMatern,
-    Wave,
-)
+from geoxr.models.families import compact, decaying, matern, nuggets, oscillating, unbounded
 from geoxr.models.model import Model
 from geoxr.models.r_packages.call import Call
 from geoxr.models.r_packages.converters import (
@@ -37,17 +26,17 @@ def from_geor(call: Call) -> Model:
     ratio = Interval(1, ends="[)").check("The ratio in aniso.pars", ratio)
     (structure,) = model.structures
     # geoR measures distance along the short axis.
-    if isinstance(structure, Power) and structure.exponent is not None:
+    if isinstance(structure, unbounded.Power) and structure.exponent is not None:
         model = replace(structure, psill=divided(structure.psill, ratio**structure.exponent))
     elif structure.range is not None:
         model = replace(structure, range=structure.range * ratio)
     model = anisotropic(model, Anisotropy(math.degrees(angle), 1 / ratio))
-    return with_nuggets(model, call, nugget=Nugget)
+    return with_nuggets(model, call, nugget=nuggets.Nugget)
 
 
 def _power(psill: float | None, phi: float | None, call: Call) -> Model:
     """psill · h^phi; rescaled as ``cov.spatial`` does, if its longest distance is given."""
-    power = Power(psill, exponent=phi)
+    power = unbounded.Power(psill, exponent=phi)
     if call.optional("max_distance") is None:
         return power
     phi = REAL.check("phi", phi)
@@ -59,23 +48,23 @@ def _power(psill: float | None, phi: float | None, call: Call) -> Model:
 def _cauchy(psill: float | None, scale: float | None, call: Call) -> Model:
     tail, exponent = call.numbers("kappa", lengths=(2,))
     exponent = POSITIVE.check("The second kappa", exponent)
-    return GeneralizedCauchy(psill, scale, exponent=exponent, decay=tail / exponent)
+    return decaying.GeneralizedCauchy(psill, scale, exponent=exponent, decay=tail / exponent)
 
 
 def _tapered(psill: float | None, scale: float | None, call: Call) -> Model:
     smoothness, taper = call.numbers("kappa", lengths=(2,))
-    return TaperedMatern(psill, scale, smoothness=smoothness, taper=taper / GNEITING_SCALE)
+    return matern.TaperedMatern(psill, scale, smoothness=smoothness, taper=taper / GNEITING_SCALE)
 
 
 _MODELS: dict[str, Converter] = COMMON_MODELS | {
-    "pure.nugget": plain(Nugget),
-    "circular": plain(Circular),
-    "cubic": plain(Cubic),
-    "wave": plain(Wave),
-    "matern": plain(Matern, smoothness="kappa"),
-    "powered.exponential": plain(Stable, exponent="kappa"),
-    "stable": plain(Stable, exponent="kappa"),
-    "cauchy": plain(Cauchy, decay="kappa"),
+    "pure.nugget": plain(nuggets.Nugget),
+    "circular": plain(compact.Circular),
+    "cubic": plain(compact.Cubic),
+    "wave": plain(oscillating.Wave),
+    "matern": plain(matern.Matern, smoothness="kappa"),
+    "powered.exponential": plain(decaying.Stable, exponent="kappa"),
+    "stable": plain(decaying.Stable, exponent="kappa"),
+    "cauchy": plain(decaying.Cauchy, decay="kappa"),
     "gencauchy": _cauchy,
     "gneiting": gneiting,
     "gneiting.matern": _tapered,

@@ -4,31 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from geoxr.models.anisotropy import Anisotropy
-from geoxr.models.families import (
-    Askey,
-    BesselJ,
-    Cauchy,
-    Circular,
-    Cubic,
-    Dagum,
-    DampedCosine,
-    DeWijs,
-    Exponential,
-    ExponentialDifference,
-    Gaussian,
-    GeneralizedCauchy,
-    GeneralizedPower,
-    LocalGlobal,
-    Matern,
-    MeasurementError,
-    Nugget,
-    Penta,
-    Power,
-    Spherical,
-    Stable,
-    Wave,
-    Wendland,
-)
+from geoxr.models.families import compact, decaying, matern, nuggets, oscillating, unbounded
 from geoxr.models.model import Model
 from geoxr.models.r_packages.call import Call
 from geoxr.models.r_packages.converters import (
@@ -51,46 +27,46 @@ def from_georob(call: Call) -> Model:
         vertical_ratio=call.number("f2", 1),
     )
     model = anisotropic(model, anisotropy)
-    return with_nuggets(model, call, snugget=Nugget, nugget=MeasurementError)
+    return with_nuggets(model, call, snugget=nuggets.Nugget, nugget=nuggets.MeasurementError)
 
 
 def _power(psill: float | None, scale: float | None, call: Call) -> Model:
-    power = Power(psill, exponent=call.number("alpha"))
+    power = unbounded.Power(psill, exponent=call.number("alpha"))
     return replace(power, psill=psill and psill / call.positive("scale", 1) ** call.number("alpha"))
 
 
 def _wendland(psill: float | None, scale: float | None, call: Call) -> Model:
     order: Any = call.number("kappa")
-    return Wendland(psill, scale, order=order, exponent=call.number("mu") + 2 * order + 0.5)
+    return compact.Wendland(psill, scale, order=order, exponent=call.number("mu") + 2 * order + 0.5)
 
 
 _MODELS: dict[str, Converter] = {
-    "RMaskey": plain(Askey, exponent="alpha"),
-    "RMbessel": plain(BesselJ, order="nu"),
-    "RMcauchy": plain(Cauchy, decay="gamma"),
-    "RMcircular": plain(Circular),
-    "RMcubic": plain(Cubic),
-    "RMdagum": plain(Dagum, exponent="gamma", decay="beta"),
-    "RMdampedcos": plain(DampedCosine, damping="lambda"),
-    "RMdewijsian": plain(DeWijs, exponent="alpha"),
-    "RMexp": plain(Exponential),
+    "RMaskey": plain(compact.Askey, exponent="alpha"),
+    "RMbessel": plain(oscillating.BesselJ, order="nu"),
+    "RMcauchy": plain(decaying.Cauchy, decay="gamma"),
+    "RMcircular": plain(compact.Circular),
+    "RMcubic": plain(compact.Cubic),
+    "RMdagum": plain(decaying.Dagum, exponent="gamma", decay="beta"),
+    "RMdampedcos": plain(oscillating.DampedCosine, damping="lambda"),
+    "RMdewijsian": plain(unbounded.DeWijs, exponent="alpha"),
+    "RMexp": plain(decaying.Exponential),
     "RMfbm": _power,
-    "RMgauss": plain(Gaussian),
-    "RMgencauchy": lambda psill, scale, call: GeneralizedCauchy(
+    "RMgauss": plain(decaying.Gaussian),
+    "RMgencauchy": lambda psill, scale, call: decaying.GeneralizedCauchy(
         psill,
         scale,
         exponent=call.number("alpha"),
         decay=call.number("beta") / call.positive("alpha"),
     ),
-    "RMgenfbm": plain(GeneralizedPower, exponent="alpha", growth="delta"),
+    "RMgenfbm": plain(unbounded.GeneralizedPower, exponent="alpha", growth="delta"),
     "RMgengneiting": _wendland,
     "RMgneiting": gneiting,
-    "RMlgd": plain(LocalGlobal, exponent="alpha", decay="beta"),
+    "RMlgd": plain(decaying.LocalGlobal, exponent="alpha", decay="beta"),
     "RMmatern": scaled_matern("nu", 2),
-    "RMpenta": plain(Penta),
-    "RMqexp": plain(ExponentialDifference, weight="alpha"),
-    "RMspheric": plain(Spherical),
-    "RMstable": plain(Stable, exponent="alpha"),
-    "RMwave": plain(Wave),
-    "RMwhittle": plain(Matern, smoothness="nu"),
+    "RMpenta": plain(compact.Penta),
+    "RMqexp": plain(decaying.ExponentialDifference, weight="alpha"),
+    "RMspheric": plain(compact.Spherical),
+    "RMstable": plain(decaying.Stable, exponent="alpha"),
+    "RMwave": plain(oscillating.Wave),
+    "RMwhittle": plain(matern.Matern, smoothness="nu"),
 }

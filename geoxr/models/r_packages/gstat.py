@@ -5,15 +5,13 @@ import math
 from geoxr.models.anisotropy import Anisotropy
 from geoxr.models.families import (
     GSTAT_NAMES,
-    Legendre,
-    Linear,
-    Matern,
-    MeasurementError,
-    Nugget,
-    Power,
-    Stable,
-    Table,
-    Wave,
+    compact,
+    custom,
+    decaying,
+    matern,
+    nuggets,
+    oscillating,
+    unbounded,
 )
 from geoxr.models.model import Model
 from geoxr.models.r_packages.call import Call
@@ -62,11 +60,11 @@ def _spatial(call: Call) -> Model:
             model = anisotropic(model, Anisotropy(azimuth, ratio))
         case [azimuth, dip, roll, ratio, vertical_ratio]:
             model = anisotropic(model, Anisotropy(azimuth, ratio, dip, roll, vertical_ratio))
-    return with_nuggets(model, call, nugget=Nugget, Err=MeasurementError)
+    return with_nuggets(model, call, nugget=nuggets.Nugget, Err=nuggets.MeasurementError)
 
 
 def _nested(call: Call) -> Model:
-    names = call.names("model")
+    names = call.values("model")
     defaults = {"psill": None, "range": None, "kappa": 0.5}
     defaults |= {"ang1": 0, "ang2": 0, "ang3": 0, "anis1": 1, "anis2": 1}
     columns = [
@@ -86,7 +84,7 @@ def _table(call: Call) -> Model:
     covariances = call.numbers("covariance")
     distances = call.numbers("distance", lengths=(len(covariances),))
     sill = POSITIVE.check("The first covariance", covariances[0])
-    return Table(sill, distances[-1], correlations=[value / sill for value in covariances])
+    return custom.Table(sill, distances[-1], correlations=[value / sill for value in covariances])
 
 
 def _legendre(psill: float | None, scale: float | None, call: Call) -> Model:
@@ -94,13 +92,13 @@ def _legendre(psill: float | None, scale: float | None, call: Call) -> Model:
     psill = call.number("psill")
     q = _LEG_RANGE.check("Leg's range, for a semivariance that is not negative,", scale)
     half_turn = math.pi * _EQUATORIAL_RADIUS_KM
-    nugget = Nugget(psill * (1 - 3 * q) / (1 - q))
-    return nugget + Legendre(psill * (1 + q) / (1 - q), half_turn, concentration=q)
+    nugget = nuggets.Nugget(psill * (1 - 3 * q) / (1 - q))
+    return nugget + oscillating.Legendre(psill * (1 + q) / (1 - q), half_turn, concentration=q)
 
 
 def _space_time(call: Call) -> SpaceTimeModel:
     kind = _KINDS[call.name]
-    values = {name: call.part(name) for name in kind().parts}
+    values = {name: call.value(name) for name in kind().parts}
     for name in kind._numbers:
         values[name] = call.optional("stAni" if name == "time_scale" else name)
     unit = _R_TIME_UNITS[call.choice("temporalUnit", _R_TIME_UNITS, "days")]
@@ -108,14 +106,14 @@ def _space_time(call: Call) -> SpaceTimeModel:
 
 
 _MODELS: dict[str, Converter] = {name: plain(family) for name, family in GSTAT_NAMES.items()} | {
-    "Exc": plain(Stable, exponent="kappa"),
-    "Mat": plain(Matern, smoothness="kappa"),
+    "Exc": plain(decaying.Stable, exponent="kappa"),
+    "Mat": plain(matern.Matern, smoothness="kappa"),
     "Ste": scaled_matern("kappa", 4),
-    "Bes": plain(Matern, smoothness=1),
+    "Bes": plain(matern.Matern, smoothness=1),
     "Lin": lambda psill, scale, call: (
-        Power(psill, exponent=1) if scale == 0 else Linear(psill, scale)
+        unbounded.Power(psill, exponent=1) if scale == 0 else compact.Linear(psill, scale)
     ),
-    "Wav": lambda psill, scale, call: Wave(psill, divided(scale, math.pi)),
-    "Pow": lambda psill, scale, call: Power(psill, exponent=scale),
+    "Wav": lambda psill, scale, call: oscillating.Wave(psill, divided(scale, math.pi)),
+    "Pow": lambda psill, scale, call: unbounded.Power(psill, exponent=scale),
     "Leg": _legendre,
 }

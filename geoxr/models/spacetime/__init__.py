@@ -8,14 +8,3 @@ KINDS: dict[str, type[SpaceTimeModel]] = {
     each.kind: each
     for each in (Separable, ProductSum, Metric, SumMetric, SimpleSumMetric, Gneiting)
 }
-
-__all__ = [
-    "KINDS",
-    "Gneiting",
-    "Metric",
-    "ProductSum",
-    "Separable",
-    "SimpleSumMetric",
-    "SpaceTimeModel",
-    "SumMetric",
-]

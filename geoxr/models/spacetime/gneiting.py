@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.models.covariance.lags import Lags
-from geoxr.models.families import Nugget, Stable
-from geoxr.models.families.decaying import EXPONENT
+from geoxr.models.families.decaying import EXPONENT, Stable
+from geoxr.models.families.nuggets import Nugget
 from geoxr.models.model import Structure
 from geoxr.models.parameters import Spans
 from geoxr.models.shapes import NOT_NEGATIVE, POSITIVE, Interval

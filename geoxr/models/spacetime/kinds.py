@@ -8,7 +8,8 @@ from typing import Any, ClassVar
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.models.covariance.lags import Lags
-from geoxr.models.families import Exponential, Nugget
+from geoxr.models.families.decaying import Exponential
+from geoxr.models.families.nuggets import Nugget
 from geoxr.models.model import Model, Structure
 from geoxr.models.parameters import Parameter, Spans
 from geoxr.models.shapes import NOT_NEGATIVE, POSITIVE, Interval
