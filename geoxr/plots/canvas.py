@@ -1,7 +1,5 @@
 """What all plots share: their panels, labels, dots and guide lines."""
 
-from __future__ import annotations
-
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +10,8 @@ from geoxr.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+else:  # For the annotations of all plots, as matplotlib is imported on first use.
+    Axes = Any
 
 GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 1, "linestyle": "--"}
 PANEL = (4.2, 3.7)
@@ -24,15 +24,13 @@ def panels(
     ax: Any, count: int, columns: int = 3, size: tuple[float, float] = PANEL, advice: str = ""
 ) -> np.ndarray:
     """`count` axes in a flat array: the user's, or new ones of `size` inches each."""
-    from matplotlib.axes import Axes
-
     if ax is None and count:
         ax = new_panels(count, columns, size)
     axes = np.ravel(np.array(ax, dtype=object))
     if len(axes) != count:
         advice = advice or "Give ax= one for each, or leave it out."
         raise InputError(f"There are {count} panels for {len(axes)} axes. {advice}")
-    if not all(isinstance(each, Axes) for each in axes):
+    if not all(map(is_axes, axes)):
         raise InputError(f"ax must be matplotlib axes, not {ax!r}.")
     return axes
 

@@ -1,18 +1,16 @@
 """The pairs of a variogram cloud: as dots, on the map, in boxes, and end against end."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError
-from geoxr.plots.canvas import GUIDE, WIDE_PANEL, dots, is_axes, label, one_or_all, panels
+from geoxr.plots.canvas import GUIDE, WIDE_PANEL, Axes, dots, is_axes, label, one_or_all, panels
 from geoxr.plots.maps import Frame, colour_bar, coloured_points
 from geoxr.plots.overview import shown_values
 from geoxr.plots.picking import CHOSEN, Dots, Picker
@@ -20,9 +18,6 @@ from geoxr.plots.variograms import Models, by_direction, model_curve
 from geoxr.samples import Samples
 from geoxr.variogram.bins import EDGE_MARGIN
 from geoxr.variogram.cloud import Cloud, End
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_PANELS = 24
 _BESIDE_A_MAP = (5.4, 4.4)

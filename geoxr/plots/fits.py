@@ -1,9 +1,7 @@
 """A fit's diagnostics, and the profiles of its likelihood."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,15 +12,12 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.models import Model, SpaceTimeModel
 from geoxr.plots import canvas
-from geoxr.plots.canvas import GUIDE
+from geoxr.plots.canvas import GUIDE, Axes
 from geoxr.plots.lowess import smooth_curve
 from geoxr.plots.maps import Frame, colour_bar, coloured_points
 from geoxr.plots.spacetime import spacetime_panels
 from geoxr.samples import Samples
 from geoxr.variogram.bins import LagBins, TimedBins
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _LEVELS = np.array([0.99, 0.95, 0.9])
 _SCORES = "standardised residual"
@@ -44,8 +39,10 @@ class Panels:
 
 def diagnostics(panels: Panels, ax: Any) -> np.ndarray:
     axes = canvas.panels(ax, 4, 2, (4.8, 3.8))
-    for draw, panel in zip((_variogram, _against_trend, _quantiles, _map), axes, strict=True):
-        draw(panel, panels)
+    _variogram(axes[0], panels)
+    _against_trend(axes[1], panels)
+    canvas.against_normal(axes[2], panels.scores, _SCORES)
+    _map(axes[3], panels)
     return axes.reshape(2, 2)
 
 
@@ -118,10 +115,6 @@ def _against_trend(ax: Axes, panels: Panels) -> None:
         ax.axhline(level, **GUIDE)
     smooth_curve(ax, along, panels.scores, panels.span)
     ax.set(xlabel="trend" if varies else "row", ylabel=_SCORES)
-
-
-def _quantiles(ax: Axes, panels: Panels) -> None:
-    canvas.against_normal(ax, panels.scores, _SCORES)
 
 
 def _map(ax: Axes, panels: Panels) -> None:

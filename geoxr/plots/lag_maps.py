@@ -1,9 +1,7 @@
 """The variogram map, with the ellipses of a model's ranges."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,12 +10,9 @@ from geoxr.models.anisotropy import direction, stretch
 from geoxr.models.base import factors
 from geoxr.models.family import is_nugget
 from geoxr.models.model import Structure
-from geoxr.plots.canvas import label, one_or_all, panels
+from geoxr.plots.canvas import Axes, label, one_or_all, panels
 from geoxr.plots.maps import colour_bar, colour_scale
 from geoxr.plots.variograms import Picture, pair_name, quantity
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _AZIMUTHS = np.linspace(0, 360, 721)
 

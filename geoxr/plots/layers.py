@@ -1,8 +1,6 @@
 """Maps of a result: each layer in a panel, under the border and the samples."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -10,12 +8,9 @@ import numpy as np
 from geoxr.arrays import FloatArray
 from geoxr.inputs.grids import Grid
 from geoxr.inputs.sources import SourceTable
-from geoxr.plots.canvas import label, one_or_all, panels
+from geoxr.plots.canvas import Axes, label, one_or_all, panels
 from geoxr.plots.maps import Frame, Overlay, colour_bar, colour_scale, coloured_points
 from geoxr.plots.sheets import Sheet
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _DEVIATIONS = "magma_r"
 
@@ -96,8 +91,8 @@ def _curved_cells(
     x, y = frame.placed(corners.reshape(-1, 2)).T.reshape(2, *corners.shape[:2])
     # A cell on the map's seam, or around a pole, would be smeared from side to side.
     torn = np.ptp([x[:-1, :-1], x[1:, :-1], x[:-1, 1:], x[1:, 1:]], axis=0) > 180
-    hidden = np.isnan(grid.x) | (torn & frame.geographic)
-    ax.pcolormesh(x, y, np.where(hidden, np.nan, values), rasterized=True, **scale)
+    blank = np.isnan(grid.x) | (torn & frame.geographic)
+    ax.pcolormesh(x, y, np.where(blank, np.nan, values), rasterized=True, **scale)
 
 
 def _edges(centres: FloatArray, step: float) -> FloatArray:

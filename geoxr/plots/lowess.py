@@ -1,16 +1,10 @@
 """The smooth curve through a scatter plot: robust local lines (Cleveland's lowess)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_number
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from geoxr.plots.canvas import Axes
 
 DEFAULT_SPAN = 2 / 3
 _REWEIGHTINGS = 3

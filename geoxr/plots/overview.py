@@ -1,19 +1,15 @@
-"""A first look at one variable: its map, its values along each axis, and its histogram."""
+"""A first look at one variable: its map, margins and histogram, and its declustered mean."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from geoxr.arrays import FloatArray
-from geoxr.plots.canvas import GUIDE, dots, label, panels
+from geoxr.plots.canvas import GUIDE, WIDE_PANEL, Axes, dots, label, panels
 from geoxr.plots.lowess import smooth_curve
 from geoxr.plots.maps import Frame, Overlay, colour_bar, colour_scale, coloured_points, plain_ticks
 from geoxr.samples import Samples
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def overview(
@@ -47,6 +43,19 @@ def overview(
     plain_ticks(along_x, "x")
     _histogram(histogram, values, name)
     return axes
+
+
+def mean_by_size(
+    table: pd.DataFrame, chosen: tuple[float, float], samples: Samples, ax: Any
+) -> Axes:
+    (panel,) = panels(ax, 1, size=WIDE_PANEL)
+    panel.axhline(samples.values.mean(), label="without weights", **GUIDE)
+    panel.plot(table["cell_size"], table["mean"], marker=".", label="declustered")
+    panel.plot(*chosen, "o", color="C1", label="chosen")
+    panel.set(xlabel=label("cell size", samples.metric.unit), xlim=(0, None))
+    panel.set(ylabel=label(f"mean of {samples.name}"))
+    panel.legend(frameon=False)
+    return panel
 
 
 def shown_values(samples: Samples, residuals: FloatArray) -> tuple[FloatArray, str]:

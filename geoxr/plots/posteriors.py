@@ -1,19 +1,14 @@
 """A prior beside its posterior, and the variograms that the posterior allows."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geoxr.arrays import FloatArray
 from geoxr.fitting.bayes.conjugate import ParameterDistribution
-from geoxr.plots.canvas import fit_scale, label, panels
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from geoxr.plots.canvas import Axes, fit_scale, label, panels
 
 BAND_LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
 _STYLES: dict[str, dict[str, Any]] = {
@@ -35,12 +30,12 @@ class Band:
 def posterior(
     prior: ParameterDistribution, found: ParameterDistribution, band: Band, ax: Any
 ) -> np.ndarray:
-    axes, beliefs = panels(ax, 4, 2, (4.8, 3.6)), {"prior": prior, "posterior": found}
-    _values(axes[0], found.ranges, {n: b.probability.sum(axis=1) for n, b in beliefs.items()})
+    axes, both = panels(ax, 4, 2, (4.8, 3.6)), {"prior": prior, "posterior": found}
+    _values(axes[0], found.ranges, {n: d.probability.sum(axis=1) for n, d in both.items()})
     axes[0].set_xlabel(label("range", band.unit))
-    _values(axes[1], found.nuggets, {n: b.probability.sum(axis=0) for n, b in beliefs.items()})
+    _values(axes[1], found.nuggets, {n: d.probability.sum(axis=0) for n, d in both.items()})
     axes[1].set_xlabel("nugget / psill")
-    _psill(axes[2], beliefs)
+    _psill(axes[2], both)
     _band(axes[3], band)
     for each in axes:
         each.set_ylim(bottom=0)
@@ -56,9 +51,9 @@ def _values(ax: Axes, values: FloatArray, probabilities: dict[str, FloatArray]) 
     ax.set_ylabel("probability")
 
 
-def _psill(ax: Axes, beliefs: dict[str, ParameterDistribution]) -> None:
+def _psill(ax: Axes, both: dict[str, ParameterDistribution]) -> None:
     """An improper prior has no density to draw."""
-    found = beliefs["posterior"]
+    found = both["posterior"]
     ax.set(xlabel="psill", ylabel="density of its logarithm")
     if np.isinf(found.freedom):
         ax.axvline(found.scale.max(), label="fixed")
@@ -67,9 +62,9 @@ def _psill(ax: Axes, beliefs: dict[str, ParameterDistribution]) -> None:
     assert drawn is not None
     low, high = np.quantile(drawn, [0.002, 0.998])
     edges = np.geomspace(low / 1.3, high * 1.3, 151)
-    for name, belief in beliefs.items():
-        if belief.freedom > 0:
-            density = np.diff([belief.sill_below(each) for each in edges]) / np.diff(np.log(edges))
+    for name, each in both.items():
+        if each.freedom > 0:
+            density = np.diff([each.sill_below(edge) for edge in edges]) / np.diff(np.log(edges))
             ax.plot(np.sqrt(edges[1:] * edges[:-1]), density, label=name, **_STYLES[name])
     fit_scale(ax, "x", edges)
 

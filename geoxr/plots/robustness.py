@@ -1,18 +1,13 @@
 """A map of the weights that a robust fit gives the samples."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from geoxr.arrays import FloatArray
-from geoxr.plots.canvas import label, panels
+from geoxr.plots.canvas import Axes, label, panels
 from geoxr.plots.maps import Frame, colour_bar
 from geoxr.samples import Samples
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def weight_map(samples: Samples, weights: FloatArray, errors: FloatArray, ax: Any) -> Axes:

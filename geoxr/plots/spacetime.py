@@ -1,10 +1,9 @@
 """Space-time variograms with their models: as lines, as images or as surfaces."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,12 +14,9 @@ from geoxr.fitting.least_squares.evidence import Evidence
 from geoxr.fitting.least_squares.space_time_problem import SpaceTimeRows
 from geoxr.models import SpaceTimeModel
 from geoxr.models.covariance.lags import DAYS
-from geoxr.plots.canvas import PANEL, WIDE_PANEL, label, new_panels, one_or_all, panels
+from geoxr.plots.canvas import PANEL, WIDE_PANEL, Axes, label, new_panels, one_or_all, panels
 from geoxr.samples import Samples
 from geoxr.variogram.bins import TimedBins
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 STYLES = ("lines", "image", "surface", "difference")
 
@@ -65,10 +61,6 @@ class _Panel:
         return lags / DAYS[unit], f"time lag ({unit}s)"
 
     @property
-    def distance_label(self) -> str:
-        return label("distance", self.samples.metric.unit)
-
-    @property
     def quantity(self) -> str:
         return self.rows["form"].iloc[0]
 
@@ -100,11 +92,11 @@ def spacetime_panels(
         ax = new_panels(len(drawn), columns, (5, 4.4), projection="3d")
     axes = panels(ax, len(drawn), columns, WIDE_PANEL if len(drawn) == 1 else PANEL)
     limits = _limits(drawn, style)
-    draw = {"lines": _lines, "image": _image, "surface": _surface, "difference": _difference}[style]
+    draw = {"lines": _lines, "surface": _surface}.get(style, partial(_cells, style=style))
     for each, panel in zip(axes, drawn, strict=True):
         draw(each, panel, limits)
         each.set_title(label(panel.title), fontsize="medium")
-        each.set_xlabel(panel.distance_label)
+        each.set_xlabel(label("distance", samples.metric.unit))
         each.locator_params(axis="x", nbins=4)
     _key(axes, drawn[0], style)
     return one_or_all(axes)
@@ -136,22 +128,15 @@ def _lines(ax: Axes, panel: _Panel, limits: tuple[float, float]) -> None:
     ax.set(xlim=(0, reach), ylim=np.multiply(limits, 1.07), ylabel=panel.quantity)
 
 
-def _image(ax: Axes, panel: _Panel, limits: tuple[float, float]) -> None:
-    _cells(ax, panel, panel.values(panel.rows), limits)
-
-
-def _difference(ax: Axes, panel: _Panel, limits: tuple[float, float]) -> None:
-    _cells(ax, panel, panel.misfit, limits, "coolwarm")
-
-
-def _cells(
-    ax: Axes, panel: _Panel, values: FloatArray, limits: tuple[float, float], cmap: Any = None
-) -> None:
+def _cells(ax: Axes, panel: _Panel, limits: tuple[float, float], style: str) -> None:
     """Distance 0 is a narrow column to the left of the axis's 0."""
     (lags, name), edges = panel.clock, np.array(panel.bins.space.edges)
     half = np.diff(lags) / 2 if len(lags) > 1 else np.array([0.5])
     borders = np.r_[lags[0] - half[0], lags[:-1] + half[: len(lags) - 1], lags[-1] + half[-1]]
     sides = np.r_[edges[0] - (edges[-1] - edges[0]) / 25, edges]
+    values, cmap = (
+        (panel.values(panel.rows), None) if style == "image" else (panel.misfit, "coolwarm")
+    )
     ax.pcolormesh(sides, borders, panel.grid(values), cmap=cmap, vmin=limits[0], vmax=limits[1])
     ax.set_ylabel(name)
 

@@ -1,23 +1,18 @@
 """Diagnostic plots of predictions against observations."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import shapely
 from scipy import special
 
 from geoxr.errors import InputError, check_choice, listing
-from geoxr.plots.canvas import GUIDE, against_normal, dots, label, panels
+from geoxr.plots.canvas import GUIDE, Axes, against_normal, dots, label, panels
 from geoxr.plots.lowess import check_span, smooth_curve
 from geoxr.plots.maps import Frame, colour_bar, coloured_points
 from geoxr.validation.scoring import Outcome
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def diagnostics(
@@ -120,7 +115,7 @@ def _brier(ax: Axes, outcome: Outcome, name: str) -> None:
     ax.set(xlabel=f"threshold of {name}", ylabel="Brier score")
 
 
-_Panel = Callable[["Axes", Outcome, str], None]
+_Panel = Callable[[Axes, Outcome, str], None]
 _OF_ERRORS: dict[str, _Panel] = {
     "scatter": _scatter,
     "residuals": _residuals,

@@ -1,11 +1,9 @@
-"""Binned variograms with their models: one panel, one for each direction, or a matrix."""
-
-from __future__ import annotations
+"""Binned variograms of data or of realisations, with their models: by direction, or a matrix."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +16,7 @@ from geoxr.plots.canvas import (
     GUIDE,
     PANEL,
     WIDE_PANEL,
+    Axes,
     is_axes,
     label,
     new_figure,
@@ -25,9 +24,6 @@ from geoxr.plots.canvas import (
     panels,
 )
 from geoxr.samples import Samples
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Models = Mapping[str, Model | Coregionalization]
 
@@ -188,3 +184,30 @@ def with_envelope(rows: pd.DataFrame, envelope: Any) -> pd.DataFrame:
     if not usable or not np.array_equal(envelope["distance"], rows["distance"]):
         raise InputError("envelope must be True, False, or what this variogram's envelope() gave.")
     return rows.assign(lower=envelope["lower"].to_numpy(), upper=envelope["upper"].to_numpy())
+
+
+def realisation_panels(
+    tables: Sequence[pd.DataFrame], samples: Samples, model: Model, ax: Any
+) -> Axes | np.ndarray:
+    """A panel for each direction, from the filled `BinnedEstimate.bins` of each realisation."""
+    directions = by_direction(pd.concat(tables, keys=range(len(tables)), names=["draw", "bin"]))
+    axes = panels(ax, len(directions), size=PANEL if len(directions) > 1 else WIDE_PANEL)
+    for panel, (direction, rows) in zip(axes, directions.items(), strict=True):
+        _realisations(panel, rows, samples, model)
+        panel.set_title(direction, fontsize="medium")
+    axes[0].legend(loc="best")
+    return one_or_all(axes)
+
+
+def _realisations(ax: Axes, rows: pd.DataFrame, samples: Samples, model: Model) -> None:
+    draws = rows.groupby("draw")
+    for number, (_, own) in enumerate(draws):
+        name = None if number else f"{draws.ngroups} realisations"
+        ax.plot(own["distance"], own["semivariance"], color="0.75", linewidth=0.6, label=name)
+    mean = rows.groupby("bin")[["distance", "semivariance"]].mean()
+    ax.plot(mean["distance"], mean["semivariance"], "o", markersize=4, zorder=3, label="their mean")
+    curve = model_curve(model, rows, (samples,), mean["distance"].max())
+    ax.plot(*curve, color="C3", label="model")
+    ax.set(xlabel=label("distance", samples.metric.unit), ylabel=quantity(rows), xlim=(0, None))
+    if rows["semivariance"].min() >= 0:
+        ax.set_ylim(bottom=0)

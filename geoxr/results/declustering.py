@@ -8,7 +8,7 @@ import pandas as pd
 from geoxr.errors import InputError, check_choice, listing
 from geoxr.exploration.declustering import cell_weights, positions, read_sizes
 from geoxr.inputs.data import Data
-from geoxr.plots.declustering import mean_by_size
+from geoxr.plots.overview import mean_by_size
 from geoxr.results.tabular import Tabular
 from geoxr.sites import is_constant
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from geoxr.errors import InputError
 from geoxr.models import Model
-from geoxr.plots.simulation import realisation_panels
+from geoxr.plots.variograms import realisation_panels
 from geoxr.results.spacetime_variogram import SpaceTimeVariogram
 from geoxr.results.variogram import EmpiricalVariogram
 
