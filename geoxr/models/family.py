@@ -70,12 +70,12 @@ class Family:
         owner = f"The {self.family} structure's"
         if self.psill is not None:
             object.__setattr__(self, "psill", check_sill(f"{owner} psill", self.psill))
-        intervals = {"range": self._valid_range} | {s.name: s.valid for s in self._shapes()}
+        intervals = {"range": self._valid_range} | {s.name: s.valid for s in self._shapes}
         for name, interval in intervals.items():
             if (value := getattr(self, name)) is None:
                 continue
             if interval is None:
-                keywords = "".join(f" Give {shape.name} by keyword." for shape in self._shapes())
+                keywords = "".join(f" Give {shape.name} by keyword." for shape in self._shapes)
                 raise InputError(
                     f"The {self.family} family has no range, but got {value!r}. "
                     f"Leave it out.{keywords}"
@@ -86,12 +86,13 @@ class Family:
                 f"anisotropy must be an Anisotropy(azimuth, ratio), not {self.anisotropy!r}."
             )
 
+    @property
     def _shapes(self) -> tuple[Shape, ...]:
         return ()
 
     def _arguments(self) -> tuple[Any, ...]:
         """What `_formula` takes after t."""
-        return tuple(getattr(self, shape.name) for shape in self._shapes())
+        return tuple(getattr(self, shape.name) for shape in self._shapes)
 
     def _dimension(self) -> float:
         """The highest Euclidean dimension in which the structure is valid."""
@@ -119,7 +120,7 @@ def shapes(structure: Family) -> tuple[Shape, ...]:
     >>> [(shape.name, shape.search) for shape in shapes(Matern())]
     [('smoothness', (0.1, 5))]
     """
-    return structure._shapes()
+    return structure._shapes
 
 
 def valid_range(structure: Family) -> Interval | None:

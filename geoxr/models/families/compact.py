@@ -25,6 +25,10 @@ class _FixedShape(Structure):
     """A compact family without shape parameters, whose practical range is its range."""
 
     _evaluation: ClassVar[Evaluation] = "compiled"
+    _valid_up_to: ClassVar[int]
+
+    def _dimension(self) -> float:
+        return self._valid_up_to
 
     def _practical_range(self) -> float:
         return self.range or 0.0
@@ -44,13 +48,11 @@ class Linear(_FixedShape):
     """
 
     family = "linear"
+    _valid_up_to = 1
 
     @staticmethod
     def _formula(t: FloatArray) -> FloatArray:
         return 1 - np.minimum(t, 1.0)
-
-    def _dimension(self) -> float:
-        return 1
 
 
 @family_class
@@ -64,15 +66,13 @@ class Circular(_FixedShape):
     """
 
     family = "circular"
+    _valid_up_to = 2
     _evaluation = "tabulated"
 
     @staticmethod
     def _formula(t: FloatArray) -> FloatArray:
         t = np.minimum(t, 1.0)
         return (np.arccos(t) - t * np.sqrt((1 - t) * (1 + t))) / (np.pi / 2)
-
-    def _dimension(self) -> float:
-        return 2
 
 
 @family_class
@@ -86,14 +86,12 @@ class Spherical(_FixedShape):
     """
 
     family = "spherical"
+    _valid_up_to = 3
 
     @staticmethod
     def _formula(t: FloatArray) -> FloatArray:
         t = np.minimum(t, 1.0)
         return (1 - t) ** 2 * (1 + t / 2)
-
-    def _dimension(self) -> float:
-        return 3
 
     def _valid_on_sphere(self, radius: float) -> bool:
         return True
@@ -110,14 +108,12 @@ class Pentaspherical(_FixedShape):
     """
 
     family = "pentaspherical"
+    _valid_up_to = 5
 
     @staticmethod
     def _formula(t: FloatArray) -> FloatArray:
         t = np.minimum(t, 1.0)
         return (1 - t) ** 3 * (1 + t * (9 / 8 + t * (3 / 8)))
-
-    def _dimension(self) -> float:
-        return 5
 
 
 @family_class
@@ -131,14 +127,12 @@ class Wu(_FixedShape):
     """
 
     family = "wu"
+    _valid_up_to = 1
 
     @staticmethod
     def _formula(t: FloatArray) -> FloatArray:
         t = np.minimum(t, 1.0)
         return (1 - t) ** 3 * (1 + t * (3 + t))
-
-    def _dimension(self) -> float:
-        return 1
 
 
 @family_class
@@ -152,14 +146,12 @@ class Cubic(_FixedShape):
     """
 
     family = "cubic"
+    _valid_up_to = 3
 
     @staticmethod
     def _formula(t: FloatArray) -> FloatArray:
         t = np.minimum(t, 1.0)
         return ((1 - t) ** 2) ** 2 * (1 + t * (4 + t * (3 + t * (3 / 4))))
-
-    def _dimension(self) -> float:
-        return 3
 
 
 @family_class
@@ -175,14 +167,12 @@ class Penta(_FixedShape):
     """
 
     family = "penta"
+    _valid_up_to = 3
 
     @staticmethod
     def _formula(t: FloatArray) -> FloatArray:
         t = np.minimum(t, 1.0)
         return ((1 - t) ** 3) ** 2 * (1 + t * (6 + t * (41 / 3 + t * (12 + t * (5 + t * (5 / 6))))))
-
-    def _dimension(self) -> float:
-        return 3
 
 
 @family_class
@@ -197,15 +187,13 @@ class Askey(Structure):
 
     family = "askey"
     _evaluation = "tabulated"
+    _shapes = (Shape("exponent", Interval(1, ends="[)"), search=(2, 20), start=3),)
 
     exponent: float | None = None
 
     @staticmethod
     def _formula(t: FloatArray, p: float) -> FloatArray:
         return (1 - np.minimum(t, 1.0)) ** p
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return (Shape("exponent", Interval(1, ends="[)"), search=(2, 20), start=3),)
 
     def _dimension(self) -> float:
         return 2 * self._arguments()[0] - 1
@@ -248,6 +236,7 @@ class Wendland(Structure):
         cube = p * (p * p - 4) / 15 if k == 3 else 0
         return (1 + t * (p + t * (square + t * cube))) * (1 - t) ** p
 
+    @property
     def _shapes(self) -> tuple[Shape, ...]:
         least = 2 * self.order + 1
         return (

@@ -61,15 +61,13 @@ class Stable(Structure):
 
     family = "stable"
     _evaluation = "tabulated"
+    _shapes = (EXPONENT,)
 
     exponent: float | None = None
 
     @staticmethod
     def _formula(t: FloatArray, p: float) -> FloatArray:
         return np.exp(-(t**p))
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return (EXPONENT,)
 
     def _valid_on_sphere(self, radius: float) -> bool:
         return self._arguments()[0] <= 1
@@ -87,15 +85,13 @@ class Cauchy(Structure):
 
     family = "cauchy"
     _evaluation = "tabulated"
+    _shapes = (_DECAY,)
 
     decay: float | None = None
 
     @staticmethod
     def _formula(t: FloatArray, b: float) -> FloatArray:
         return np.exp(-b * np.log1p(t * t))
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return (_DECAY,)
 
 
 @family_class
@@ -110,6 +106,7 @@ class GeneralizedCauchy(Structure):
 
     family = "generalized_cauchy"
     _evaluation = "tabulated"
+    _shapes = (EXPONENT, _DECAY)
 
     exponent: float | None = None
     decay: float | None = None
@@ -117,9 +114,6 @@ class GeneralizedCauchy(Structure):
     @staticmethod
     def _formula(t: FloatArray, p: float, b: float) -> FloatArray:
         return np.exp(-b * np.log1p(t**p))
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return EXPONENT, _DECAY
 
     def _valid_on_sphere(self, radius: float) -> bool:
         return self._arguments()[0] <= 1
@@ -137,6 +131,10 @@ class Dagum(Structure):
 
     family = "dagum"
     _evaluation = "tabulated"
+    _shapes = (
+        Shape("exponent", Interval(0, 1), search=(0.05, 0.99), start=0.5),
+        Shape("decay", Interval(0, 1, "(]"), search=(0.05, 1), start=0.8),
+    )
 
     exponent: float | None = None
     decay: float | None = None
@@ -145,12 +143,6 @@ class Dagum(Structure):
     def _formula(t: FloatArray, p: float, b: float) -> FloatArray:
         power = t**b
         return 1 - (power / (1 + power)) ** (p / b)
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return (
-            Shape("exponent", Interval(0, 1), search=(0.05, 0.99), start=0.5),
-            Shape("decay", Interval(0, 1, "(]"), search=(0.05, 1), start=0.8),
-        )
 
     def _valid_on_sphere(self, radius: float) -> bool:
         return True
@@ -170,6 +162,7 @@ class LocalGlobal(Structure):
 
     family = "local_global"
     _evaluation = "tabulated"
+    _shapes = (Shape("exponent", Interval(0, 1, "(]"), search=(0.05, 0.5), start=0.4), _DECAY)
 
     exponent: float | None = None
     decay: float | None = None
@@ -177,9 +170,6 @@ class LocalGlobal(Structure):
     @staticmethod
     def _formula(t: FloatArray, p: float, b: float) -> FloatArray:
         return np.where(t <= 1, 1 - b * t**p / (p + b), p * np.maximum(t, 1) ** -b / (p + b))
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return Shape("exponent", Interval(0, 1, "(]"), search=(0.05, 0.5), start=0.4), _DECAY
 
     def _dimension(self) -> float:
         return min(2, math.floor(3 - 2 * self._arguments()[0]))
@@ -197,6 +187,7 @@ class ExponentialDifference(Structure):
 
     family = "exponential_difference"
     _evaluation = "tabulated"
+    _shapes = (Shape("weight", Interval(0, 1, "[]"), search=(0, 1), start=0.5),)
 
     weight: float | None = None
 
@@ -204,9 +195,6 @@ class ExponentialDifference(Structure):
     def _formula(t: FloatArray, w: float) -> FloatArray:
         decay = np.exp(-t)
         return decay * (2 - w * decay) / (2 - w)
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return (Shape("weight", Interval(0, 1, "[]"), search=(0, 1), start=0.5),)
 
     def _valid_on_sphere(self, radius: float) -> bool:
         return self.weight == 0

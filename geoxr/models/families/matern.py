@@ -30,6 +30,7 @@ class Matern(Structure):
 
     family = "matern"
     _evaluation = "tabulated"
+    _shapes = (_SMOOTHNESS,)
 
     smoothness: float | None = None
 
@@ -41,9 +42,6 @@ class Matern(Structure):
         with np.errstate(over="ignore", invalid="ignore"):
             # Near 0 this is 0 × ∞, and fmin turns the NaN into the limit.
             return np.fmin((t / 2) ** nu * kv(nu, t) * (2 * rgamma(nu)), 1.0)
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return (_SMOOTHNESS,)
 
     def _valid_on_sphere(self, radius: float) -> bool:
         return self._arguments()[0] <= 0.5
@@ -76,6 +74,7 @@ class TaperedMatern(Structure):
 
     family = "tapered_matern"
     _evaluation = "tabulated"
+    _shapes = (_SMOOTHNESS, Shape("taper", POSITIVE, search=(0.5, 100), start=10))
 
     smoothness: float | None = None
     taper: float | None = None
@@ -83,9 +82,6 @@ class TaperedMatern(Structure):
     @staticmethod
     def _formula(t: FloatArray, nu: float, taper: float) -> FloatArray:
         return Matern._formula(t, nu) * Wendland._formula(t / taper, 3, 8)
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return _SMOOTHNESS, Shape("taper", POSITIVE, search=(0.5, 100), start=10)
 
     def _dimension(self) -> float:
         return 3

@@ -42,6 +42,7 @@ class BesselJ(Structure):
 
     family = "bessel_j"
     _evaluation = "tabulated"
+    _shapes = (Shape("order", Interval(-0.5, 200, "[]"), search=(0.5, 20), start=1),)
 
     order: float | None = None
 
@@ -55,9 +56,6 @@ class BesselJ(Structure):
             series = 1 - series * (near / 2) ** 2 / (k * (k + nu))
         product = np.exp(gammaln(nu + 1) + nu * np.log(2 / far)) * jv(nu, far)
         return np.where(t <= edge, series, product)
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return (Shape("order", Interval(-0.5, 200, "[]"), search=(0.5, 20), start=1),)
 
     def _dimension(self) -> float:
         return 2 * self._arguments()[0] + 2
@@ -75,15 +73,13 @@ class DampedCosine(Structure):
 
     family = "damped_cosine"
     _evaluation = "tabulated"
+    _shapes = (Shape("damping", NOT_NEGATIVE, search=(math.sqrt(3), 20), start=2),)
 
     damping: float | None = None
 
     @staticmethod
     def _formula(t: FloatArray, damping: float) -> FloatArray:
         return np.exp(-damping * t) * np.cos(t)
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return (Shape("damping", NOT_NEGATIVE, search=(math.sqrt(3), 20), start=2),)
 
     def _dimension(self) -> float:
         # The margin keeps a damping that is exactly at a limit on its valid side.
@@ -125,15 +121,13 @@ class Legendre(Structure):
 
     family = "legendre"
     _evaluation = "tabulated"
+    _shapes = (Shape("concentration", Interval(0, 1), search=(0.01, 0.999), start=0.8),)
 
     concentration: float | None = None
 
     @staticmethod
     def _formula(t: FloatArray, c: float) -> FloatArray:
         return (1 - c) ** 2 / ((1 - c) ** 2 + 4 * c * np.sin(t / 2) ** 2)
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return (Shape("concentration", Interval(0, 1), search=(0.01, 0.999), start=0.8),)
 
     def _dimension(self) -> float:
         return 1

@@ -23,15 +23,13 @@ class Power(Structure):
     family = "power"
     bounded = False
     _valid_range = None
+    _shapes = (Shape("exponent", Interval(0, 2), search=(0.05, 1.99), start=1),)
 
     exponent: float | None = None
 
     @staticmethod
     def _formula(h: FloatArray, p: float) -> FloatArray:
         return h**p
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return (Shape("exponent", Interval(0, 2), search=(0.05, 1.99), start=1),)
 
     def _valid_on_sphere(self, radius: float) -> bool:
         return self._arguments()[0] <= 1
@@ -49,6 +47,7 @@ class GeneralizedPower(Structure):
 
     family = "generalized_power"
     bounded = False
+    _shapes = (EXPONENT, Shape("growth", Interval(0, 1, "(]"), search=(0.05, 1), start=0.5))
 
     exponent: float | None = None
     growth: float | None = None
@@ -56,9 +55,6 @@ class GeneralizedPower(Structure):
     @staticmethod
     def _formula(t: FloatArray, p: float, q: float) -> FloatArray:
         return np.expm1(q * np.log1p(t**p))
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return EXPONENT, Shape("growth", Interval(0, 1, "(]"), search=(0.05, 1), start=0.5)
 
     def _valid_on_sphere(self, radius: float) -> bool:
         return self._arguments()[0] <= 1
@@ -76,15 +72,13 @@ class DeWijs(Structure):
 
     family = "de_wijs"
     bounded = False
+    _shapes = (EXPONENT,)
 
     exponent: float | None = None
 
     @staticmethod
     def _formula(t: FloatArray, p: float) -> FloatArray:
         return np.log1p(t**p)
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return (EXPONENT,)
 
     def _valid_on_sphere(self, radius: float) -> bool:
         return self._arguments()[0] <= 1
