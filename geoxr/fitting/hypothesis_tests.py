@@ -71,7 +71,9 @@ def likelihood_ratio_test(first: Fitted, second: Fitted) -> pd.Series:
             "likelihoods cannot be compared. Use the same rows, and transform= for a transform."
         )
     _check_transforms(small, large)
-    if methods == {"reml"} and not _same_trend(small.stack, large.stack):
+    nested = _trend_within(small.stack, large.stack)
+    same_trend = nested and small.stack.coefficient_count == large.stack.coefficient_count
+    if methods == {"reml"} and not same_trend:
         raise InputError(
             "Restricted likelihoods cannot be compared between trends. Fit both with method='ml'."
         )
@@ -80,7 +82,7 @@ def likelihood_ratio_test(first: Fitted, second: Fitted) -> pd.Series:
     if methods == {"reml"}:
         more, less = (surplus_jacobian(f.stack, f.data.transforms) for f in (large, small))
         statistic -= 2 * (more - less)
-    if not df or statistic < -1e-3 or not _trend_within(small.stack, large.stack):
+    if not df or statistic < -1e-3 or not nested:
         raise InputError(
             "One fit must be a special case of the other, with fewer parameters, a trend within "
             "the other's and no higher a likelihood. Compare these two by their aic."
@@ -99,13 +101,8 @@ def compare_terms(fitted: Fitted, scope: Any, refit: bool) -> pd.DataFrame:
         loglik = score_of(tried).loglik
         statistic = max(2 * np.sign(df) * (loglik - here["loglik"]), 0.0)
         aic = 2 * (here["parameters"] + df - loglik)
-        rows[move] = (
-            abs(df),
-            loglik,
-            aic - here["aic"],
-            statistic,
-            special.chdtrc(abs(df), statistic),
-        )
+        p_value = special.chdtrc(abs(df), statistic)
+        rows[move] = abs(df), loglik, aic - here["aic"], statistic, p_value
     columns = ["df", "loglik", "aic_change", "statistic", "p_value"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
@@ -172,10 +169,8 @@ def _tried(base: Fitted, terms: Terms, refit: bool) -> Fitted:
     if not refit:
         every = all_parameters(base.stack, Hypothesis(base.model, base.data.transforms))
         held = Constraints(tuple(p.label for p in every if not p.of_transform))
-        changes, reading = (
-            {"model": base.model, "constraints": held},
-            {"transform": base.data.transforms[0]},
-        )
+        changes |= {"model": base.model, "constraints": held}
+        reading["transform"] = base.data.transforms[0]
         if not has_measurement_error(base.model):  # It was estimated at 0.
             reading["error_weights"] = None
     with quietly():
@@ -205,10 +200,6 @@ def _transform_within(own: Transform, other: Transform) -> bool:
         return own == other
     # At a power of 1, a shift only moves the intercept.
     return other.power in (None, own.power) and (own.power == 1 or other.shift in (None, own.shift))
-
-
-def _same_trend(first: Stack, second: Stack) -> bool:
-    return first.coefficient_count == second.coefficient_count and _trend_within(first, second)
 
 
 def _trend_within(small: Stack, large: Stack) -> bool:

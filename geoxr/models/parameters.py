@@ -184,6 +184,9 @@ class Constraints:
         return parameter
 
 
+FREE = Constraints()
+
+
 def with_values(
     structures: Sequence[AnyFamily], parameters: Sequence[Parameter], values: Sequence[Any]
 ) -> tuple[AnyFamily, ...]:

@@ -6,14 +6,13 @@ import io
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
 
 from geoxr.errors import InputError
 from geoxr.fitting.least_squares.best_fit import best_fit
 from geoxr.fitting.least_squares.evidence import Evidence, fittable_rows
-from geoxr.fitting.least_squares.losses import weighted_loss
 from geoxr.models import Model
 from geoxr.models.families import FAMILIES
 from geoxr.models.family import is_nugget
@@ -127,8 +126,7 @@ class EyeFit:
         evidence = Evidence(fittable_rows(self._rows, [structures]), (self._samples,))
         directions = self._rows["direction"].nunique() if "direction" in self._rows else 0
         held = Constraints(("anisotropy",) if directions < 3 else ())
-        loss = weighted_loss(evidence, "pairs/distance2")
-        self._show(cast(Model, best_fit(evidence, [structures], held, loss)[1].model))
+        self._show(best_fit(evidence, [structures], held)[1].model)
         self._lay_out()
 
     def _attempt(self, change: Callable[[], None]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geoxr.errors import InputError, check_choice, check_positive
-from geoxr.fitting.least_squares.best_kind import fit_surface, timed_models
+from geoxr.fitting.least_squares.best_kind import best_kind, fit_kinds, timed_models
 from geoxr.fitting.least_squares.report import VariogramFit
 from geoxr.fitting.least_squares.time_scales import curve_scale, linear_scale, margin, range_scale
 from geoxr.models import Metric, SpaceTimeModel
@@ -278,7 +278,8 @@ class SpaceTimeVariogram(EmpiricalVariogram):
                 )
             return self.pooled()._fit(model, constraints, weights, mean_directions)
         rows = self._directed(mean_directions)
-        return fit_surface(rows, self._samples, models or None, constraints, weights, time_scale)
+        fits = fit_kinds(rows, self._samples, models, constraints, weights, time_scale)
+        return best_kind(fits, automatic=not models)
 
     def _completed(self, spec: Any) -> SpaceTimeModel:
         models = timed_models(spec, self._samples)
@@ -288,9 +289,8 @@ class SpaceTimeVariogram(EmpiricalVariogram):
             )
         if len(models) == 1 and not missing(models[0]):
             return models[0]
-        given = Constraints(keep_given=True)
-        fit = fit_surface(self._rows(), self._samples, models or None, given, "pairs/distance2")
-        return cast(SpaceTimeModel, fit.model)
+        fits = fit_kinds(self._rows(), self._samples, models, Constraints(keep_given=True))
+        return best_kind(fits, automatic=not models).model
 
     def _check_one_variable(self, what: str) -> None:
         if len(self.variables) > 1:

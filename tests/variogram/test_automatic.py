@@ -6,6 +6,7 @@ from geoxr import GeoxrWarning
 from geoxr.fitting.least_squares.automatic_bins import fit_samples
 from geoxr.inputs.data import Reading
 from geoxr.models import Anisotropy, Gaussian, Nugget, Spherical
+from geoxr.models.parameters import Constraints
 from geoxr.variogram.independence import has_structure
 from tests.variogram.oracle import field, frame, scatter
 
@@ -23,7 +24,7 @@ def test_ordinary_data_get_the_fit_of_the_default_variogram():
 def test_given_parameters_can_be_kept():
     samples = Reading().read(geoxr.datasets.meuse(), "log(zinc)").samples
     model = Nugget(0.1) + Spherical(range=800, anisotropy=Anisotropy(azimuth=40))
-    nugget, structure = fit_samples(samples, model, keep_given=True).model.structures
+    nugget, structure = fit_samples(samples, model, Constraints(keep_given=True)).model.structures
     assert (nugget.psill, structure.range, structure.anisotropy.azimuth) == (0.1, 800, 40)
     assert structure.psill > 0 and structure.anisotropy.ratio < 1
 
@@ -88,7 +89,9 @@ def test_three_dimensions_get_a_vertical_ratio():
     truth = Spherical(1, 50, anisotropy=Anisotropy(0, 1, vertical_ratio=0.2))
     samples = samples_of(sites, field(truth, sites), metric="3d")
     fit = fit_samples(
-        samples, Spherical(anisotropy=Anisotropy(0, 1)), fixed=["azimuth", "ratio", "dip", "roll"]
+        samples,
+        Spherical(anisotropy=Anisotropy(0, 1)),
+        Constraints(("azimuth", "ratio", "dip", "roll")),
     )
     assert 0.1 < fit.model.structures[0].anisotropy.vertical_ratio < 0.4
 

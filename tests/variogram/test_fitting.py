@@ -8,7 +8,7 @@ import geoxr
 from geoxr import GeoxrWarning, InputError
 from geoxr.fitting.least_squares.best_fit import best_fit, read_models
 from geoxr.fitting.least_squares.evidence import Evidence
-from geoxr.fitting.least_squares.losses import WEIGHTS, Weighted, weighted_loss
+from geoxr.fitting.least_squares.losses import WEIGHTS, Weighted
 from geoxr.fitting.least_squares.report import uncertainty
 from geoxr.models import (
     Anisotropy,
@@ -49,7 +49,7 @@ def fit_to_exact_curve(variogram, truth, spec, weights="pairs/distance2"):
     )
     evidence = Evidence(rows.assign(semivariance=curve), variogram._samples)
     models = read_models(spec, evidence.samples, Constraints())
-    return best_fit(evidence, models, Constraints(), weighted_loss(evidence, weights))[1].model
+    return best_fit(evidence, models, Constraints(), weights)[1].model
 
 
 @pytest.mark.parametrize("weights", WEIGHTS)

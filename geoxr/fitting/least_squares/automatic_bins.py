@@ -2,17 +2,16 @@
 
 import itertools
 import math
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from geoxr.fitting.least_squares.best_fit import fit_variogram, read_models
-from geoxr.fitting.least_squares.best_kind import fit_each, fit_surface, timed_models
+from geoxr.fitting.least_squares.best_kind import best_kind, fit_kinds, timed_models
 from geoxr.fitting.least_squares.report import VariogramFit
 from geoxr.models.base import structures_of
-from geoxr.models.parameters import Constraints, Limits
+from geoxr.models.parameters import FREE, Constraints
 from geoxr.samples import Samples
 from geoxr.variogram.bins import LagBins, Sector
 from geoxr.variogram.empirical import Recipe
@@ -35,37 +34,30 @@ _SPELL = 50
 
 
 def fit_samples(
-    samples: tuple[Samples, ...],
-    model_spec: object,
-    *,
-    fixed: Collection[str] = (),
-    limits: Limits | None = None,
-    keep_given: bool = False,
+    samples: tuple[Samples, ...], spec: object, constraints: Constraints = FREE
 ) -> VariogramFit:
     """Fit what ``model=`` names by weighted least squares, warning as `fit_variogram` does.
 
     The bins are the default ones of a variogram, but wider and further out for few samples, finer
-    near the origin for many, and directional if a structure has an anisotropy. `keep_given` holds
-    every parameter that has a value. For samples with times, a spatial model (``"auto"`` too) is
-    fitted to the variogram pooled over instants.
+    near the origin for many, and directional if a structure has an anisotropy. For samples with
+    times, a spatial model (``"auto"`` too) is fitted to the variogram pooled over instants.
     """
-    constraints = Constraints.read(fixed, limits, keep_given)
-    if timed := timed_models(model_spec, samples):
+    if timed := timed_models(spec, samples):
         directional = any(s.anisotropy for model in timed for s in structures_of(model))
         samples = thinned(samples)
         rows = _timed_rows(samples, _sectors(samples) if directional else ())
-        return fit_surface(rows, samples, timed, constraints, "pairs/distance2")
-    models = read_models(model_spec, samples, constraints)
+        return best_kind(fit_kinds(rows, samples, timed, constraints), automatic=False)
+    models = read_models(spec, samples, constraints)
     directional = any(s.anisotropy is not None for structures in models for s in structures)
     samples = thinned(samples)
     bins, rows = _fitting_bins(samples, _sectors(samples) if directional else ())
     rows = _finer_near_origin(samples, bins, rows)
-    return fit_variogram(rows, samples, model_spec, constraints, "pairs/distance2")
+    return fit_variogram(rows, samples, spec, constraints, "pairs/distance2")
 
 
 def fit_every_kind(samples: tuple[Samples, ...]) -> list[VariogramFit]:
     """A quick fit of each kind of space-time model that these samples allow, without warnings."""
-    return fit_each(_timed_rows(samples, ()), samples, None, Constraints(), "pairs/distance2")
+    return fit_kinds(_timed_rows(samples, ()), samples, [], FREE)
 
 
 def thinned(samples: tuple[Samples, ...]) -> tuple[Samples, ...]:

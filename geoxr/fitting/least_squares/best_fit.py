@@ -10,7 +10,7 @@ import pandas as pd
 from geoxr.arrays import IndexArray
 from geoxr.errors import InputError, listing, those_that_work, warn
 from geoxr.fitting.least_squares.evidence import Evidence, fittable_rows
-from geoxr.fitting.least_squares.losses import Loss, weighted_loss
+from geoxr.fitting.least_squares.losses import weighted_loss
 from geoxr.fitting.least_squares.problem import Problem
 from geoxr.fitting.least_squares.report import VariogramFit
 from geoxr.models import Coregionalization, Model, Nugget, from_dict
@@ -18,7 +18,7 @@ from geoxr.models.base import CovarianceModel, is_stationary
 from geoxr.models.choices import candidates, for_variables, is_automatic, model_in, names_a_kind
 from geoxr.models.family import is_nugget
 from geoxr.models.model import Structure
-from geoxr.models.parameters import Constraints
+from geoxr.models.parameters import FREE, Constraints
 from geoxr.models.validity import check_valid
 from geoxr.samples import Samples
 from geoxr.variogram.independence import has_structure
@@ -49,15 +49,15 @@ def fit_variogram(
     models = read_models(spec, samples, constraints)
     constraints.check_names(models)
     evidence = Evidence(fittable_rows(rows, models), samples)
-    loss, automatic = weighted_loss(evidence, weights), is_automatic(spec)
+    weighted_loss(evidence, weights)  # Refuse bad weights even where there is nothing to fit.
+    automatic = is_automatic(spec)
     structured = any(has_structure(each, evidence.distance.max(), groups) for each in samples)
     finding = f"No spatial structure was found in {listing(each.name for each in samples)}"
     if automatic and not structured:
         warn(f"{finding}, so the model is a pure nugget, and kriging gives the mean or the trend.")
-        flat = weighted_loss(evidence, "pairs")
-        return best_fit(evidence, [(Nugget(),)], Constraints(), flat)[1]
+        return best_fit(evidence, [(Nugget(),)], FREE, "pairs")[1]
 
-    problem, fit = best_fit(evidence, models, constraints, loss, automatic)
+    problem, fit = best_fit(evidence, models, constraints, weights, automatic)
     if refine is not None and evidence.observed.any():
         fit = refine(problem, fit)
     _check_valid(fit.model.structures, samples)
@@ -72,10 +72,11 @@ def best_fit(
     evidence: Evidence,
     models: list[Structures],
     constraints: Constraints,
-    loss: Loss,
+    weights: str = "pairs/distance2",
     automatic: bool = False,
 ) -> tuple[Problem, VariogramFit]:
     """Fit each model, without warnings. An `automatic` choice passes over those that fail."""
+    loss = weighted_loss(evidence, weights)
 
     def attempt(structures: Structures) -> tuple[Problem, VariogramFit]:
         _check_valid(structures, evidence.samples)
@@ -142,7 +143,6 @@ def doubtful_bounds(fit: VariogramFit) -> list[str]:
 
 
 def _warn_of_doubts(fit: VariogramFit, automatic: bool) -> None:
-    """Warn of a fit that did not settle."""
     stuck = [] if automatic else doubtful_bounds(fit)
     if stuck:
         advice = (

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoxr.errors import InputError, check_choice, listing, those_that_work, warn
-from geoxr.fitting.least_squares.evidence import Evidence
+from geoxr.fitting.least_squares.evidence import Evidence, fittable_rows
 from geoxr.fitting.least_squares.losses import WEIGHTS, Loss, Relative, Weighted
 from geoxr.fitting.least_squares.report import VariogramFit
 from geoxr.fitting.least_squares.space_time_problem import SpaceTimeProblem
@@ -17,6 +17,7 @@ from geoxr.models.base import parameters_in, structures_of
 from geoxr.models.choices import candidates, names_a_kind
 from geoxr.models.parameters import Constraints
 from geoxr.models.spacetime import KINDS
+from geoxr.models.spacetime.numbers import SIMPLER_AT_LIMIT
 from geoxr.models.validity import check_valid
 from geoxr.samples import Samples
 
@@ -24,17 +25,7 @@ _WEIGHTS = (
     *WEIGHTS,
     *("pairs/space2", "pairs/time2", "1/semivariance2", "1/distance2", "1/space2", "1/time2"),
 )
-# Limits at which a kind turns into a simpler one, or a shape into a familiar one.
-_ORDINARY_ENDS = (
-    "psill",
-    "sill",
-    "nugget",
-    "k",
-    "interaction",
-    "exponent",
-    "time_exponent",
-    "ratio",
-)
+_ORDINARY_ENDS = (*SIMPLER_AT_LIMIT, "exponent", "ratio")
 
 
 def timed_models(spec: object, samples: Sequence[Samples]) -> list[SpaceTimeModel]:
@@ -61,19 +52,11 @@ def timed_models(spec: object, samples: Sequence[Samples]) -> list[SpaceTimeMode
     return candidates(spec)
 
 
-def fit_surface(
-    rows: pd.DataFrame,
-    samples: tuple[Samples, ...],
-    models: list[SpaceTimeModel] | None,
-    constraints: Constraints,
-    weights: str,
-    time_scale: float | None = None,
-) -> VariogramFit:
-    """The best fit of `models`, or of every kind; it warns at most once."""
-    fits = fit_each(rows, samples, models, constraints, weights, time_scale)
+def best_kind(fits: list[VariogramFit], automatic: bool) -> VariogramFit:
+    """The best of what `fit_kinds` gave; it warns at most once."""
     best = min(fits, key=lambda fit: fit.objective)
     stuck = [name for name in best.at_bound if name.rpartition(".")[2] not in _ORDINARY_ENDS]
-    if stuck and models is not None:
+    if stuck and not automatic:
         warn(
             f"The fit left {listing(stuck)} at a limit. Try a trend, longer lags, or another kind "
             "or family; limits= moves the limits."
@@ -83,12 +66,12 @@ def fit_surface(
     return replace(best, scores={fit.model: fit.objective for fit in fits})
 
 
-def fit_each(
+def fit_kinds(
     rows: pd.DataFrame,
     samples: tuple[Samples, ...],
-    models: list[SpaceTimeModel] | None,
+    models: list[SpaceTimeModel],
     constraints: Constraints,
-    weights: str,
+    weights: str = "pairs/distance2",
     time_scale: float | None = None,
 ) -> list[VariogramFit]:
     """Fit each model, without warnings. Given none, fit roughly every kind that can be fitted."""
@@ -110,17 +93,13 @@ def fit_each(
 
 
 def _fittable(rows: pd.DataFrame, models: list[SpaceTimeModel]) -> pd.DataFrame:
-    """The rows, less those of replicates unless a model has a measurement error to learn there."""
     for column, what in (("distance", "one site"), ("mean_time_lag", "one instant")):
         if not (rows[column] > 0).any():
             raise InputError(
                 f"Every pair of the variogram lies within {what}, which is too little for a "
                 "space-time model. Use longer lags or more data, or a spatial model."
             )
-    if any(s.family == "measurement_error" for model in models for s in structures_of(model)):
-        return rows
-    apart = (rows["distance"] > 0) | (rows["mean_time_lag"] > 0)
-    return rows[apart | (rows["form"] != "semivariance")]
+    return fittable_rows(rows, list(map(structures_of, models)))
 
 
 def _loss(evidence: Evidence, weights: str, time_scale: float | None) -> Loss:

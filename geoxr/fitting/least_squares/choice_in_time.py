@@ -4,7 +4,6 @@ How closely a kind follows the variogram says little about its kriging, which tu
 lags, and cannot be compared with a spatial fit at all. So each is tried on held-out readings.
 """
 
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -12,14 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
-from geoxr.errors import GeoxrWarning, InputError, Tally
+from geoxr.errors import InputError, Tally, quietly
 from geoxr.fitting.least_squares.automatic_bins import fit_every_kind, fit_samples, thinned
 from geoxr.fitting.least_squares.report import VariogramFit
 from geoxr.kriging.neighbors import AUTO_NEAREST, Neighbors
 from geoxr.kriging.options import Options
 from geoxr.kriging.solver import Solver
-from geoxr.models import Model, SpaceTimeModel
-from geoxr.models.base import CovarianceModel, bind
+from geoxr.models.base import CovarianceModel, bind, is_timed
 from geoxr.samples import Samples, estimable
 from geoxr.sites import Query
 from geoxr.variogram.partners import by_instant, station_numbers
@@ -38,7 +36,7 @@ def rank_in_time(samples: Samples, between_instants: bool = False) -> list[Vario
     which no spatial one does, they are predicted without their instant as well.
     """
     (samples,), fits = thinned((samples,)), []
-    with warnings.catch_warnings(action="ignore", category=GeoxrWarning):
+    with quietly():
         try:
             fits += fit_every_kind((samples,))
         except InputError:
@@ -75,22 +73,17 @@ def _scores(
     level = np.ones((len(samples), min(samples.sites.trend.shape[1], 1)))
     sites = replace(samples.sites, trend=level, offset=np.zeros(len(samples)))
     left = replace(samples, sites=sites, values=residuals(samples, across_time=True))
-    errors = np.empty((len(models), len(targets)))
-    for row, model in zip(errors, models, strict=True):
-        if isinstance(model, SpaceTimeModel):
-            row[:] = _errors(left, model, labels, targets)
-        elif isinstance(model, Model):
-            row[:] = np.concatenate(
-                [
-                    _errors(
-                        estimable(samples.take(rows)),
-                        model,
-                        labels[rows],
-                        rows.searchsorted(chosen),
-                    )
-                    for rows, chosen in held
-                ]
-            )
+
+    def errors_of(model: CovarianceModel) -> FloatArray:
+        if is_timed(model):
+            return _errors(left, model, labels, targets)
+        each_instant = [
+            _errors(estimable(samples.take(rows)), model, labels[rows], rows.searchsorted(chosen))
+            for rows, chosen in held
+        ]
+        return np.concatenate(each_instant)
+
+    errors = np.array([errors_of(model) for model in models])
     able = np.isnan(errors).mean(axis=1) <= _MOST_UNPREDICTED
     common = ~np.isnan(errors[able]).any(axis=0)
     squares = np.sum(errors[:, common] ** 2, axis=1)
@@ -109,7 +102,7 @@ def _held_out(instants: list[IndexArray], count: int) -> Iterator[tuple[IndexArr
 
 
 def _errors(
-    samples: Samples, model: Model | SpaceTimeModel, labels: IndexArray, targets: IndexArray
+    samples: Samples, model: CovarianceModel, labels: IndexArray, targets: IndexArray
 ) -> FloatArray:
     """Each target's value less its prediction from samples with other labels; NaN for none."""
     errors = np.full(len(targets), np.nan)
@@ -120,7 +113,6 @@ def _errors(
         covariance, rules = bind(model, samples.metric), [Neighbors(AUTO_NEAREST)]
         solver = Solver([samples], covariance, rules, Options(), labels=[labels])
         for rows, batch in solver.batches(query):
-            errors[rows] = (
-                samples.values[targets[rows]] - solver.estimate(batch, Tally())[0].mean[:, 0]
-            )
+            predicted = solver.estimate(batch, Tally())[0].mean[:, 0]
+            errors[rows] = samples.values[targets[rows]] - predicted
     return errors

@@ -111,10 +111,10 @@ class Evidence:
         lags = self._nominal_lags[self.distance > 0]
         squares = np.einsum("rqi,rqj->rij", lags, lags) / lags.shape[1]
         shown = np.linalg.matrix_rank(squares.reshape(-1, 9), rtol=1e-8)
-        hidden = set() if shown == 6 else {"dip", "roll"}
+        unseen = set() if shown == 6 else {"dip", "roll"}
         if "dip" not in self.rows or self.rows["dip"].abs().nunique() < 2:
-            hidden.add("vertical_ratio")
-        free = [p for p in free if p.name not in hidden]
+            unseen.add("vertical_ratio")
+        free = [p for p in free if p.name not in unseen]
         turning = [p.label for p in free if p.of_anisotropy]
         for owner in {label.rpartition(".")[0] for label in turning}:
             own = [label for label in turning if label.startswith(f"{owner}.")]
@@ -174,4 +174,5 @@ def fittable_rows(rows: pd.DataFrame, models: Sequence[Sequence[Structure]]) -> 
         )
     if any(s.family == "measurement_error" for structures in models for s in structures):
         return rows
-    return rows[(rows["distance"] > 0) | (rows["form"] != "semivariance")]
+    apart = (rows["distance"] > 0) | (rows.get("mean_time_lag", 0) > 0)
+    return rows[apart | (rows["form"] != "semivariance")]

@@ -37,7 +37,7 @@ class LeastSquares(Fitted):
             found = rank_in_time(samples[0], procedure.between_instants)[0]
         else:
             spec = for_variables(procedure.model, data.names)
-            found = fit_samples(samples, spec, **vars(constraints))
+            found = fit_samples(samples, spec, constraints)
         model = found.model
         if isinstance(model, Model) and not any(each.psill for each in model.structures):
             # The trend explains the data fully, so what is left has the variance of rounding.

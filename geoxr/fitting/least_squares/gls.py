@@ -24,7 +24,7 @@ from geoxr.variogram.mean_lags import angles
 from geoxr.variogram.partners import places
 
 _MOST_ROUNDS = 30
-_SETTLED = 1e-4
+_TOLERANCE = 1e-4
 _SITE_MATRICES = 5
 _BYTES_PER_PAIR = 600
 
@@ -41,15 +41,15 @@ def fit_cloud(
     constraints: Constraints,
     groups: IndexArray | None,
 ) -> VariogramFit:
-    """Start from ordinary least squares, and weigh by each fit's covariances until they settle."""
+    """Start from ordinary least squares, and weigh by each fit's covariances to convergence."""
     _check_memory(_fields(cloud, np.arange(len(cloud.left)), samples, groups))
 
     def reweigh(problem: Problem, fit: VariogramFit) -> VariogramFit:
         fields = _fields(cloud, problem.evidence.rows.index.to_numpy(), samples, groups)
         with single_threaded_blas():
-            settled = _settle(problem, fit, fields, samples)
-        _warn_of_shared_sites(cloud, bind(settled.model, samples.metric))
-        return replace(settled, scores=fit.scores)
+            final = _reweighted(problem, fit, fields, samples)
+        _warn_of_shared_sites(cloud, bind(final.model, samples.metric))
+        return replace(final, scores=fit.scores)
 
     rows = _rows(cloud, samples)
     return fit_variogram(rows, (samples,), spec, constraints, "equal", groups, reweigh)
@@ -102,7 +102,7 @@ def _warn_of_shared_sites(cloud: Cloud, covariance: Covariance) -> None:
         )
 
 
-def _settle(
+def _reweighted(
     problem: Problem, fit: VariogramFit, fields: list[_Field], samples: Samples
 ) -> VariogramFit:
     """Refit until the model gives back the covariances that it was fitted with.
@@ -126,7 +126,7 @@ def _settle(
         fit = problem.fit(_loss(observed, fields, assumed, before.max()), fit.model.structures)
         found = covariances(fit)
         change = (_variances(fields, found) - before) / (before + 1e-10 * before.max())
-        if np.abs(change).max() < _SETTLED:
+        if np.abs(change).max() < _TOLERANCE:
             return fit
         if change @ last_change < -0.3 * last_change @ last_change:
             pace *= 0.6

@@ -1,7 +1,6 @@
 """The least sum of squares over a box, found without starting values."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -12,25 +11,20 @@ _TRIALS_PER_PARAMETER = 32
 _ON_THE_BOUND = 1e-5
 
 
-class Optimum(NamedTuple):
-    shares: FloatArray
-    converged: bool
-
-
 def minimize_squares(
     residuals: Callable[[FloatArray], FloatArray],
     start: FloatArray,
     periodic: BoolArray,
     explore: bool = True,
     rough: bool = False,
-) -> Optimum:
-    """Search the unit cube, which the `periodic` coordinates may leave.
+) -> tuple[FloatArray, bool]:
+    """Search the unit cube, which the `periodic` coordinates may leave; and say if that converged.
 
     The best of many evenly spread trials are improved, and with them `start`, where it is not
     NaN. Without `explore`, only `start` is. A `rough` search improves fewer, and not as far.
     """
     if not (size := len(start)):
-        return Optimum(start, True)
+        return start, True
     bounds = np.where(periodic, -np.inf, 0), np.where(periodic, np.inf, 1)
 
     def improve(shares: FloatArray, tolerance: float, jac: str) -> optimize.OptimizeResult:
@@ -52,7 +46,7 @@ def minimize_squares(
         result = improve(result.x, 1e-5, "2-point")
     nearest = np.round(result.x)
     on_bound = ~periodic & (np.abs(result.x - nearest) < _ON_THE_BOUND)
-    return Optimum(np.where(on_bound, nearest, result.x), bool(result.success))
+    return np.where(on_bound, nearest, result.x), bool(result.success)
 
 
 def _spread(count: int, size: int) -> FloatArray:

@@ -15,7 +15,6 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, listing, warn
 from geoxr.fitting.least_squares.best_fit import best_fit, doubtful_bounds, read_models
 from geoxr.fitting.least_squares.evidence import Evidence, fittable_rows
-from geoxr.fitting.least_squares.losses import weighted_loss
 from geoxr.fitting.least_squares.report import VariogramFit
 from geoxr.models import Coregionalization
 from geoxr.models.model import Structure
@@ -88,6 +87,5 @@ def _best_signs(
     choices = [(1, -1) if position in either else (1,) for position in range(len(structures))]
     for signs in itertools.product(*choices):
         evidence = _Signed(rows, (samples[first],), signs)
-        loss = weighted_loss(evidence, weights)
-        fits.append((signs, best_fit(evidence, [structures], constraints, loss)[1]))
+        fits.append((signs, best_fit(evidence, [structures], constraints, weights)[1]))
     return min(fits, key=lambda each: each[1].objective)

@@ -7,11 +7,10 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, warn
 from geoxr.fitting.least_squares.best_fit import best_fit, read_models
 from geoxr.fitting.least_squares.evidence import Evidence
-from geoxr.fitting.least_squares.losses import weighted_loss
 from geoxr.fitting.least_squares.report import VariogramFit
 from geoxr.fitting.least_squares.search import minimize_squares
 from geoxr.models import Model
-from geoxr.models.parameters import Constraints
+from geoxr.models.parameters import FREE
 from geoxr.samples import Samples
 
 # A practical range this many times the last lag is a guess: the bins show no sign of a sill.
@@ -58,7 +57,7 @@ def curve_scale(rows: pd.DataFrame, samples: tuple[Samples, ...], spec: object) 
         expected = model.semivariance(np.hypot(h, scale(share) * u))
         return (expected - observed) / (observed.max() or 1)
 
-    shares = minimize_squares(misfit, np.array([np.nan]), np.array([False])).shares
+    shares, _ = minimize_squares(misfit, np.array([np.nan]), np.array([False]))
     return scale(shares) if 0 < shares[0] < 1 and observed.min() < model.sill else np.nan
 
 
@@ -103,6 +102,4 @@ def _margins(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _fit(rows: pd.DataFrame, samples: tuple[Samples, ...], spec: object) -> VariogramFit:
-    evidence, free = Evidence(rows, samples), Constraints()
-    loss = weighted_loss(evidence, "pairs/distance2")
-    return best_fit(evidence, read_models(spec, samples, free), free, loss)[1]
+    return best_fit(Evidence(rows, samples), read_models(spec, samples, FREE), FREE)[1]

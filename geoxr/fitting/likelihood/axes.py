@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,20 +12,6 @@ from geoxr.models.parameters import ANGLES, Parameter
 # Below this share of its unit, a sill's axis turns from logarithmic to linear, and so reaches 0.
 _KNEE = 1e-3
 _LINEAR_SPAN = 6.0
-
-
-class Axes(Protocol):
-    """The numbers of one parameter. `units` has the size of such a value for each variable."""
-
-    @property
-    def parameter(self) -> Parameter: ...
-
-    @property
-    def bounds(self) -> list[tuple[float, float]]: ...
-
-    def value(self, numbers: FloatArray, units: FloatArray) -> Any: ...
-
-    def numbers(self, value: Any, units: FloatArray) -> FloatArray: ...
 
 
 @dataclass(frozen=True)
@@ -118,3 +104,7 @@ class Loadings:
 
     def _sizes(self, units: FloatArray) -> FloatArray:
         return np.sqrt(units) / 4
+
+
+# The numbers of one parameter. `units` has the size of such a value for each variable.
+Axes = Between | Excess | Loadings

@@ -1,4 +1,4 @@
-"""Climbing a likelihood by Fisher scoring, inside a box and a trust region."""
+"""Maximising a likelihood by Fisher scoring, inside a box and a trust region."""
 
 import itertools
 from dataclasses import dataclass

@@ -56,8 +56,8 @@ def free_parameters(
         stack.metric.dimension,
     )
     free = parameters_in(model, spans, constraints)
-    hidden = () if stack.metric.dimension == 3 else ONLY_IN_3D
-    return [p for p in free if p.name not in hidden] + [
+    unseen = () if stack.metric.dimension == 3 else ONLY_IN_3D
+    return [p for p in free if p.name not in unseen] + [
         _boxcox_parameter(name, variable, stack, constraints)
         for variable, transform in enumerate(template.transforms)
         for name in TRANSFORM_NAMES

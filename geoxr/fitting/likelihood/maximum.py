@@ -21,6 +21,7 @@ from geoxr.models.evaluation import formula_at
 from geoxr.models.family import is_nugget
 from geoxr.models.model import Structure
 from geoxr.models.parameters import Parameter
+from geoxr.models.spacetime.numbers import SIMPLER_AT_LIMIT
 from geoxr.models.validity import check_valid
 
 SINGULAR = (
@@ -29,12 +30,10 @@ SINGULAR = (
 )
 # With fewer samples than this, even a smooth family's likelihood may have several peaks.
 _FEW_SAMPLES = 300
-# Enough to tell peaks apart; only the highest is then climbed to the end.
+# Enough to tell peaks apart; only the highest is then scored to convergence.
 _ROUGHLY = 1e-3
 # With more samples than this, the best of the starts lies on the highest peak.
 _MANY_SAMPLES = 2000
-# Limits at which a model turns into a simpler one, or a shape into a familiar one.
-_ORDINARY = ("psill", "sill", "nugget", "k", "interaction", "time_exponent")
 _PLAIN = (("psill", 0), ("relative_nugget", 0), ("ratio", 1), ("shift", 0))
 
 
@@ -78,7 +77,7 @@ class Maximum:
             for p in self.unknowns.at_bound(self.peak.point)
             if (p.name, value_in(self.trial, p)) not in _PLAIN
             and (p.of_transform or not automatic)
-            and not (is_timed(self.trial.model) and p.name in _ORDINARY)
+            and not (is_timed(self.trial.model) and p.name in SIMPLER_AT_LIMIT)
         ]
         if not self.peak.converged:
             warn(
@@ -98,7 +97,7 @@ class Maximum:
 
 
 def maximise(likelihood: LogLikelihood, unknowns: Unknowns) -> Maximum:
-    """Climb from the best of several starts, and from more where there may be several peaks."""
+    """Fisher scoring from the best of several starts, and from more if there may be several peaks."""
     start = given_start(unknowns)
     trial = unknowns.trial(start)
     check_fittable(likelihood, unknowns, trial)
@@ -135,11 +134,8 @@ def _explore(
     """`rough` are the places in a point of the ranges along which the likelihood has ripples."""
 
     def best(points: Iterable[FloatArray], *others: Peak) -> Peak:
-        peaks = [
-            *others,
-            *(fisher_scoring(likelihood, unknowns, point, _ROUGHLY) for point in points),
-        ]
-        return max(peaks, key=lambda peak: peak.loglik)
+        peaks = (fisher_scoring(likelihood, unknowns, point, _ROUGHLY) for point in points)
+        return max([*others, *peaks], key=lambda peak: peak.loglik)
 
     peak = best(starts)
     for k in rough:

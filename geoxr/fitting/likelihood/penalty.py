@@ -41,7 +41,9 @@ class Penalised:
     def at(self, trial: Hypothesis, best_scale: bool = False) -> "_PenalisedEvaluation | None":
         if (found := self.plain.at(trial, best_scale)) is None:
             return None
-        return _PenalisedEvaluation(found, self.stack, prior_scores(trial, self.stack))
+        scores = prior_scores(trial, self.stack)
+        loglik = found.loglik - float(scores @ scores) / 2
+        return _PenalisedEvaluation(loglik, found.scale, found, self.stack, scores)
 
 
 class NuggetFloor(Unknowns):
@@ -60,17 +62,11 @@ class NuggetFloor(Unknowns):
 
 @dataclass(frozen=True, eq=False)
 class _PenalisedEvaluation:
+    loglik: float
+    scale: float
     plain: Evaluation
     stack: Stack
     prior_scores: FloatArray
-
-    @property
-    def loglik(self) -> float:
-        return self.plain.loglik - float(self.prior_scores @ self.prior_scores) / 2
-
-    @property
-    def scale(self) -> float:
-        return self.plain.scale
 
     def slopes(self, steps: Sequence[Step]) -> tuple[FloatArray, FloatArray]:
         gradient, information = self.plain.slopes(steps)

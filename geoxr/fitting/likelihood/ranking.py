@@ -111,7 +111,7 @@ def select(
             best = _finished(best, Penalised(final) if penalised else final, _AFTER_RANKING)
         elif shortlisted:
             best = _finished(best, ranking, min(max(len(stack) / 1e5, 3e-4), 0.2) ** 2)
-        _warn_of_doubts(best, is_automatic(spec))
+        _warn_of_doubts(best, is_automatic(spec), penalised)
     return Ranking(best, tuple(map(RankedModel.of, maxima)))
 
 
@@ -135,16 +135,14 @@ def _finished(rough: Maximum, likelihood: LogLikelihood, tolerance: float) -> Ma
     return replace(rough, likelihood=likelihood, peak=peak) if peak.loglik > -np.inf else rough
 
 
-def _warn_of_doubts(best: Maximum, automatic: bool) -> None:
+def _warn_of_doubts(best: Maximum, automatic: bool, penalised: bool) -> None:
     stack, noise = best.likelihood.stack, all(map(is_nugget, structures_of(best.trial.model)))
     finding = f"No spatial structure was found in {listing(stack.names)}"
     if automatic and noise:
         warn(f"{finding}, so the model is a pure nugget, and kriging gives the mean or the trend.")
-    elif not isinstance(best.likelihood, Penalised):
-        best.warn_of_doubts(automatic)
-    elif not automatic and not noise and _is_no_better_than_noise(best):
+    elif penalised and not automatic and not noise and _is_no_better_than_noise(best):
         warn(f"{finding}, so the fitted model may describe nothing but noise.")
-    elif not automatic:
+    elif not (penalised and automatic):
         best.warn_of_doubts(automatic)
 
 
@@ -160,7 +158,7 @@ def _is_no_better_than_noise(best: Maximum) -> bool:
 def refine(stack: Stack, start: CovarianceModel, approximation: str) -> Ranking:
     """REML in space and time, from a variogram's fit. It has to beat white noise.
 
-    The variogram settles the kind and the families quickly, but it says little about the shortest
+    The variogram chooses the kind and the families quickly, but it says little about the shortest
     lags, on which the gaps in a series turn. One search from there bounds the time.
     """
     stack.check_variation()

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
@@ -80,7 +79,7 @@ class Shortlist:
 
     def _nest(self, rough: Maximum) -> Maximum | None:
         """The exponential's fit, split into a short structure and a long one, either way round."""
-        nugget, whole = _fitted(rough)
+        nugget, whole = structures_of(rough.trial.model)
         held = Matern(smoothness=_SECOND_SMOOTHNESS)
         many = len(self._likelihood.stack) > _ENOUGH_FOR_SECOND_SMOOTHNESS
         for second, start in ((Matern() if many else held, held), (Spherical(), Spherical())):
@@ -97,7 +96,7 @@ class Shortlist:
     def _turn(self, before: Maximum, position: int) -> Maximum | None:
         """With an anisotropy in one structure."""
         template = _with(before.unknowns.template, position, anisotropy=Anisotropy())
-        longer = 1.25 * _fitted(before)[position].range
+        longer = 1.25 * structures_of(before.trial.model)[position].range
         starts = [
             _with(before.trial, position, range=longer, anisotropy=each)
             for each in _anisotropies(self._likelihood.stack.metric.dimension)
@@ -128,11 +127,6 @@ class Shortlist:
             return None
         self._maxima.append(Maximum(likelihood, unknowns, peak))
         return self._maxima[-1]
-
-
-def _fitted(maximum: Maximum) -> Sequence[Any]:
-    """Its structures, in which no parameter is None."""
-    return structures_of(maximum.trial.model)
 
 
 def _first_starts(unknowns: Unknowns) -> list[FloatArray]:

@@ -22,7 +22,7 @@ from geoxr.fitting.likelihood.unknowns import Unknowns
 from geoxr.models.base import structure_of, structures_of, time_unit
 from geoxr.models.covariance.scaled import standardised_samples
 from geoxr.models.family import is_nugget, shapes
-from geoxr.models.parameters import Parameter
+from geoxr.models.parameters import Constraints, Parameter
 
 # A search cannot see the range of a structure that has no sill, so each starts with this share.
 _LEAST_SHARE = 0.01
@@ -44,7 +44,7 @@ def variogram_starts(unknowns: Unknowns) -> list[FloatArray]:
         if stack.variance_function is not None:
             samples = standardised_samples(samples, stack.variance_function.name)
         found = fit_samples(
-            samples, unknowns.template.model, fixed=constraints.fixed, limits=limits
+            samples, unknowns.template.model, Constraints(constraints.fixed, limits)
         )
         trial = Hypothesis(found.model, stack.transforms)
         return [_start(unknowns, {p: value_in(trial, p) for p in unknowns.parameters})]

@@ -9,6 +9,9 @@ from geoxr.models.model import Model
 from geoxr.models.parameters import Parameter, Spans, parameters_of
 from geoxr.models.shapes import Interval
 
+# At a limit of these a model turns into a simpler one, or a shape into a familiar one.
+SIMPLER_AT_LIMIT = ("psill", "sill", "nugget", "k", "interaction", "time_exponent")
+
 
 @dataclass(frozen=True)
 class Number(Parameter):
