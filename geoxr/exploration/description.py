@@ -10,7 +10,7 @@ import xarray as xr
 from scipy import spatial
 
 from geoxr.arrays import FloatArray
-from geoxr.errors import GeoxrWarning, InputError
+from geoxr.errors import GeoxrWarning, InputError, quietly
 from geoxr.inputs.data import Data, Reading
 from geoxr.inputs.duplicates import site_numbers
 from geoxr.inputs.formulas import is_several
@@ -91,7 +91,7 @@ def _suggestion(samples: Samples) -> str | None:
     # Twice the standard error of a normal sample's skew is no evidence of any.
     limit = max(_TOLERABLE_SKEW, 2 * (6 / len(samples)) ** 0.5)
     for name in (None, "log", "boxcox") if samples.values.min() > 0 else (None,):
-        with warnings.catch_warnings(action="ignore", category=GeoxrWarning):
+        with quietly():
             transformed = apply_transform(learn_transform(name, samples), samples)
         if abs(pd.Series(transformed.residuals() / transformed.values.std()).skew()) <= limit:
             return name

@@ -1,7 +1,8 @@
 """Variograms of data that might have been: shuffled over the sites, or drawn from a model."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,8 @@ from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, Tally, check_count
 from geoxr.fitting.least_squares.best_fit import best_fit
 from geoxr.fitting.least_squares.evidence import Evidence, fittable_rows
-from geoxr.fitting.least_squares.losses import weighted_loss
 from geoxr.models import Coregionalization, Model
-from geoxr.models.base import factors, is_joint, value_of
+from geoxr.models.base import CovarianceModel, factors, is_joint, value_of
 from geoxr.models.parameters import Constraints, Parameter
 from geoxr.models.validity import check_valid
 from geoxr.parallel import Progress, counting_bar
@@ -30,36 +30,88 @@ _HALF_TURN = 180
 _NOT_CONVERGED = "{count} of the bootstrap's fits did not converge. They are in the table."
 
 
-def replicates(
-    samples: Variables,
-    recipe: Recipe,
-    model: Model | Coregionalization | None,
-    n: int,
-    seed: Seed,
-    progress: Progress,
-) -> Iterator[pd.DataFrame]:
-    """The filled bins of `n` other sets of values, detrended and binned as the data were."""
-    draws = other_values(samples, recipe, model, n, seed)
-    with counting_bar(progress, "Resampling", n) as advance:
-        for values in draws:
-            others = tuple(replace(s, values=v) for s, v in zip(samples, values, strict=True))
-            yield recipe.estimate(others).filled
-            advance()
+@dataclass(frozen=True, eq=False)
+class Resampling:
+    """Other values for the samples: drawn from the `model`, or without one shuffled."""
 
+    samples: Variables
+    recipe: Recipe
+    model: CovarianceModel | None
 
-def other_values(
-    samples: Variables,
-    recipe: Recipe,
-    model: Model | Coregionalization | None,
-    n: int,
-    seed: Seed,
-) -> Iterator[list[FloatArray]]:
-    """`n` sets of values for each variable's samples: shuffled, or drawn from the model."""
-    n = check_count("n", n)
-    random = np.random.default_rng(read_seed(seed))
-    if model is None:
-        return (_shuffled(samples, recipe, random) for _ in range(n))
-    return _simulated(samples, recipe, model, n, random)
+    def variograms(self, n: int, seed: Seed, progress: Progress) -> Iterator[pd.DataFrame]:
+        """The filled bins of `n` sets of `values`, detrended and binned as the data were."""
+        draws = self.values(n, seed)
+        with counting_bar(progress, "Resampling", n) as advance:
+            for values in draws:
+                others = (replace(s, values=v) for s, v in zip(self.samples, values, strict=True))
+                yield self.recipe.estimate(tuple(others)).filled
+                advance()
+
+    def values(self, n: int, seed: Seed) -> Iterator[list[FloatArray]]:
+        """`n` sets of values for each variable's samples."""
+        n = check_count("n", n)
+        random = np.random.default_rng(read_seed(seed))
+        if self.model is None:
+            return (self._shuffled(random) for _ in range(n))
+        return self._simulated(self.model, n, random)
+
+    @cached_property
+    def _rows(self) -> IndexArray:
+        """The source's rows that any variable has."""
+        return np.unique(np.concatenate([each.rows for each in self.samples]))
+
+    @cached_property
+    def _groups(self) -> IndexArray:
+        groups = self.recipe.groups
+        return np.zeros(len(self._rows), np.intp) if groups is None else groups[self._rows]
+
+    @cached_property
+    def _variables(self) -> list[tuple[Samples, IndexArray]]:
+        """Each one's samples, and their positions among the `_rows`."""
+        return [(each, np.searchsorted(self._rows, each.rows)) for each in self.samples]
+
+    def _shuffled(self, random: np.random.Generator) -> list[FloatArray]:
+        """A row's residuals move together, to a row of its group that has the same variables."""
+        count, classes = len(self._rows), self._groups
+        for _, own in self._variables:
+            classes = 2 * np.unique(classes, return_inverse=True)[1]
+            classes[own] += 1
+        donors = np.empty(count, np.intp)
+        donors[np.argsort(classes, kind="stable")] = np.lexsort([random.random(count), classes])
+        shuffled, relative = [], self.recipe.estimator == "pairwise_relative"
+        for each, own in self._variables:
+            values = np.empty(count)
+            values[own] = each.values if relative else each.residuals()
+            shuffled.append(values[donors[own]] + each.sites.offset)
+        return shuffled
+
+    def _simulated(
+        self, model: CovarianceModel, n: int, random: np.random.Generator
+    ) -> Iterator[list[FloatArray]]:
+        """Gaussian fields, independent from one group to the next."""
+        if self.recipe.estimator == "pairwise_relative":
+            raise InputError(
+                "estimator='pairwise_relative' needs values of 0 or more, which a model's Gaussian "
+                "fields are not. Choose another estimator, or an envelope without a model."
+            )
+        everywhere = self._pooled()
+        check_valid(model, everywhere.metric, everywhere.sites.coordinates)
+        fields = np.empty((n, len(self.samples), len(everywhere)))
+        for members in pd.Series(self._groups).groupby(self._groups).indices.values():
+            fields[..., members] = _fields(everywhere.take(members), model, n, random)
+        for field in fields:
+            yield [
+                values[own] + each.sites.offset + random.normal(0, np.sqrt(each.error_variance))
+                for values, (each, own) in zip(field, self._variables, strict=True)
+            ]
+
+    def _pooled(self) -> Samples:
+        """The sites of all the variables, without values or errors."""
+        first, rows, zeros = self.samples[0], self._rows, np.zeros(len(self._rows))
+        coordinates = np.empty((len(rows), first.metric.dimension))
+        for each, own in self._variables:
+            coordinates[own] = each.sites.coordinates
+        return Samples(first.name, Sites.at(coordinates), zeros, zeros, rows, first.metric)
 
 
 def refits(
@@ -74,7 +126,7 @@ def refits(
     constraints.check_names([structures])
     for rows in variograms:
         evidence = Evidence(fittable_rows(rows, [structures]), samples)
-        fit = best_fit(evidence, [structures], constraints, weighted_loss(evidence, weights))[1]
+        fit = best_fit(evidence, [structures], constraints, weights)[1]
         free = evidence.determinable(structures, constraints.free(structures, evidence.ranges))
         found.append({key: value for p in free for key, value in _values(p, fit.model)})
         tally[_NOT_CONVERGED] += not fit.converged
@@ -94,51 +146,8 @@ def _values(parameter: Parameter, model: Any) -> Iterator[tuple[str, float]]:
         yield parameter.label, value
 
 
-def _shuffled(samples: Variables, recipe: Recipe, random: np.random.Generator) -> list[FloatArray]:
-    """A row's residuals move together, to a row of its group that has the same variables."""
-    rows, positions = _all_rows(samples)
-    classes = _groups(rows, recipe)
-    for own in positions:
-        classes = 2 * np.unique(classes, return_inverse=True)[1]
-        classes[own] += 1
-    donors = np.empty(len(rows), np.intp)
-    donors[np.argsort(classes, kind="stable")] = np.lexsort([random.random(len(rows)), classes])
-    shuffled = []
-    for each, own in zip(samples, positions, strict=True):
-        values = np.empty(len(rows))
-        values[own] = each.values if recipe.estimator == "pairwise_relative" else each.residuals()
-        shuffled.append(values[donors[own]] + each.sites.offset)
-    return shuffled
-
-
-def _simulated(
-    samples: Variables,
-    recipe: Recipe,
-    model: Model | Coregionalization,
-    n: int,
-    random: np.random.Generator,
-) -> Iterator[list[FloatArray]]:
-    """Gaussian fields, independent from one group to the next."""
-    if recipe.estimator == "pairwise_relative":
-        raise InputError(
-            "estimator='pairwise_relative' needs values of 0 or more, which a model's Gaussian "
-            "fields are not. Choose another estimator, or an envelope without a model."
-        )
-    rows, positions = _all_rows(samples)
-    everywhere = _pooled(samples, rows, positions)
-    check_valid(model, everywhere.metric, everywhere.sites.coordinates)
-    fields, groups = np.empty((n, len(samples), len(rows))), _groups(rows, recipe)
-    for members in pd.Series(groups).groupby(groups).indices.values():
-        fields[..., members] = _fields(everywhere.take(members), model, n, random)
-    for field in fields:
-        yield [
-            values[own] + each.sites.offset + random.normal(0, np.sqrt(each.error_variance))
-            for values, each, own in zip(field, samples, positions, strict=True)
-        ]
-
-
 def _fields(
-    sites: Samples, model: Model | Coregionalization, n: int, random: np.random.Generator
+    sites: Samples, model: CovarianceModel, n: int, random: np.random.Generator
 ) -> FloatArray:
     """(n, variables, sites). Several variables mix independent fields of each structure."""
     if len(sites) > _MOST_SIMULATED_SAMPLES:
@@ -154,22 +163,3 @@ def _fields(
         independent = draw_fields(sites, unit, n * len(sills), random).reshape(fields.shape)
         fields += axes * np.sqrt(np.maximum(variances, 0)) @ independent
     return fields
-
-
-def _all_rows(samples: Variables) -> tuple[IndexArray, list[IndexArray]]:
-    """The source's rows that any variable has, and each variable's positions among them."""
-    rows = np.unique(np.concatenate([each.rows for each in samples]))
-    return rows, [np.searchsorted(rows, each.rows) for each in samples]
-
-
-def _groups(rows: IndexArray, recipe: Recipe) -> IndexArray:
-    return np.zeros(len(rows), np.intp) if recipe.groups is None else recipe.groups[rows]
-
-
-def _pooled(samples: Variables, rows: IndexArray, positions: list[IndexArray]) -> Samples:
-    """The sites of all the variables, without values or errors."""
-    metric, nothing = samples[0].metric, np.zeros(len(rows))
-    coordinates = np.empty((len(rows), metric.dimension))
-    for each, own in zip(samples, positions, strict=True):
-        coordinates[own] = each.sites.coordinates
-    return Samples(samples[0].name, Sites.at(coordinates), nothing, nothing, rows, metric)

@@ -60,7 +60,7 @@ def checkpoint_of(
     folder = destination.with_name(f".{destination.name}.partial")
     checkpoint, older = Checkpoint(folder, job, chunks), folder / "older"
     with _alone_in(folder, destination):
-        _settle(older, destination)
+        _restore(older, destination)
         if resume and checkpoint.holds_other_work:
             raise InputError(
                 f"An interrupted job left part of '{path}', made from other data, options or "
@@ -79,10 +79,10 @@ def checkpoint_of(
             checkpoint.clear()  # The same job would only be refused again.
             raise
         finally:
-            _settle(older, destination)
+            _restore(older, destination)
 
 
-def _settle(older: Path, destination: Path) -> None:
+def _restore(older: Path, destination: Path) -> None:
     """Put a store that stepped aside back, unless a new one has taken its place."""
     if older.exists() and destination.exists():
         shutil.rmtree(older)

@@ -15,17 +15,8 @@ from geoxr.errors import InputError
 
 # What GIS programs keep beside a file. GDAL would apply an older file's to the new one.
 _SIDECARS = (
-    *(
-        ".aux.xml",
-        ".ovr",
-        ".OVR",
-        ".ovr.aux.xml",
-        ".msk",
-        ".MSK",
-        ".msk.ovr",
-        ".vat.dbf",
-        ".vat.cpg",
-    ),
+    *(".aux.xml", ".ovr", ".OVR", ".ovr.aux.xml", ".msk", ".MSK", ".msk.ovr"),
+    *(".vat.dbf", ".vat.cpg"),
     *("-wal", "-shm", "-journal"),
 )
 _RASTER_SUFFIXES = (".tif", ".tiff", ".nc")

@@ -1,7 +1,7 @@
 """What a variogram and its map share: their bins, and the fit of a model to those."""
 
 from collections.abc import Collection
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,8 @@ from geoxr.errors import check_flag, warn
 from geoxr.fitting.least_squares.best_fit import fit_variogram
 from geoxr.fitting.least_squares.report import VariogramFit
 from geoxr.fitting.least_squares.separate import fit_separately
-from geoxr.models import Coregionalization, Model, SpaceTimeModel
+from geoxr.keywords import keywords_in
+from geoxr.models import SpaceTimeModel
 from geoxr.models.parameters import Constraints, Limits
 from geoxr.results.shown_models import SpatialModel
 from geoxr.results.tabular import Tabular
@@ -80,10 +81,7 @@ class BinnedVariogram(Tabular):
         >>> variogram.fit(Nugget(0.1) + Spherical(), fixed="nugget").nugget
         0.1
         """
-        report = self.fit_report(
-            model, weights, fixed, limits=limits, mean_directions=mean_directions
-        )
-        return cast(SpatialModel | SpaceTimeModel, report.model)
+        return self.fit_report(**keywords_in(locals())).model
 
     def fit_report(
         self,
@@ -144,8 +142,8 @@ class BinnedVariogram(Tabular):
         rows, groups = self._directed(mean_directions), self._recipe.groups
         return fit_variogram(rows, self._samples, model, constraints, weights, groups)
 
-    def _complete(self, model: Any, constraints: Constraints) -> Model | Coregionalization:
-        return cast(SpatialModel, self._fit(model, constraints, "pairs/distance2").model)
+    def _complete(self, model: Any, constraints: Constraints) -> SpatialModel:
+        return self._fit(model, constraints, "pairs/distance2").model
 
     def _rows(self) -> pd.DataFrame:
         """The bins that a fit sees."""

@@ -11,11 +11,10 @@ from geoxr.errors import InputError, check_choice, check_positive
 from geoxr.fitting.least_squares.best_kind import best_kind, fit_kinds, timed_models
 from geoxr.fitting.least_squares.report import VariogramFit
 from geoxr.fitting.least_squares.time_scales import curve_scale, linear_scale, margin, range_scale
+from geoxr.keywords import keywords_in
 from geoxr.models import Metric, SpaceTimeModel
 from geoxr.models.base import missing
 from geoxr.models.choices import candidates, is_automatic
-from geoxr.models.coregionalization import Coregionalization
-from geoxr.models.model import Model
 from geoxr.models.parameters import Constraints, Limits
 from geoxr.plots.spacetime import STYLES, spacetime_panels
 from geoxr.results.shown_models import SpatialModel, distinct, listed_models
@@ -57,7 +56,7 @@ class SpaceTimeVariogram(EmpiricalVariogram):
         limits: Limits | None = None,
         mean_directions: bool = False,
         weights_time_scale: float | None = None,
-    ) -> Model | Coregionalization | SpaceTimeModel:
+    ) -> SpatialModel | SpaceTimeModel:
         """Fit a model by weighted least squares. No starting values are needed.
 
         Parameters
@@ -82,15 +81,7 @@ class SpaceTimeVariogram(EmpiricalVariogram):
         >>> variogram.fit("metric", weights_time_scale=50_000).kind
         'metric'
         """
-        report = self.fit_report(
-            model,
-            weights,
-            fixed,
-            limits=limits,
-            mean_directions=mean_directions,
-            weights_time_scale=weights_time_scale,
-        )
-        return cast(SpatialModel | SpaceTimeModel, report.model)
+        return self.fit_report(**keywords_in(locals())).model
 
     def fit_report(
         self,

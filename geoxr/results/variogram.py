@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from geoxr.errors import InputError, check_flag
-from geoxr.exploration.resampling import other_values, refits, replicates
-from geoxr.models import Coregionalization, Model
+from geoxr.exploration.resampling import Resampling, refits
+from geoxr.models import Model
 from geoxr.models.parameters import Constraints, Limits
 from geoxr.models.shapes import Interval
 from geoxr.parallel import Progress
@@ -137,8 +137,7 @@ class EmpiricalVariogram(BinnedVariogram):
         [True, True, True]
         """
         tail = (1 - Interval(0, 1, "(]").check("level", level)) / 2
-        model = None if model is None else complete_model(model, self._samples, self._complete)
-        others = replicates(self._samples, self._recipe, model, n, seed, progress)
+        others = self._resampling(model).variograms(n, seed, progress)
         lower, upper = np.quantile([rows["semivariance"] for rows in others], [tail, 1 - tail], 0)
         return self.table.assign(lower=lower, upper=upper)
 
@@ -158,8 +157,7 @@ class EmpiricalVariogram(BinnedVariogram):
         >>> geoxr.datasets.meuse().geostat.variogram("log(zinc)").resample(n=9).shape
         (155, 9)
         """
-        model = None if model is None else complete_model(model, self._samples, self._complete)
-        draws = zip(*other_values(self._samples, self._recipe, model, n, seed), strict=True)
+        draws = zip(*self._resampling(model).values(n, seed), strict=True)
         tables = {
             each.name: pd.DataFrame(np.transpose(values), each.rows)
             for each, values in zip(self._samples, draws, strict=True)
@@ -197,12 +195,12 @@ class EmpiricalVariogram(BinnedVariogram):
         """
         constraints, rows = Constraints.read(fixed, limits), self._directed(mean_directions)
 
-        def fit(spec: Any, given: Constraints) -> Model | Coregionalization:
+        def fit(spec: Any, given: Constraints) -> SpatialModel:
             limited = replace(given, limits=constraints.limits)
-            return cast(SpatialModel, self._fit(spec, limited, weights, mean_directions).model)
+            return self._fit(spec, limited, weights, mean_directions).model
 
         model = complete_model(model, self._samples, fit)
-        others = replicates(self._samples, self._recipe, model, n, seed, progress)
+        others = Resampling(self._samples, self._recipe, model).variograms(n, seed, progress)
         alike = (rows.assign(semivariance=other["semivariance"]) for other in others)
         return refits(alike, self._samples, model, constraints, weights)
 
@@ -267,3 +265,7 @@ class EmpiricalVariogram(BinnedVariogram):
             )
         start = cast(Model, complete_model(model, self._samples, self._complete))
         return EyeFit(self._estimate.filled, self._samples[0], start)
+
+    def _resampling(self, spec: Any) -> Resampling:
+        model = None if spec is None else complete_model(spec, self._samples, self._complete)
+        return Resampling(self._samples, self._recipe, model)

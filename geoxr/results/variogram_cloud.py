@@ -66,7 +66,7 @@ class VariogramCloud(Tabular):
         """Fit a `Model` to the pairs by generalised least squares.
 
         The pairs' covariances are those of a Gaussian field with the fitted model, so the fit is
-        repeated until it settles. The parameters are those of `EmpiricalVariogram.fit`. Among
+        repeated to convergence. The parameters are those of `EmpiricalVariogram.fit`. Among
         several families, ordinary least squares chooses.
 
         Time grows as the cube, and memory as the square, of the pairs that each group or instant
@@ -80,7 +80,7 @@ class VariogramCloud(Tabular):
         >>> cloud.fit("exponential").structures[1].family
         'exponential'
         """
-        return cast(Model, self.fit_report(model, fixed=fixed, limits=limits).model)
+        return self.fit_report(model, fixed=fixed, limits=limits).model
 
     def fit_report(
         self, model: Any = "auto", *, fixed: Collection[str] = (), limits: Limits | None = None

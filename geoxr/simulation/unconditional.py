@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
@@ -35,45 +34,6 @@ class Unconditional:
     terms: Sequence[Summand]
     fields: Sequence[Field]
 
-    @classmethod
-    def of(
-        cls,
-        model: CovarianceModel,
-        layout: Layout,
-        method: str,
-        stream: Stream,
-        neighbors: Neighbors,
-    ) -> Self:
-        """By the method named, or for ``"auto"`` by the first that serves.
-
-        On a sequential path, each point is drawn from its `neighbors` among the earlier ones.
-        """
-        preferred = ["spectral", "circulant", "cholesky", "sequential"]
-        if layout.size <= _FEW_POINTS:
-            preferred.insert(0, "cholesky")
-        covariance, reasons = bind(model, layout.metric), {}
-        terms = summands_of(model, covariance)
-        for name in dict.fromkeys(preferred if method == "auto" else [method, *preferred]):
-            try:
-                fields = [
-                    _field(name, term, layout, stream.branch("path", i), neighbors)
-                    for i, term in enumerate(terms)
-                ]
-            except UnservedError as error:
-                reasons[name] = str(error)
-                continue
-            if method in ("auto", name):
-                return cls(name, covariance, terms, fields)
-            raise InputError(
-                f"method={method!r} cannot simulate this model at these targets: "
-                f"{reasons[method]}. Use method={name!r}."
-            )
-        found = "; ".join(f"for {name!r}, {reason}" for name, reason in reasons.items())
-        raise InputError(
-            f"No method can simulate this model at these targets: {found}. Use method='cholesky' "
-            "with fewer targets, or a family such as 'matern'."
-        )
-
     def draw(self, streams: Sequence[Stream]) -> "Drawn":
         parts = [
             (loading, field.draw([stream.branch("field", i, copy) for stream in streams]))
@@ -85,7 +45,10 @@ class Unconditional:
 
 @dataclass(eq=False)
 class Fields:
-    """Makes the unconditional fields of one call, all by the method that serves the first."""
+    """Makes the unconditional fields of one call, all by the method that serves the first.
+
+    On a sequential path, each point is drawn from its `neighbors` among the earlier ones.
+    """
 
     layout: Layout
     method: str
@@ -96,9 +59,7 @@ class Fields:
     def of(self, model: CovarianceModel) -> Unconditional:
         made = {} if self._made is None else self._made
         if model not in made:
-            made[model] = Unconditional.of(
-                model, self.layout, self.method, self.stream, self.neighbors
-            )
+            made[model] = self._make(model)
             self.method = made[model].method
         return made[model]
 
@@ -106,6 +67,44 @@ class Fields:
         """One that a task can take along, for many models of this form. It keeps none."""
         layout = self.layout.detached(listed=self.of(like).method in ("cholesky", "sequential"))
         return replace(self, layout=layout, _made=None)
+
+    def _make(self, model: CovarianceModel) -> Unconditional:
+        """By the method named, or for ``"auto"`` by the first that serves."""
+        method, preferred = self.method, ["spectral", "circulant", "cholesky", "sequential"]
+        if self.layout.size <= _FEW_POINTS:
+            preferred.insert(0, "cholesky")
+        covariance, reasons = bind(model, self.layout.metric), {}
+        terms = summands_of(model, covariance)
+        for name in dict.fromkeys(preferred if method == "auto" else [method, *preferred]):
+            try:
+                fields = [self._field(name, term, i) for i, term in enumerate(terms)]
+            except UnservedError as error:
+                reasons[name] = str(error)
+                continue
+            if method in ("auto", name):
+                return Unconditional(name, covariance, terms, fields)
+            raise InputError(
+                f"method={method!r} cannot simulate this model at these targets: "
+                f"{reasons[method]}. Use method={name!r}."
+            )
+        found = "; ".join(f"for {name!r}, {reason}" for name, reason in reasons.items())
+        raise InputError(
+            f"No method can simulate this model at these targets: {found}. Use method='cholesky' "
+            "with fewer targets, or a family such as 'matern'."
+        )
+
+    def _field(self, method: str, term: Summand, number: int) -> Field:
+        if method == "cholesky":
+            return CholeskyField(term, self.layout)
+        if any(unit.family == "spline" for unit, _ in term.covariance.structures):
+            raise UnservedError("the spline family has no variogram")
+        if method == "sequential":
+            return SequentialField(
+                term, self.layout, self.stream.branch("path", number), self.neighbors
+            )
+        if not term.covariance.stationary:
+            raise UnservedError("the covariance is not stationary")
+        return (SpectralField if method == "spectral" else CirculantField)(term, self.layout)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,17 +119,3 @@ class Drawn:
         for loading, surfaces in self.parts:
             values += loading[:, None, None] * surfaces(points)
         return values
-
-
-def _field(
-    method: str, term: Summand, layout: Layout, stream: Stream, neighbors: Neighbors
-) -> Field:
-    if method == "cholesky":
-        return CholeskyField(term, layout)
-    if any(unit.family == "spline" for unit, _ in term.covariance.structures):
-        raise UnservedError("the spline family has no variogram")
-    if method == "sequential":
-        return SequentialField(term, layout, stream, neighbors)
-    if not term.covariance.stationary:
-        raise UnservedError("the covariance is not stationary")
-    return (SpectralField if method == "spectral" else CirculantField)(term, layout)

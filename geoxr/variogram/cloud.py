@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,7 @@ from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError
 from geoxr.samples import Samples
 from geoxr.variogram.empirical import Recipe
-from geoxr.variogram.pairs import Batch, Budget, Pairs
-from geoxr.variogram.partners import places
+from geoxr.variogram.pairs import Batch, Budget
 from geoxr.variogram.residuals import residuals
 
 _MOST_PAIRS = 30_000_000
@@ -70,9 +70,7 @@ def _list_pairs(
     samples: list[Samples], recipe: Recipe
 ) -> tuple[IndexArray, IndexArray, FloatArray, IndexArray]:
     bins, first, count = recipe.bins, samples[0], len(samples[-1])
-    sets = [places(each, recipe.groups, samples) for each in samples]
-    others = sets[1] if len(sets) > 1 else None
-    pairs = Pairs(sets[0], others, first.metric, bins.reach, Budget(limit=math.inf))
+    pairs = replace(recipe, budget=Budget(limit=math.inf)).pairs(samples)
     if pairs.candidates > _MOST_PAIRS:
         raise InputError(
             f"About {pairs.candidates:,} pairs lie within max_distance={bins.reach:g}, and a "

@@ -111,7 +111,7 @@ class Recipe:
             ends = [a] if a is b else [a, b]
             if a is not b and self.cross == "classical":
                 ends = [a.take(self.shared(a, b)[0])]
-            found.append(mean_lags(self._pairs(ends), self.bins))
+            found.append(mean_lags(self.pairs(ends), self.bins))
         return np.vstack(found)
 
     def shared(self, a: Samples, b: Samples) -> tuple[IndexArray, IndexArray]:
@@ -136,7 +136,7 @@ class Recipe:
 
     def _mean_time_lags(self, samples: Samples) -> FloatArray:
         times = np.asarray(samples.sites.time)
-        means = MEAN_GAP(self._pairs([samples]), self.bins, [(times, times)]).semivariance[0]
+        means = MEAN_GAP(self.pairs([samples]), self.bins, [(times, times)]).semivariance[0]
         return np.nan_to_num(means)
 
     def _values(self, samples: Samples) -> FloatArray:
@@ -167,7 +167,7 @@ class Recipe:
             and (lattice := Lattice.of(samples))
         ):
             return estimator(lattice, self.bins, values), 1
-        pairs = self._pairs(samples)
+        pairs = self.pairs(samples)
         return estimator(pairs, self.bins, values), pairs.stride
 
     def _grouped(self, samples: list[Samples]) -> bool:
@@ -180,7 +180,7 @@ class Recipe:
         )
         return len(np.unique(groups)) > len(np.unique(instants))
 
-    def _pairs(self, samples: list[Samples]) -> Pairs:
+    def pairs(self, samples: list[Samples]) -> Pairs:
         budget = replace(self.budget or ESTIMATORS[self.estimator].budget, seed=self.seed)
         if isinstance(self.bins, TimedBins):
             sets, ahead = self.bins.slabs([timed_places(each, self.groups) for each in samples])
