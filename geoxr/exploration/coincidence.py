@@ -1,6 +1,6 @@
 """Rows that share a site: finding them, moving them apart, and bringing them together."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -21,14 +21,6 @@ from geoxr.models.shapes import Interval
 from geoxr.samples import Samples
 from geoxr.simulation.noise import Seed, read_seed
 from geoxr.sites import Sites
-
-
-class _Shared(NamedTuple):
-    """The rows that share a site, in order, and for each the first row at its site."""
-
-    rows: IndexArray
-    first: IndexArray
-    space: Space
 
 
 def coincident(source: Any, metric: str, time: Any) -> gpd.GeoDataFrame:
@@ -151,7 +143,8 @@ def _points(source: Any, time: Any) -> SourceTable:
     return table
 
 
-def _shared(source: Any, metric: str, time: Any) -> _Shared:
+def _shared(source: Any, metric: str, time: Any) -> tuple[IndexArray, IndexArray, Space]:
+    """The rows that share a site, in order, and for each the first row at its site."""
     table = _points(source, time)
     space = read_space(table, metric)
     rows, coordinates = _placed(table, space)
@@ -159,4 +152,4 @@ def _shared(source: Any, metric: str, time: Any) -> _Shared:
     nothing = np.zeros(len(rows))
     first = site_numbers(Samples("", sites, nothing, nothing, rows, space.metric))
     shared = np.bincount(first)[first] > 1
-    return _Shared(rows[shared], rows[first[shared]], space)
+    return rows[shared], rows[first[shared]], space

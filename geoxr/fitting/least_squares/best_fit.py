@@ -49,11 +49,11 @@ def fit_variogram(
     models = read_models(spec, samples, constraints)
     constraints.check_names(models)
     evidence = Evidence(fittable_rows(rows, models), samples)
-    weighted_loss(evidence, weights)  # Refuse bad weights even where there is nothing to fit.
     automatic = is_automatic(spec)
     structured = any(has_structure(each, evidence.distance.max(), groups) for each in samples)
     finding = f"No spatial structure was found in {listing(each.name for each in samples)}"
     if automatic and not structured:
+        weighted_loss(evidence, weights)  # Bad weights are refused even so.
         warn(f"{finding}, so the model is a pure nugget, and kriging gives the mean or the trend.")
         return best_fit(evidence, [(Nugget(),)], FREE, "pairs")[1]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,9 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import listing
 from geoxr.fitting.least_squares.losses import Loss
 from geoxr.models.base import CovarianceModel
+
+# The standard errors by name, and the table of correlations.
+Uncertainty = tuple[dict[str, float], pd.DataFrame]
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,11 +72,6 @@ class VariogramFit:
         )
 
 
-class Uncertainty(NamedTuple):
-    std_errors: dict[str, float]
-    correlations: pd.DataFrame
-
-
 def uncertainty(loss: Loss, fitted: FloatArray, slopes: dict[str, FloatArray]) -> Uncertainty:
     """From the covariance s² (JᵀJ)⁻¹, where JᵀJ is half the Gauss–Newton Hessian of the loss.
 
@@ -84,7 +82,7 @@ def uncertainty(loss: Loss, fitted: FloatArray, slopes: dict[str, FloatArray]) -
     errors = dict.fromkeys(slopes, np.inf)
     seen = {name: slope for name, slope in slopes.items() if slope.any()}
     if not seen or (freedom := len(fitted) - len(seen)) <= 0:
-        return Uncertainty(errors, pd.DataFrame())
+        return errors, pd.DataFrame()
     steps = np.array([1e-6 * size / np.abs(slope).max() for slope in seen.values()])
     moves = np.array(list(seen.values())) * steps[:, None]
     jacobian = np.array([loss.residuals(fitted + move) - residuals for move in moves]).T
@@ -99,4 +97,4 @@ def uncertainty(loss: Loss, fitted: FloatArray, slopes: dict[str, FloatArray]) -
     correlations = np.clip(root.T @ root / np.outer(lengths, lengths), -1, 1)
     np.fill_diagonal(correlations, 1)
     errors |= zip(names, spread.tolist(), strict=True)
-    return Uncertainty(errors, pd.DataFrame(correlations, names, names))
+    return errors, pd.DataFrame(correlations, names, names)

@@ -89,7 +89,7 @@ class Loadings:
     def bounds(self) -> list[tuple[float, float]]:
         return [(-math.inf, math.inf)] * int(self.pattern.sum())
 
-    def value(self, numbers: FloatArray, units: FloatArray) -> FloatArray:
+    def value(self, numbers: FloatArray, units: FloatArray) -> Any:
         loadings = np.zeros(self.pattern.shape)
         loadings[self.pattern] = numbers
         loadings *= self._sizes(units)[:, None]

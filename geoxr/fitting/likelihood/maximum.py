@@ -97,7 +97,7 @@ class Maximum:
 
 
 def maximise(likelihood: LogLikelihood, unknowns: Unknowns) -> Maximum:
-    """Fisher scoring from the best of several starts, and from more if there may be several peaks."""
+    """Search from the best of several starts, and from more where there may be several peaks."""
     start = given_start(unknowns)
     trial = unknowns.trial(start)
     check_fittable(likelihood, unknowns, trial)

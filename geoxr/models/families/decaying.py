@@ -12,6 +12,13 @@ EXPONENT = Shape("exponent", Interval(0, 2, "(]"), search=(0.1, 2), start=1)
 _DECAY = Shape("decay", POSITIVE, search=(0.05, 20), start=1)
 
 
+class OfPower(Structure):
+    """A function of t^p, with p the first shape. On the sphere it is valid up to p = 1."""
+
+    def _valid_on_sphere(self, radius: float) -> bool:
+        return self._arguments()[0] <= 1
+
+
 @family_class
 class Exponential(Structure):
     """ρ = exp(−t). The practical range is about three times `range`.
@@ -50,7 +57,7 @@ class Gaussian(Structure):
 
 
 @family_class
-class Stable(Structure):
+class Stable(OfPower):
     """ρ = exp(−t^p), with the `exponent` p in (0, 2]: exponential at 1, Gaussian at 2.
 
     Examples
@@ -68,9 +75,6 @@ class Stable(Structure):
     @staticmethod
     def _formula(t: FloatArray, p: float) -> FloatArray:
         return np.exp(-(t**p))
-
-    def _valid_on_sphere(self, radius: float) -> bool:
-        return self._arguments()[0] <= 1
 
 
 @family_class
@@ -95,7 +99,7 @@ class Cauchy(Structure):
 
 
 @family_class
-class GeneralizedCauchy(Structure):
+class GeneralizedCauchy(OfPower):
     """ρ = (1 + t^p)^(−b): the `exponent` p in (0, 2] sets roughness, the `decay` b > 0 the tail.
 
     Examples
@@ -114,9 +118,6 @@ class GeneralizedCauchy(Structure):
     @staticmethod
     def _formula(t: FloatArray, p: float, b: float) -> FloatArray:
         return np.exp(-b * np.log1p(t**p))
-
-    def _valid_on_sphere(self, radius: float) -> bool:
-        return self._arguments()[0] <= 1
 
 
 @family_class

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from geoxr.arrays import FloatArray
-from geoxr.models.families.decaying import EXPONENT
+from geoxr.models.families.decaying import EXPONENT, OfPower
 from geoxr.models.model import Structure, family_class
 from geoxr.models.shapes import Interval, Shape
 
 
 @family_class
-class Power(Structure):
+class Power(OfPower):
     """g = h^p, with the `exponent` p in (0, 2) and no range. `psill` is the value at h = 1.
 
     Examples
@@ -31,12 +31,9 @@ class Power(Structure):
     def _formula(h: FloatArray, p: float) -> FloatArray:
         return h**p
 
-    def _valid_on_sphere(self, radius: float) -> bool:
-        return self._arguments()[0] <= 1
-
 
 @family_class
-class GeneralizedPower(Structure):
+class GeneralizedPower(OfPower):
     """g = (1 + t^p)^q − 1, with the `exponent` p in (0, 2] and the `growth` q in (0, 1].
 
     Examples
@@ -56,12 +53,9 @@ class GeneralizedPower(Structure):
     def _formula(t: FloatArray, p: float, q: float) -> FloatArray:
         return np.expm1(q * np.log1p(t**p))
 
-    def _valid_on_sphere(self, radius: float) -> bool:
-        return self._arguments()[0] <= 1
-
 
 @family_class
-class DeWijs(Structure):
+class DeWijs(OfPower):
     """g = ln(1 + t^p), with the `exponent` p in (0, 2].
 
     Examples
@@ -79,9 +73,6 @@ class DeWijs(Structure):
     @staticmethod
     def _formula(t: FloatArray, p: float) -> FloatArray:
         return np.log1p(t**p)
-
-    def _valid_on_sphere(self, radius: float) -> bool:
-        return self._arguments()[0] <= 1
 
 
 @family_class

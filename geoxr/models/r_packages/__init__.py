@@ -5,7 +5,7 @@ from typing import Any
 
 from geoxr.errors import check_choice
 from geoxr.models.model import Model
-from geoxr.models.r_packages.call import Call
+from geoxr.models.r_packages.converters import Call
 from geoxr.models.r_packages.gear import from_gear
 from geoxr.models.r_packages.geor import from_geor
 from geoxr.models.r_packages.georob import from_georob

@@ -4,9 +4,9 @@ from geoxr.models.families.compact import Cubic, Penta, Wendland, Wu
 from geoxr.models.families.matern import Matern
 from geoxr.models.families.nuggets import MeasurementError, Nugget
 from geoxr.models.model import Model
-from geoxr.models.r_packages.call import Call
 from geoxr.models.r_packages.converters import (
     COMMON_MODELS,
+    Call,
     Converter,
     plain,
     scaled_matern,

@@ -6,10 +6,10 @@ from dataclasses import replace
 from geoxr.models.anisotropy import Anisotropy
 from geoxr.models.families import compact, decaying, matern, nuggets, oscillating, unbounded
 from geoxr.models.model import Model
-from geoxr.models.r_packages.call import Call
 from geoxr.models.r_packages.converters import (
     COMMON_MODELS,
     GNEITING_SCALE,
+    Call,
     Converter,
     anisotropic,
     divided,

@@ -6,8 +6,8 @@ from typing import Any
 from geoxr.models.anisotropy import Anisotropy
 from geoxr.models.families import compact, decaying, matern, nuggets, oscillating, unbounded
 from geoxr.models.model import Model
-from geoxr.models.r_packages.call import Call
 from geoxr.models.r_packages.converters import (
+    Call,
     Converter,
     anisotropic,
     gneiting,

@@ -14,8 +14,8 @@ from geoxr.models.families import (
     unbounded,
 )
 from geoxr.models.model import Model
-from geoxr.models.r_packages.call import Call
 from geoxr.models.r_packages.converters import (
+    Call,
     Converter,
     anisotropic,
     divided,

@@ -4,8 +4,7 @@ from geoxr.models.families.nuggets import Nugget
 from geoxr.models.families.oscillating import Wave
 from geoxr.models.families.unbounded import Power
 from geoxr.models.model import Model
-from geoxr.models.r_packages.call import Call
-from geoxr.models.r_packages.converters import COMMON_MODELS, Converter, plain, with_nuggets
+from geoxr.models.r_packages.converters import COMMON_MODELS, Call, Converter, plain, with_nuggets
 
 
 def from_sgeostat(call: Call) -> Model:
