@@ -52,7 +52,9 @@ def profile(fitted: Fitted, names: Sequence[str], values: Mapping[str, Any]) -> 
     with quietly():
         nodes = list(profiles.profile(estimates, grids))
         others = pd.DataFrame(
-            _others(fitted, estimates, node.trial, list(grids)) if node.loglik > -math.inf else {}
+            _others(fitted, estimates, node.hypothesis, list(grids))
+            if node.loglik > -math.inf
+            else {}
             for node in nodes
         )
     _warn_of_doubts(nodes)
@@ -82,20 +84,20 @@ def _check(estimates: Estimates, held: list[Parameter]) -> None:
 
 
 def _others(
-    fitted: Fitted, estimates: Estimates, trial: Hypothesis, held: list[Parameter]
+    fitted: Fitted, estimates: Estimates, hypothesis: Hypothesis, held: list[Parameter]
 ) -> dict[str, float]:
     """The numbers that were fitted at a node, and the coefficients unless there are replicates."""
     known = [(p.label, p.names) for p in held]
     found = {
-        short_name(p, estimates.unknowns.stack, trial): value_in(trial, p)
+        short_name(p, estimates.unknowns.stack, hypothesis): value_in(hypothesis, p)
         for p in estimates.unknowns.parameters
-        if (p.label, p.names) not in known and not np.ndim(value_in(trial, p))
+        if (p.label, p.names) not in known and not np.ndim(value_in(hypothesis, p))
     }
     if len(fitted.stack.blocks) > 1:
         return found
-    same = trial.transforms == estimates.trial.transforms
-    data = fitted.data if same else fitted.data.under(trial.transforms)
-    coefficients = coefficient_table(replace(fitted, model=trial.model, data=data))["estimate"]
+    same = hypothesis.transforms == estimates.trial.transforms
+    data = fitted.data if same else fitted.data.under(hypothesis.transforms)
+    coefficients = coefficient_table(replace(fitted, model=hypothesis.model, data=data))["estimate"]
     return found | coefficients.add_prefix("coefficient_").to_dict()
 
 

@@ -51,10 +51,10 @@ class ExactLikelihood:
         """Values of `pairs`, split by replicate."""
         return np.split(values, self._ends[:-1])
 
-    def at(self, trial: Hypothesis, best_scale: bool = False) -> "_ExactEvaluation | None":
-        stack, scores = self.stack, self.stack.scores(trial.transforms)
-        bounded = is_bounded(trial.model)
-        triangles = self.triangles(stack.bind(trial.model).on_pairs(self.pairs))
+    def at(self, hypothesis: Hypothesis, best_scale: bool = False) -> "_ExactEvaluation | None":
+        stack, scores = self.stack, self.stack.scores(hypothesis.transforms)
+        bounded = is_bounded(hypothesis.model)
+        triangles = self.triangles(stack.bind(hypothesis.model).on_pairs(self.pairs))
         blocks = []
         for rows, basis, packed in zip(stack.blocks, stack.bases, triangles, strict=True):
             if (root := _cholesky(packed, basis, bounded)) is None:
@@ -65,7 +65,7 @@ class ExactLikelihood:
         scale = squares / count if best_scale else 1.0
         logdet = sum(block.logdet + self.restricted * block.trend_logdet for block in blocks)
         deviance = count * math.log(2 * math.pi * scale) + logdet + squares / scale
-        loglik = stack.log_jacobian(trial.transforms) - deviance / 2
+        loglik = stack.log_jacobian(hypothesis.transforms) - deviance / 2
         return _ExactEvaluation(float(loglik), float(scale), self, blocks)
 
 

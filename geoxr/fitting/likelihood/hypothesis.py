@@ -85,10 +85,10 @@ def check_names(
         check_limits(constraints, models)
 
 
-def all_parameters(stack: Stack, trial: Hypothesis) -> list[Parameter]:
+def all_parameters(stack: Stack, hypothesis: Hypothesis) -> list[Parameter]:
     """Free or not."""
-    transforms = (BoxCox(None, None) if isinstance(t, BoxCox) else t for t in trial.transforms)
-    return free_parameters(stack, Hypothesis(trial.model, tuple(transforms)), Constraints())
+    transforms = (BoxCox(None, None) if isinstance(t, BoxCox) else t for t in hypothesis.transforms)
+    return free_parameters(stack, Hypothesis(hypothesis.model, tuple(transforms)), Constraints())
 
 
 def is_sill(parameter: Parameter) -> bool:
@@ -100,23 +100,23 @@ def part_of(parameter: Parameter) -> str:
     return parameter.part if isinstance(parameter, Number) else ""
 
 
-def value_in(trial: Hypothesis, parameter: Parameter) -> Any:
+def value_in(hypothesis: Hypothesis, parameter: Parameter) -> Any:
     if is_relative(parameter):
-        return relative_nugget(trial.model)
+        return relative_nugget(hypothesis.model)
     if parameter.of_transform:
-        return getattr(trial.transforms[parameter.position], parameter.name)
-    return value_of(trial.model, parameter)
+        return getattr(hypothesis.transforms[parameter.position], parameter.name)
+    return value_of(hypothesis.model, parameter)
 
 
-def with_parameters(trial: Hypothesis, values: Mapping[Parameter, Any]) -> Hypothesis:
+def with_parameters(hypothesis: Hypothesis, values: Mapping[Parameter, Any]) -> Hypothesis:
     if ratio := next(filter(is_relative, values), None):  # It rests on the others, so comes last.
-        rest = with_parameters(trial, {p: value for p, value in values.items() if p != ratio})
+        rest = with_parameters(hypothesis, {p: value for p, value in values.items() if p != ratio})
         return replace(rest, model=with_relative_nugget(rest.model, values[ratio]))
     own = {p: value for p, value in values.items() if not p.of_transform}
-    transforms: list[Any] = list(trial.transforms)
+    transforms: list[Any] = list(hypothesis.transforms)
     for p in values.keys() - own.keys():
         transforms[p.position] = replace(transforms[p.position], **{p.name: values[p]})
-    return Hypothesis(updated(trial.model, own), tuple(transforms))
+    return Hypothesis(updated(hypothesis.model, own), tuple(transforms))
 
 
 def label_of(parameter: Parameter) -> str:
@@ -125,7 +125,7 @@ def label_of(parameter: Parameter) -> str:
     return parameter.name if own else parameter.label
 
 
-def short_name(parameter: Parameter, stack: Stack, trial: Hypothesis) -> str:
+def short_name(parameter: Parameter, stack: Stack, hypothesis: Hypothesis) -> str:
     """``"range"`` or ``"nugget"`` if the model has only one; otherwise ``"1.range"``."""
     if is_relative(parameter):
         return parameter.name
@@ -134,10 +134,10 @@ def short_name(parameter: Parameter, stack: Stack, trial: Hypothesis) -> str:
         return f"{stack.names[parameter.position]}: {parameter.name}" if several else parameter.name
 
     def plain(each: Parameter) -> str:
-        structure = structure_of(trial.model, each)
+        structure = structure_of(hypothesis.model, each)
         return structure.family if structure is not None and is_nugget(structure) else each.name
 
-    names = [plain(each) for each in all_parameters(stack, trial)]
+    names = [plain(each) for each in all_parameters(stack, hypothesis)]
     return plain(parameter) if names.count(plain(parameter)) == 1 else parameter.label
 
 

@@ -12,7 +12,7 @@ from geoxr.transforms import Transforms
 
 
 class Step(NamedTuple):
-    """Two trials, `width` apart along one unknown, whose difference gives its derivatives."""
+    """Two hypotheses, `width` apart along one unknown, whose difference gives its derivatives."""
 
     below: Hypothesis
     above: Hypothesis
@@ -24,7 +24,7 @@ class Step(NamedTuple):
 
 
 class Evaluation(Protocol):
-    """A likelihood at a trial whose sills are all multiplied by `scale`."""
+    """A likelihood at a hypothesis whose sills are all multiplied by `scale`."""
 
     @property
     def loglik(self) -> float: ...
@@ -33,7 +33,7 @@ class Evaluation(Protocol):
     def scale(self) -> float: ...
 
     def slopes(self, steps: Sequence[Step]) -> tuple[FloatArray, FloatArray]:
-        """The gradient, and the expected or average information, along steps from that trial."""
+        """The gradient, and the expected or average information, along steps from there."""
 
 
 class LogLikelihood(Protocol):
@@ -42,7 +42,7 @@ class LogLikelihood(Protocol):
     stack: Stack
     restricted: bool
 
-    def at(self, trial: Hypothesis, best_scale: bool = False) -> Evaluation | None:
+    def at(self, hypothesis: Hypothesis, best_scale: bool = False) -> Evaluation | None:
         """None where the covariance matrix is singular. Without `best_scale`, the scale is 1."""
 
 

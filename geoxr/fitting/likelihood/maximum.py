@@ -45,8 +45,9 @@ class Maximum:
 
     @cached_property
     def trial(self) -> Hypothesis:
-        trial = self.unknowns.trial(self.peak.point)
-        return replace(trial, model=with_plain_azimuths(trial.model, self.unknowns.parameters))
+        hypothesis = self.unknowns.trial(self.peak.point)
+        model = with_plain_azimuths(hypothesis.model, self.unknowns.parameters)
+        return replace(hypothesis, model=model)
 
     @property
     def aic(self) -> float:
@@ -99,12 +100,12 @@ class Maximum:
 def maximise(likelihood: LogLikelihood, unknowns: Unknowns) -> Maximum:
     """Search from the best of several starts, and from more where there may be several peaks."""
     start = given_start(unknowns)
-    trial = unknowns.trial(start)
-    check_fittable(likelihood, unknowns, trial)
+    hypothesis = unknowns.trial(start)
+    check_fittable(likelihood, unknowns, hypothesis)
     rough = [
         k
         for k, p in zip(positions_of(unknowns, ["range"]), _named(unknowns, "range"), strict=True)
-        if _is_rough(structure_of(trial.model, p))
+        if _is_rough(structure_of(hypothesis.model, p))
     ]
     starts, tries = [start], 1
     if len(unknowns) > unknowns.scalable:
@@ -180,13 +181,13 @@ def _other_ranges(
 
 def quarter_turns(unknowns: Unknowns, point: FloatArray) -> Iterator[FloatArray]:
     """A ratio that has come to 1 wants to go past it, which is the ellipse at a right angle."""
-    trial = unknowns.trial(point)
+    hypothesis = unknowns.trial(point)
     for azimuth in _named(unknowns, "azimuth"):
         for ratio in _named(unknowns, "ratio"):
             together = ratio.label.removesuffix("ratio") == azimuth.label.removesuffix("azimuth")
-            if together and value_in(trial, ratio) == 1:
-                values = {azimuth: value_in(trial, azimuth) + 90, ratio: 0.9}
-                yield unknowns.point(with_parameters(trial, values))
+            if together and value_in(hypothesis, ratio) == 1:
+                values = {azimuth: value_in(hypothesis, azimuth) + 90, ratio: 0.9}
+                yield unknowns.point(with_parameters(hypothesis, values))
 
 
 def _is_rough(structure: Structure | None) -> bool:

@@ -38,10 +38,10 @@ class Penalised:
         self.plain = likelihood
         self.stack, self.restricted = likelihood.stack, likelihood.restricted
 
-    def at(self, trial: Hypothesis, best_scale: bool = False) -> "_PenalisedEvaluation | None":
-        if (found := self.plain.at(trial, best_scale)) is None:
+    def at(self, hypothesis: Hypothesis, best_scale: bool = False) -> "_PenalisedEvaluation | None":
+        if (found := self.plain.at(hypothesis, best_scale)) is None:
             return None
-        scores = prior_scores(trial, self.stack)
+        scores = prior_scores(hypothesis, self.stack)
         loglik = found.loglik - float(scores @ scores) / 2
         return _PenalisedEvaluation(loglik, found.scale, found, self.stack, scores)
 
@@ -50,14 +50,14 @@ class NuggetFloor(Unknowns):
     """A free nugget never quite vanishes beneath a smooth structure."""
 
     def trial(self, point: FloatArray) -> Hypothesis:
-        trial = super().trial(point)
-        structures = structures_of(trial.model)
+        hypothesis = super().trial(point)
+        structures = structures_of(hypothesis.model)
         smooth = sum(each.psill for each in structures if each.family not in _ROUGH)
         nuggets = [p for p in self.sills if is_nugget(structures[p.position])]
         if not (smooth and nuggets):
-            return trial
-        raised = value_in(trial, nuggets[0]) + _LEAST_NUGGET * smooth
-        return with_parameters(trial, {nuggets[0]: raised})
+            return hypothesis
+        raised = value_in(hypothesis, nuggets[0]) + _LEAST_NUGGET * smooth
+        return with_parameters(hypothesis, {nuggets[0]: raised})
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +79,9 @@ class _PenalisedEvaluation:
         return gradient - changes @ self.prior_scores, information + changes @ changes.T
 
 
-def prior_scores(trial: Hypothesis, stack: Stack) -> FloatArray:
+def prior_scores(hypothesis: Hypothesis, stack: Stack) -> FloatArray:
     """How many standard deviations each quantity is from its median."""
-    structures = structures_of(trial.model)
+    structures = structures_of(hypothesis.model)
     spatial = [each for each in structures if not is_nugget(each)]
     judged = [pair for each in spatial for pair in _quantities(each, stack)]
     if 0 < len(spatial) < len(structures):

@@ -51,7 +51,7 @@ class Node(NamedTuple):
 
     loglik: float
     converged: bool
-    trial: Hypothesis
+    hypothesis: Hypothesis
 
 
 class _Number(NamedTuple):
@@ -68,9 +68,10 @@ def parameter_named(estimates: Estimates, name: object) -> Parameter:
     """The one number that a name stands for, whether or not it was fitted."""
     if name == RELATIVE_NUGGET.name:
         return RELATIVE_NUGGET
-    stack, trial = estimates.unknowns.stack, estimates.trial
-    numbers = [p for p in all_parameters(stack, trial) if np.ndim(value_in(trial, p)) == 0]
-    names = {short_name(p, stack, trial): p for p in numbers}
+    stack, hypothesis = estimates.unknowns.stack, estimates.trial
+    every = all_parameters(stack, hypothesis)
+    numbers = [p for p in every if np.ndim(value_in(hypothesis, p)) == 0]
+    names = {short_name(p, stack, hypothesis): p for p in numbers}
     matches = [p for p in numbers if name in p.names]
     if name not in names and len(matches) != 1:
         raise InputError(
@@ -84,7 +85,7 @@ def profile(estimates: Estimates, grids: Mapping[Parameter, FloatArray]) -> Iter
     previous = estimates.trial
     for values in itertools.product(*(grid.tolist() for grid in grids.values())):
         node = _held(estimates, dict(zip(grids, values, strict=True)), [estimates.trial, previous])
-        previous = node.trial
+        previous = node.hypothesis
         yield node
 
 
@@ -121,7 +122,7 @@ def profile_interval(maximum: Maximum, parameter: Parameter, level: float) -> tu
 
 def intervals(maximum: Maximum, level: float, by_profile: bool) -> Intervals:
     """For each fitted number. One on a bound has no curvature to go by, and gets its profile's."""
-    stack, unknowns, trial = maximum.likelihood.stack, maximum.unknowns, maximum.trial
+    stack, unknowns, hypothesis = maximum.likelihood.stack, maximum.unknowns, maximum.trial
     if by_profile and any(isinstance(axes, Loadings) for axes in unknowns.axes):
         raise InputError("The entries of a matrix of sills have no profiles. Use method='wald'.")
     stuck = unknowns.at_bound(maximum.peak.point)
@@ -129,7 +130,7 @@ def intervals(maximum: Maximum, level: float, by_profile: bool) -> Intervals:
     found = {}
     for p in unknowns.varied:
         if by_profile or p in stuck:
-            found[short_name(p, stack, trial)] = profile_interval(maximum, p, level)
+            found[short_name(p, stack, hypothesis)] = profile_interval(maximum, p, level)
             continue
         for number in _numbers(maximum, p):
             spread = float(np.linalg.norm(number.slopes @ root))

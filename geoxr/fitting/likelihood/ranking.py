@@ -63,10 +63,10 @@ class RankedModel(NamedTuple):
 
     @classmethod
     def of(cls, maximum: Maximum) -> "RankedModel":
-        trial, loglik = maximum.trial, maximum.peak.loglik
+        hypothesis, loglik = maximum.trial, maximum.peak.loglik
         if isinstance(maximum.likelihood, Penalised):
-            loglik += float(np.sum(prior_scores(trial, maximum.likelihood.stack) ** 2) / 2)
-        return cls(trial.model, float(loglik), len(maximum.unknowns), float(score(maximum)))
+            loglik += float(np.sum(prior_scores(hypothesis, maximum.likelihood.stack) ** 2) / 2)
+        return cls(hypothesis.model, float(loglik), len(maximum.unknowns), float(score(maximum)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -136,8 +136,8 @@ def _first_starts(unknowns: Unknowns) -> list[FloatArray]:
     return spread_starts(unknowns, 8 if family == "spherical" else 3)
 
 
-def _with(trial: Hypothesis, position: int, **changes: object) -> Model:
-    structures = list(structures_of(trial.model))
+def _with(hypothesis: Hypothesis, position: int, **changes: object) -> Model:
+    structures = list(structures_of(hypothesis.model))
     structures[position] = replace(structures[position], **changes)  # type: ignore[arg-type]
     return Model(tuple(structures))
 

@@ -46,8 +46,8 @@ def variogram_starts(unknowns: Unknowns) -> list[FloatArray]:
         found = fit_samples(
             samples, unknowns.template.model, Constraints(constraints.fixed, limits)
         )
-        trial = Hypothesis(found.model, stack.transforms)
-        return [_start(unknowns, {p: value_in(trial, p) for p in unknowns.parameters})]
+        hypothesis = Hypothesis(found.model, stack.transforms)
+        return [_start(unknowns, {p: value_in(hypothesis, p) for p in unknowns.parameters})]
     return []
 
 

@@ -94,11 +94,11 @@ class Unknowns:
         }
         return with_parameters(shaped, sills)
 
-    def point(self, trial: Hypothesis) -> FloatArray:
+    def point(self, hypothesis: Hypothesis) -> FloatArray:
         """The inverse of `trial`, for the nearest values that are allowed."""
         parts = [
-            axes.numbers(value_in(trial, axes.parameter), self.units(trial, axes.parameter))
-            for axes in self.axes
+            axes.numbers(value_in(hypothesis, p), self.units(hypothesis, p))
+            for axes, p in zip(self.axes, self.varied, strict=True)
         ]
         return np.clip(np.concatenate([[], *parts]), self.low, self.high)
 
@@ -133,18 +133,18 @@ class Unknowns:
         constraints = replace(self.constraints, fixed=(*self.constraints.fixed, *labels))
         return Unknowns(self.stack, with_parameters(self.template, values), constraints)
 
-    def units(self, trial: Hypothesis, parameter: Parameter) -> FloatArray:
+    def units(self, hypothesis: Hypothesis, parameter: Parameter) -> FloatArray:
         """For each variable, the sill with which a structure would explain all of its variance."""
         if not is_sill(parameter):
             return np.ones(1)
-        if trial.transforms not in self._variances:
-            self._variances = {trial.transforms: self.stack.variances(trial.transforms)}
-        structure, variances = structure_of(trial.model, parameter), self._variances
+        if hypothesis.transforms not in self._variances:
+            self._variances = {hypothesis.transforms: self.stack.variances(hypothesis.transforms)}
+        structure, variances = structure_of(hypothesis.model, parameter), self._variances
         if structure is None or structure.bounded:
-            return variances[trial.transforms]
+            return variances[hypothesis.transforms]
         length = self.stack.duration if part_of(parameter) == "time" else self.stack.extent
         height = unit_semivariance(structure, np.array([length / 4]))
-        return variances[trial.transforms] / (np.abs(height).item() or 1.0)
+        return variances[hypothesis.transforms] / (np.abs(height).item() or 1.0)
 
     def _axes(self, parameter: Parameter) -> Axes:
         if parameter.name == "shift":

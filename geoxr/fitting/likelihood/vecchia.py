@@ -73,8 +73,9 @@ class VecchiaLikelihood:
         self._basis = stack.basis[rows]
         self._ends = np.flatnonzero(np.diff(stack.replicate[self.used])) + 1
 
-    def at(self, trial: Hypothesis, best_scale: bool = False) -> "_VecchiaEvaluation | None":
-        if (found := self.innovations(trial.model, self.columns(trial.transforms))) is None:
+    def at(self, hypothesis: Hypothesis, best_scale: bool = False) -> "_VecchiaEvaluation | None":
+        found = self.innovations(hypothesis.model, self.columns(hypothesis.transforms))
+        if found is None:
             return None
         (innovations,), (variances,) = found
         whitened = innovations / np.sqrt(variances)[:, None]
@@ -84,8 +85,8 @@ class VecchiaLikelihood:
         scale = squares / count if best_scale else 1.0
         logdet = np.log(variances).sum() + self.restricted * sum(each.logdet for each in fits)
         deviance = count * math.log(2 * math.pi * scale) + logdet + squares / scale
-        loglik = self.log_jacobian(trial.transforms) - deviance / 2
-        return _VecchiaEvaluation(float(loglik), float(scale), self, trial, fits)
+        loglik = self.log_jacobian(hypothesis.transforms) - deviance / 2
+        return _VecchiaEvaluation(float(loglik), float(scale), self, hypothesis, fits)
 
     def columns(self, transforms: Transforms) -> FloatArray:
         """The scores and the trend's basis, at the members of the sets."""
@@ -137,7 +138,7 @@ class _VecchiaEvaluation:
     loglik: float
     scale: float
     likelihood: VecchiaLikelihood
-    trial: Hypothesis
+    hypothesis: Hypothesis
     fits: list[_WhitenedRegression]
 
     def slopes(self, steps: Sequence[Step]) -> tuple[FloatArray, FloatArray]:
@@ -160,7 +161,7 @@ class _VecchiaEvaluation:
     def _derivatives(self, steps: Sequence[Step]) -> tuple[FloatArray, ...]:
         """For each step: J′, a′ᵀ on the columns over √d, d′/d, and aᵀz′ over √d."""
         likelihood = self.likelihood
-        columns, jacobian = [likelihood.columns(self.trial.transforms)], np.zeros(len(steps))
+        columns, jacobian = [likelihood.columns(self.hypothesis.transforms)], np.zeros(len(steps))
         width, reshaping = columns[0].shape[1], []
         for k, step in enumerate(steps):
             if (low := step.below.transforms) != (high := step.above.transforms):
@@ -169,13 +170,13 @@ class _VecchiaEvaluation:
                 columns.append(change[:, :1] / step.width)
                 jacobian[k] = likelihood.log_jacobian(high) - likelihood.log_jacobian(low)
                 jacobian[k] /= step.width
-        found = likelihood.innovations(self.trial.model, np.hstack(columns), steps)
-        assert found is not None, "The same trial was sound a moment ago."
+        found = likelihood.innovations(self.hypothesis.model, np.hstack(columns), steps)
+        assert found is not None, "The same hypothesis was sound a moment ago."
         innovations, variances = found
         innovations = innovations / np.sqrt(variances[0])[:, None]
         rescored = np.zeros(variances[1:].shape)
         rescored[reshaping] = innovations[0, :, width:].T
-        # The steps are taken from the trial at its best scale.
+        # The steps are taken from the hypothesis at its best scale.
         changes, relative = innovations[1:, :, :width], variances[1:] / variances[0]
         return jacobian, changes / self.scale, relative / self.scale, rescored
 
