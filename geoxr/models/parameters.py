@@ -111,7 +111,7 @@ class Constraints:
     keep_given: bool = False
 
     @classmethod
-    def read(cls, fixed: object = (), limits: object = None, keep_given: bool = False) -> Self:
+    def read(cls, fixed: object = (), limits: object = None) -> Self:
         names = [fixed] if isinstance(fixed, str) else fixed
         if isinstance(names, Mapping) or not (
             isinstance(names, Collection) and all(isinstance(name, str) for name in names)
@@ -126,7 +126,7 @@ class Constraints:
                 "limits must map names to (low, high), with low below high and None for an end "
                 f"to leave as it is, such as {{'range': (100, None)}}, not {limits!r}."
             )
-        return cls(tuple(names), dict(limits), keep_given)
+        return cls(tuple(names), dict(limits))
 
     def check_names(self, models: Sequence[Sequence[Family]]) -> None:
         self.check([p for structures in models for p in parameters_of(structures, ANYWHERE.space)])

@@ -99,9 +99,8 @@ class Fields:
         if any(unit.family == "spline" for unit, _ in term.covariance.structures):
             raise UnservedError("the spline family has no variogram")
         if method == "sequential":
-            return SequentialField(
-                term, self.layout, self.stream.branch("path", number), self.neighbors
-            )
+            stream = self.stream.branch("path", number)
+            return SequentialField(term, self.layout, stream, self.neighbors)
         if not term.covariance.stationary:
             raise UnservedError("the covariance is not stationary")
         return (SpectralField if method == "spectral" else CirculantField)(term, self.layout)
