@@ -99,7 +99,7 @@ def test_a_radius_on_the_globe_is_an_arc(share, related):
 
 @pytest.mark.parametrize(("time_scale", "related"), [(None, True), (4, False)])
 def test_the_radius_reaches_through_time(time_scale, related):
-    model = geoxr.models.DistanceMetric(Exponential(1, 9), time_scale=2)
+    model = geoxr.models.Metric(Exponential(1, 9), time_scale=2)
     products = correlation(
         model, PAIR[:1], Neighbors(radius=3, time_scale=time_scale), times=[0, 1]
     )
