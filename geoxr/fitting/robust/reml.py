@@ -1,6 +1,6 @@
 """Robust REML: the model under which each quadratic form of u equals its expectation.
 
-In the terms of `robust_field`, a parameter with derivative matrix M has the equation
+In the terms of `RobustProblem`, a parameter with derivative matrix M has the equation
 uᵀMu = tr(MK). Nothing is maximised, but the difference acts like the gradient of a likelihood:
 scoring follows it to a root or to a bound, and MINPACK's hybrid method then settles the root.
 """
