@@ -18,13 +18,7 @@ from geoxr.fitting.separate import refuse_variance_function
 from geoxr.inputs.data import Data, Prepare, Reading
 from geoxr.inputs.duplicates import check_distinct
 from geoxr.inputs.sources import find_time
-from geoxr.inputs.targets import (
-    RasterTarget,
-    Targets,
-    Where,
-    open_covariates,
-    open_target,
-)
+from geoxr.inputs.targets import RasterTarget, Targets, Where, open_covariates, open_target
 from geoxr.kriging.neighbors import describe_neighbors
 from geoxr.kriging.options import Options
 from geoxr.models.base import is_timed
@@ -272,7 +266,8 @@ def _like_fit(reading: Reading, fitted: Fitted, source: Any) -> Reading:
     given = {
         name: value for name, value in vars(reading).items() if not _is(value, getattr(unset, name))
     }
-    if own.time is not None and own.time not in _columns_of(source):
+    columns = source.coords if isinstance(source, xr.DataArray) else source
+    if own.time is not None and own.time not in columns:
         if reading.time is None and find_time(source, lone=True) is None:
             warn(
                 f"The fit has instants in {own.time!r}, which these data lack, so they count as "
@@ -280,10 +275,6 @@ def _like_fit(reading: Reading, fitted: Fitted, source: Any) -> Reading:
             )
         own = replace(own, time=None)
     return replace(own, **given | {"transform": own.transform})
-
-
-def _columns_of(source: Any) -> Any:
-    return source.coords if isinstance(source, xr.DataArray) else source
 
 
 def _check_like(data: Data, own: Data) -> None:

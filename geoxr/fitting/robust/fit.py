@@ -14,11 +14,7 @@ from geoxr.fitting.likelihood.exact import check_size
 from geoxr.fitting.likelihood.hypothesis import Hypothesis, check_names
 from geoxr.fitting.likelihood.unknowns import Unknowns
 from geoxr.fitting.residuals import Residuals, Sampling
-from geoxr.fitting.robust.field import (
-    Linearised,
-    RobustField,
-    pseudo_samples,
-)
+from geoxr.fitting.robust.field import Linearised, RobustField, pseudo_samples
 from geoxr.fitting.robust.likelihood import LongTailedErrors, RobustSettings
 from geoxr.fitting.robust.reml import Root, Solved, robust_reml
 from geoxr.fitting.separate import Separate, with_candidates
