@@ -30,7 +30,7 @@ ASKED = LIKELIHOODS | {
 }
 
 
-def coverage(surveys=30):
+def coverage(surveys=24):
     """Of the true rate and of new values, under the automatic model, in per cent."""
     rows = []
     for seed in range(FIRST_SEED, FIRST_SEED + int(surveys)):
@@ -41,7 +41,7 @@ def coverage(surveys=30):
             low, high = fit.krige(test, quantiles=[0.025, 0.975]).filter(like="quantile").T.values
             link = NonGaussian(asked).transform
             truth = link.inverse(test["field"]) if link else test["field"]
-            values = fit.cross_validate(test=test).scores["coverage95"]
+            values = np.mean(np.abs(fit.cross_validate(test=test).pit - 0.5) <= 0.475)
             rows.append((name, np.mean((low <= truth) & (truth <= high)), values))
     table = pd.DataFrame(rows, columns=["name", "rate", "values"]).set_index("name") * 100
     return table.groupby("name", sort=False).agg(["mean", "sem"]).round(1)
@@ -87,7 +87,7 @@ def gpboost_log_scores(name, train, test):
     return -observable.log_density(test[name].to_numpy(float))
 
 
-def scores(surveys=8):
+def scores(surveys=4):
     """Five-fold log scores of seeded surveys, with an exponential model fitted to each fold."""
     rows = []
     for seed in range(FIRST_SEED, FIRST_SEED + int(surveys)):

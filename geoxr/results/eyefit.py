@@ -6,26 +6,24 @@ import io
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
 
 from geoxr.errors import InputError
 from geoxr.fitting.least_squares.best_fit import best_fit
 from geoxr.fitting.least_squares.evidence import Evidence, fittable_rows
-from geoxr.fitting.least_squares.losses import weighted_loss
 from geoxr.models import Model
 from geoxr.models.families import FAMILIES
 from geoxr.models.family import is_nugget
 from geoxr.models.model import Structure
-from geoxr.models.parameters import Constraints, Parameter, with_values
+from geoxr.models.parameters import ONLY_IN_3D, Constraints, Parameter, with_values
 from geoxr.models.validity import check_valid
 from geoxr.plots.canvas import WIDE_PANEL
 from geoxr.plots.variograms import Picture, variogram_panels
 from geoxr.samples import Samples
 
 _STEPS = 500
-_ONLY_IN_3D = ("dip", "roll", "vertical_ratio")
 
 
 class EyeFit:
@@ -83,7 +81,7 @@ class EyeFit:
             position = parameter.position
             if parameter.name == "psill" and not is_nugget(structures[position]):
                 self.controls[f"{position}.family"] = self._menu(position)
-            if parameter.name not in _ONLY_IN_3D or self._samples.metric.dimension == 3:
+            if parameter.name not in ONLY_IN_3D or self._samples.metric.dimension == 3:
                 self.controls[parameter.label] = self._slider(parameter)
         self._column.children = tuple(self.controls.values())
 
@@ -128,8 +126,7 @@ class EyeFit:
         evidence = Evidence(fittable_rows(self._rows, [structures]), (self._samples,))
         directions = self._rows["direction"].nunique() if "direction" in self._rows else 0
         held = Constraints(("anisotropy",) if directions < 3 else ())
-        loss = weighted_loss(evidence, "pairs/distance2")
-        self._show(cast(Model, best_fit(evidence, [structures], held, loss)[1].model))
+        self._show(best_fit(evidence, [structures], held)[1].model)
         self._lay_out()
 
     def _attempt(self, change: Callable[[], None]) -> None:

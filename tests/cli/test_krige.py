@@ -82,7 +82,7 @@ def test_doubts_about_unused_columns_and_letter_case_do_not_matter():
     Path("wells.csv").write_text(text.replace("Ah", "Açh"), encoding="cp1252")
     succeed(f"{ZINC} --target houses.csv -o messy.csv")
     assert Path("messy.csv").read_text() == Path("clean.csv").read_text()
-    result = krige(f"{WELLS} --value cadmium -o cadmium.tif")
+    result = krige(f"{WELLS} --value zinc~cadmium -o cadmium.tif")
     assert "line 2" in result.stderr
     assert "--censored 'half'" in result.stderr
 

@@ -2,31 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, Self
 
 import numpy as np
 
 from geoxr.arrays import FloatArray
-from geoxr.models.parameters import Parameter
+from geoxr.models.parameters import ANGLES, Parameter
 
 # Below this share of its unit, a sill's axis turns from logarithmic to linear, and so reaches 0.
 _KNEE = 1e-3
-_ANGLES = ("azimuth", "dip", "roll")
 _LINEAR_SPAN = 6.0
-
-
-class Axes(Protocol):
-    """The numbers of one parameter. `units` has the size of such a value for each variable."""
-
-    @property
-    def parameter(self) -> Parameter: ...
-
-    @property
-    def bounds(self) -> list[tuple[float, float]]: ...
-
-    def value(self, numbers: FloatArray, units: FloatArray) -> Any: ...
-
-    def numbers(self, value: Any, units: FloatArray) -> FloatArray: ...
 
 
 @dataclass(frozen=True)
@@ -38,7 +23,7 @@ class Between:
     @property
     def span(self) -> float:
         low, high = self.parameter.low, self.parameter.high
-        if self.parameter.name in _ANGLES:
+        if self.parameter.name in ANGLES:
             return math.radians(high - low)
         return math.log(high / low) if low > 0 else _LINEAR_SPAN
 
@@ -104,7 +89,7 @@ class Loadings:
     def bounds(self) -> list[tuple[float, float]]:
         return [(-math.inf, math.inf)] * int(self.pattern.sum())
 
-    def value(self, numbers: FloatArray, units: FloatArray) -> FloatArray:
+    def value(self, numbers: FloatArray, units: FloatArray) -> Any:
         loadings = np.zeros(self.pattern.shape)
         loadings[self.pattern] = numbers
         loadings *= self._sizes(units)[:, None]
@@ -119,3 +104,7 @@ class Loadings:
 
     def _sizes(self, units: FloatArray) -> FloatArray:
         return np.sqrt(units) / 4
+
+
+# The numbers of one parameter. `units` has the size of such a value for each variable.
+Axes = Between | Excess | Loadings

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from geoxr.arrays import FloatArray
-from geoxr.models.families.decaying import EXPONENT
+from geoxr.models.families.decaying import EXPONENT, OfPower
 from geoxr.models.model import Structure, family_class
 from geoxr.models.shapes import Interval, Shape
 
 
 @family_class
-class Power(Structure):
+class Power(OfPower):
     """g = h^p, with the `exponent` p in (0, 2) and no range. `psill` is the value at h = 1.
 
     Examples
@@ -23,6 +23,7 @@ class Power(Structure):
     family = "power"
     bounded = False
     _valid_range = None
+    _shapes = (Shape("exponent", Interval(0, 2), search=(0.05, 1.99), start=1),)
 
     exponent: float | None = None
 
@@ -30,15 +31,9 @@ class Power(Structure):
     def _formula(h: FloatArray, p: float) -> FloatArray:
         return h**p
 
-    def _shapes(self) -> tuple[Shape, ...]:
-        return (Shape("exponent", Interval(0, 2), search=(0.05, 1.99), start=1),)
-
-    def _valid_on_sphere(self, radius: float) -> bool:
-        return self._arguments()[0] <= 1
-
 
 @family_class
-class GeneralizedPower(Structure):
+class GeneralizedPower(OfPower):
     """g = (1 + t^p)^q − 1, with the `exponent` p in (0, 2] and the `growth` q in (0, 1].
 
     Examples
@@ -49,6 +44,7 @@ class GeneralizedPower(Structure):
 
     family = "generalized_power"
     bounded = False
+    _shapes = (EXPONENT, Shape("growth", Interval(0, 1, "(]"), search=(0.05, 1), start=0.5))
 
     exponent: float | None = None
     growth: float | None = None
@@ -57,15 +53,9 @@ class GeneralizedPower(Structure):
     def _formula(t: FloatArray, p: float, q: float) -> FloatArray:
         return np.expm1(q * np.log1p(t**p))
 
-    def _shapes(self) -> tuple[Shape, ...]:
-        return EXPONENT, Shape("growth", Interval(0, 1, "(]"), search=(0.05, 1), start=0.5)
-
-    def _valid_on_sphere(self, radius: float) -> bool:
-        return self._arguments()[0] <= 1
-
 
 @family_class
-class DeWijs(Structure):
+class DeWijs(OfPower):
     """g = ln(1 + t^p), with the `exponent` p in (0, 2].
 
     Examples
@@ -76,18 +66,13 @@ class DeWijs(Structure):
 
     family = "de_wijs"
     bounded = False
+    _shapes = (EXPONENT,)
 
     exponent: float | None = None
 
     @staticmethod
     def _formula(t: FloatArray, p: float) -> FloatArray:
         return np.log1p(t**p)
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return (EXPONENT,)
-
-    def _valid_on_sphere(self, radius: float) -> bool:
-        return self._arguments()[0] <= 1
 
 
 @family_class
