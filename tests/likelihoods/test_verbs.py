@@ -14,6 +14,7 @@ from scipy import stats
 import geoxr
 from geoxr import Binomial, Censored, Fit, InputError, Poisson
 from geoxr.errors import quietly
+from geoxr.fitting.latent import fit as latent
 from geoxr.models import Exponential, MeasurementError, Nugget, Separable
 from tests.likelihoods.surveys import LIKELIHOODS, survey
 from tests.making import both
@@ -237,6 +238,18 @@ def test_instants_are_replicates_or_one_field(name):
     assert (
         joint.cross_validate().scores["log_score"] < 1.1 * fit.cross_validate().scores["log_score"]
     )
+
+
+def test_the_model_of_many_samples_comes_from_some_and_the_trend_from_all(monkeypatch):
+    sites = survey(1100, seed=6, side=200)
+    fit = partial(sites.geostat.fit, "count ~ w", MODEL, likelihood=Poisson("effort"))
+    monkeypatch.setattr(latent, "_FITTED", 700)
+    some = fit()
+    whole = fit(fixed=["nugget", "psill", "range"], approximation="exact")
+    assert some.approximation == "vecchia" and "about 700 of the samples" in some.summary()
+    lags = np.array([2, 10, 30])
+    np.testing.assert_allclose(some.model.semivariance(lags), MODEL.semivariance(lags), 0.3)
+    np.testing.assert_allclose(some.coefficients.loc["w"], whole.coefficients.loc["w"], 0.05)
 
 
 def test_several_variables_are_each_taken_alone(tmp_path):

@@ -61,18 +61,20 @@ class LatentField(MaximumLikelihood):
     @classmethod
     def fit(cls, procedure: Procedure, data: Data) -> Any:
         _check(procedure, data)
+        if procedure.method == "auto":
+            procedure = replace(procedure, method="ml", penalised=is_automatic(procedure.model))
         if len(data.names) > 1:
-            return replace(
-                Separate.by(cls, procedure, data), procedure=replace(procedure, method="ml")
-            )
+            return Separate.by(cls, procedure, data)
         spec, asked = for_variables(procedure.model, data.names), _asked(data)
         given = isinstance(spec, CovarianceModel) and not missing(spec)
         settled = not open_parameters(asked.model) and data.open_transforms == data.transforms
         if given and settled and procedure.constraints.keep_given:
             return Fitted(procedure, data, spec)
-        if procedure.method == "auto":
-            procedure = replace(procedure, method="ml", penalised=is_automatic(spec))
-        data, weighed = data.estimable(), Penalised if procedure.penalised else lambda plain: plain
+        return cls._maximised(procedure, data.estimable(), spec)
+
+    @classmethod
+    def _maximised(cls, procedure: Procedure, data: Data, spec: Any) -> Self:
+        asked, weighed = _asked(data), Penalised if procedure.penalised else lambda plain: plain
         stack = Stack.of(data, timed=bool(timed_models(spec, data.samples)))
         check_replicates(data, stack)
         _check_each_instant(data, stack)
@@ -80,16 +82,17 @@ class LatentField(MaximumLikelihood):
         stack.check_variation()
 
         final = _marginal(stack, asked, procedure.approximation, _FITTED)
-        hurried = procedure.approximation == "auto" and is_large(stack, _MOST_FOR_EXACT_RANKING)
+        many = len(stack) > _RANKED or is_large(stack, _MOST_FOR_EXACT_RANKING)
+        hurried = procedure.approximation == "auto" and many
         first = _marginal(stack, asked, "vecchia" if hurried else procedure.approximation, _RANKED)
-        first.tolerance = ROUGHLY / 10
+        first.tolerance, automatic = ROUGHLY / 10, is_automatic(spec)
         maxima = rough_maxima(weighed(first), spec, _open(data), procedure.constraints)
         final.coefficients, unknowns = first.coefficients, maxima[0].unknowns
         peak = fisher_scoring(weighed(final), unknowns, maxima[0].peak.point, 100 * final.tolerance)
         if peak.loglik == -np.inf:
             raise InputError(SINGULAR)
         best = Maximum(weighed(final), unknowns, peak)
-        _warn_of_doubts(best, is_automatic(spec))
+        _warn_of_doubts(best, automatic)
 
         how: Any = best.trial.transforms[0]
         return cls(
@@ -101,9 +104,7 @@ class LatentField(MaximumLikelihood):
             template=unknowns.template.model,
             loglik=RankedModel.of(best).loglik,
             parameters=len(unknowns),
-            candidates=tuple(
-                RankedModel.of(m)._replace(score=score(m, is_automatic(spec))) for m in maxima
-            ),
+            candidates=tuple(RankedModel.of(m)._replace(score=score(m, automatic)) for m in maxima),
             likelihood=NonGaussian(how) if asked.linked else asked,
         )
 
@@ -263,7 +264,8 @@ def _searched(stack: Stack, likelihood: NonGaussian) -> Stack:
 
 
 def _is_approximated(stack: Stack, asked: str) -> bool:
-    return asked == "vecchia" or (asked == "auto" and is_large(stack, MOST_AT_ONCE))
+    many = len(stack) > _FITTED or is_large(stack, MOST_AT_ONCE)
+    return asked == "vecchia" or (asked == "auto" and many)
 
 
 def _marginal(
