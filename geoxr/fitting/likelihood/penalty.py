@@ -1,6 +1,7 @@
 """Weak priors, which keep few samples from extreme models and which many samples overrule.
 
-Each is a normal density of a logarithm without a unit. The sills' scale has none.
+Each is a normal density of a logarithm without a unit. The sills' scale has none, unless it is
+that of a link.
 """
 
 import math
@@ -14,6 +15,7 @@ from geoxr.fitting.likelihood.hypothesis import Hypothesis, value_in, with_param
 from geoxr.fitting.likelihood.log_likelihood import Evaluation, LogLikelihood, Step
 from geoxr.fitting.likelihood.unknowns import Unknowns
 from geoxr.fitting.stack import Stack
+from geoxr.likelihoods.observation import Linked
 from geoxr.models.base import structures_of
 from geoxr.models.family import is_nugget
 from geoxr.models.model import Structure
@@ -24,6 +26,7 @@ _SMOOTHNESS = 1.0, 0.7
 _RATIO = 1.0, 0.6
 _VERTICAL_RATIO = 1.0, 2.0
 _NUGGET_ODDS = 0.1, 2.5
+_LINKED_SILL = 1.0, 1.5  # Without it, values of 0 and 1 may pass for noise around one certain rate.
 # A nugget of 0 is as unlikely as this share of the sill, but no more.
 _NO_NUGGET = 1e-4
 # Beneath a smooth structure, this share of nugget keeps the kriging equations sound.
@@ -88,6 +91,8 @@ def prior_scores(hypothesis: Hypothesis, stack: Stack) -> FloatArray:
         total = sum(each.psill for each in structures)
         share = sum(each.psill for each in spatial) / total if total else 0.0
         judged.append(((1 - share + _NO_NUGGET) / (share + _NO_NUGGET), _NUGGET_ODDS))
+    if isinstance(hypothesis.transforms[0], Linked):
+        judged.append((sum(each.psill for each in structures) + _LEAST_NUGGET, _LINKED_SILL))
     return np.array([math.log(value / median) / spread for value, (median, spread) in judged])
 
 
