@@ -21,7 +21,7 @@ from geoxr.likelihoods.non_gaussian import NonGaussian
 from geoxr.models import Exponential, Nugget
 from tests.likelihoods.surveys import CASES, LIKELIHOODS, data_of, likelihood_of, survey
 
-SAMPLES, TESTS, FIRST_SEED = 300, 300, 5000
+SAMPLES, TESTS, FIRST_SEED = 300, 300, 7000
 TRUTH = Exponential(1, 15)
 # As a user would ask for them, with every parameter left to be fitted.
 ASKED = LIKELIHOODS | {

@@ -122,7 +122,7 @@ def test_the_automatic_model_finds_structure_or_says_that_there_is_none():
 def test_counts_that_are_all_noise_have_one_rate():
     even = SITES.assign(count=np.arange(120) % 2 + 3)
     with pytest.warns(geoxr.GeoxrWarning, match="No spatial structure"):
-        fit = even.geostat.fit("count", likelihood="poisson")
+        fit = even.geostat.fit("count", likelihood="poisson", method="ml")
     mean, variance = both(fit.krige(TARGETS))
     np.testing.assert_allclose([mean, variance], [[3.5] * 6, [3.5 / 120] * 6], rtol=0.01)
     assert fit.simulate(TARGETS, seed=1).notnull().all() and fit.confint().notna().all(axis=None)
