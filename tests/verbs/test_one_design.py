@@ -46,7 +46,7 @@ FITS = [
     ("value", "exponential", {"time": "day"}),
     (["value", "other"], "exponential", {}),
     ("count ~ w", "exponential", {"likelihood": geoxr.Poisson("noise")}),
-    ("count", "exponential", {"likelihood": "negative_binomial", "time": "day"}),
+    ("count", "exponential", {"likelihood": geoxr.NegativeBinomial(size=9), "time": "day"}),
     ("count", Exponential(), {"likelihood": geoxr.Binomial("tested"), "mean": 0}),
     ("value", "exponential", {"likelihood": geoxr.Censored("low"), "transform": "log"}),
     ("value", "exponential", {"transform": geoxr.Logit(0, 12)}),
