@@ -5,6 +5,7 @@ from functools import cache, partial
 from pathlib import Path
 
 import geopandas as gpd
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,6 +71,7 @@ def test_a_fit_has_its_statistics_and_survives_a_file(name, tmp_path):
     assert stats.kstest(fit.standardized_residuals, "norm").pvalue > 0.01
     assert np.corrcoef(fit.fitted_values, SITES["field"])[0, 1] > 0.6
     assert fit.plot().shape == (2, 2) and fit.standardized_latent.notna().all()
+    plt.close("all")
     fit.save(tmp_path / "fit.json")
     assert json.loads((tmp_path / "fit.json").read_text())["format"] == 2
     loaded = Fit.load(tmp_path / "fit.json")
@@ -248,7 +250,7 @@ def test_the_model_of_many_samples_comes_from_some_and_the_trend_from_all(monkey
     assert some.approximation == "vecchia" and "about 700 of the samples" in some.summary()
     lags = np.array([5, 10, 30])
     np.testing.assert_allclose(some.model.semivariance(lags), MODEL.semivariance(lags), 0.3)
-    np.testing.assert_allclose(some.coefficients.loc["w"], whole.coefficients.loc["w"], 0.05)
+    np.testing.assert_allclose(some.coefficients.loc["w"], whole.coefficients.loc["w"], atol=0.004)
 
 
 def test_several_variables_are_each_taken_alone(tmp_path):
