@@ -21,14 +21,9 @@ from geoxr.models.shapes import Interval
 def spelled(fitted: Fitted) -> Coefficients:
     """The coefficients of the formulas' own columns, which are not centred."""
     estimates, covariance = fitted.coefficients
-    change, undefined = spelling(fitted), np.isinf(covariance)
+    change, undefined = np.linalg.inv(fitted.data.basis), np.isinf(covariance)
     changed = change @ np.where(undefined, 0, covariance) @ change.T
     return Coefficients(estimates @ change.T, np.where(undefined, np.inf, changed))
-
-
-def spelling(fitted: Fitted) -> FloatArray:
-    """The matrix that turns the samples' coefficients into those of the formulas' own columns."""
-    return np.asarray(np.linalg.inv(_basis(fitted)), dtype=float)
 
 
 def coefficient_table(fitted: Fitted) -> pd.DataFrame:
@@ -51,7 +46,7 @@ def trend_values(fitted: Fitted) -> FloatArray:
 def contributions(fitted: Fitted) -> list[dict[str, FloatArray]]:
     """For each variable, what each term and the offset add to the trend at its samples."""
     stack, start, found = fitted.stack, 0, []
-    parts = (stack.trend @ _basis(fitted)) * spelled(fitted).estimates[stack.replicate]
+    parts = (stack.trend @ fitted.data.basis) * spelled(fitted).estimates[stack.replicate]
     for variable, trend in enumerate(fitted.data.trends):
         rows = stack.variable == variable
         if trend.mean is not None:
@@ -62,13 +57,6 @@ def contributions(fitted: Fitted) -> list[dict[str, FloatArray]]:
         found.append(terms | ({"offset": stack.offset[rows]} if trend.offsets else {}))
         start += own.shape[1]
     return found
-
-
-def _basis(fitted: Fitted) -> FloatArray:
-    pairs = zip(fitted.data.trends, fitted.data.terms, strict=True)
-    return linalg.block_diag(
-        *(np.eye(len(terms)) if t.basis is None or not terms else t.basis for t, terms in pairs)
-    )
 
 
 def thinned_fit(fitted: Fitted, most: int) -> Fitted:
@@ -112,7 +100,7 @@ def sampling_covariance(fitted: Fitted, first: str, second: str) -> pd.DataFrame
         )
     labels = [_labels(fitted, name) for name in names]
     check_fits(8 * len(labels[0]) * len(labels[1]), "The matrix", "Fit to a subsample.")
-    matrix, change = np.zeros((len(labels[0]), len(labels[1]))), spelling(fitted)
+    matrix, change = np.zeros((len(labels[0]), len(labels[1]))), np.linalg.inv(fitted.data.basis)
     use = "residuals" if any(name.endswith("residuals") for name in names) else "effects"
     for k, (rows, sampling) in enumerate(_replicates(fitted, use)):
         block, terms = sampling.covariance(first, second), k * len(change) + np.arange(len(change))

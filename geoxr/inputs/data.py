@@ -264,17 +264,19 @@ class Data:
         pairs = zip(whole.measured, self.measured, strict=True)
         return whole.part([each.take(np.isin(each.rows, own.rows)) for each, own in pairs])
 
+    @property
+    def basis(self) -> FloatArray:
+        """Turns the coefficients of the formulas' terms into those of the centred trend columns."""
+        pairs = zip(self.trends, self.terms, strict=True)
+        return linalg.block_diag(
+            *(np.eye(len(terms)) if t.basis is None or not terms else t.basis for t, terms in pairs)
+        )
+
     def coefficient_table(self, estimates: FloatArray, covariance: FloatArray) -> pd.DataFrame:
         """Turn coefficients of the centred trend columns into those of the formulas' terms."""
-        names, changes = [], []
-        for variable, trend, terms in zip(self.names, self.trends, self.terms, strict=True):
+        names, change = [], np.linalg.inv(self.basis)
+        for variable, terms in zip(self.names, self.terms, strict=True):
             names += terms if len(self.names) == 1 else [f"{variable}: {term}" for term in terms]
-            changes.append(
-                np.eye(len(terms))
-                if trend.basis is None or not terms
-                else np.linalg.inv(trend.basis)
-            )
-        change = linalg.block_diag(*changes)
         undefined = np.isinf(covariance.diagonal())
         finite = np.where(np.isinf(covariance), 0, covariance)
         variance = np.einsum("ab,bc,ac->a", change, finite, change)

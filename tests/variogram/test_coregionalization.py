@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import geoxr
@@ -23,6 +23,7 @@ def sills(model):
 
 @settings(max_examples=15)
 @given(st.integers(0, 999), st.integers(1, 3), st.integers(2, 4))
+@example(600, 1, 4)
 def test_the_matrices_meet_the_conditions_of_the_optimum(seed, count, size):
     random = np.random.default_rng(seed)
     design, observed = random.normal(size=(60, count, size, size)), random.normal(size=60)

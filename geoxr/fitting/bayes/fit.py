@@ -17,6 +17,7 @@ from geoxr.fitting.bayes.default_prior import (
 )
 from geoxr.fitting.bayes.posterior import ModelForm, Posterior, check_size
 from geoxr.fitting.bayes.prior import Prior, arguments_of
+from geoxr.fitting.estimates import trend_values
 from geoxr.fitting.fitted import Coefficients, Fitted, Procedure
 from geoxr.fitting.likelihood.fit import MaximumLikelihood
 from geoxr.fitting.likelihood.hypothesis import Hypothesis, check_names, value_in
@@ -130,10 +131,7 @@ class Bayes(Fitted):
     @cached_property
     def residuals(self) -> Residuals:
         """Those of the mean model, with the field taken around the posterior's trend."""
-        plain, stack = super().residuals, self.stack
-        rest = stack.values - (stack.trend * self.coefficients.estimates[stack.replicate]).sum(
-            axis=1
-        )
+        plain, rest = super().residuals, self.stack.values + self.stack.offset - trend_values(self)
         return replace(plain, latent=rest - plain.errors)
 
     def lean(self) -> Self:

@@ -12,7 +12,7 @@ from geoxr.fitting.least_squares.evidence import Evidence
 from geoxr.fitting.least_squares.whitening import Whitener
 
 _FINAL_GAP = 1e-10
-_MOST_STEPS = 50
+_MOST_STEPS = 1000
 
 WEIGHTS = ("pairs/distance2", "pairs", "cressie", "equal")
 
