@@ -10,8 +10,7 @@ import pandas as pd
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError
-from geoxr.fitting.likelihood.axes import Axes
-from geoxr.plots.canvas import GUIDE, WIDE_PANEL, dots, is_axes, label, one_or_all, panels
+from geoxr.plots.canvas import GUIDE, WIDE_PANEL, Axes, dots, is_axes, label, one_or_all, panels
 from geoxr.plots.maps import Frame, colour_bar, coloured_points
 from geoxr.plots.overview import shown_values
 from geoxr.plots.picking import CHOSEN, Dots, Picker

@@ -10,10 +10,9 @@ from scipy import special
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
-from geoxr.fitting.likelihood.axes import Axes
 from geoxr.models import Model, SpaceTimeModel
 from geoxr.plots import canvas
-from geoxr.plots.canvas import GUIDE
+from geoxr.plots.canvas import GUIDE, Axes
 from geoxr.plots.lowess import smooth_curve
 from geoxr.plots.maps import Frame, colour_bar, coloured_points
 from geoxr.plots.spacetime import spacetime_panels

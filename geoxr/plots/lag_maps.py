@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoxr.fitting.likelihood.axes import Axes
 from geoxr.models.anisotropy import direction, stretch
 from geoxr.models.base import factors
 from geoxr.models.family import is_nugget
 from geoxr.models.model import Structure
-from geoxr.plots.canvas import label, one_or_all, panels
+from geoxr.plots.canvas import Axes, label, one_or_all, panels
 from geoxr.plots.maps import colour_bar, colour_scale
 from geoxr.plots.variograms import Picture, pair_name, quantity
 

@@ -6,10 +6,9 @@ import geopandas as gpd
 import numpy as np
 
 from geoxr.arrays import FloatArray
-from geoxr.fitting.likelihood.axes import Axes
 from geoxr.inputs.grids import Grid
 from geoxr.inputs.sources import SourceTable
-from geoxr.plots.canvas import label, one_or_all, panels
+from geoxr.plots.canvas import Axes, label, one_or_all, panels
 from geoxr.plots.maps import Frame, Overlay, colour_bar, colour_scale, coloured_points
 from geoxr.plots.sheets import Sheet
 

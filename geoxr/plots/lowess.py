@@ -4,7 +4,7 @@ import numpy as np
 
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError, check_number
-from geoxr.fitting.likelihood.axes import Axes
+from geoxr.plots.canvas import Axes
 
 DEFAULT_SPAN = 2 / 3
 _REWEIGHTINGS = 3

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geoxr.arrays import FloatArray
-from geoxr.fitting.likelihood.axes import Axes
-from geoxr.plots.canvas import GUIDE, WIDE_PANEL, dots, label, panels
+from geoxr.plots.canvas import GUIDE, WIDE_PANEL, Axes, dots, label, panels
 from geoxr.plots.lowess import smooth_curve
 from geoxr.plots.maps import Frame, Overlay, colour_bar, colour_scale, coloured_points, plain_ticks
 from geoxr.samples import Samples

@@ -8,8 +8,7 @@ import pandas as pd
 
 from geoxr.arrays import FloatArray
 from geoxr.fitting.bayes.conjugate import ParameterDistribution
-from geoxr.fitting.likelihood.axes import Axes
-from geoxr.plots.canvas import fit_scale, label, panels
+from geoxr.plots.canvas import Axes, fit_scale, label, panels
 
 BAND_LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
 _STYLES: dict[str, dict[str, Any]] = {

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from geoxr.arrays import FloatArray
-from geoxr.fitting.likelihood.axes import Axes
-from geoxr.plots.canvas import label, panels
+from geoxr.plots.canvas import Axes, label, panels
 from geoxr.plots.maps import Frame, colour_bar
 from geoxr.samples import Samples
 

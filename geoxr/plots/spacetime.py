@@ -12,10 +12,9 @@ from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.fitting.least_squares.evidence import Evidence
 from geoxr.fitting.least_squares.space_time_problem import SpaceTimeRows
-from geoxr.fitting.likelihood.axes import Axes
 from geoxr.models import SpaceTimeModel
 from geoxr.models.covariance.lags import DAYS
-from geoxr.plots.canvas import PANEL, WIDE_PANEL, label, new_panels, one_or_all, panels
+from geoxr.plots.canvas import PANEL, WIDE_PANEL, Axes, label, new_panels, one_or_all, panels
 from geoxr.samples import Samples
 from geoxr.variogram.bins import TimedBins
 

@@ -9,8 +9,7 @@ import shapely
 from scipy import special
 
 from geoxr.errors import InputError, check_choice, listing
-from geoxr.fitting.likelihood.axes import Axes
-from geoxr.plots.canvas import GUIDE, against_normal, dots, label, panels
+from geoxr.plots.canvas import GUIDE, Axes, against_normal, dots, label, panels
 from geoxr.plots.lowess import check_span, smooth_curve
 from geoxr.plots.maps import Frame, colour_bar, coloured_points
 from geoxr.validation.scoring import Outcome

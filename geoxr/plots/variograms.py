@@ -11,12 +11,12 @@ import pandas as pd
 from geoxr.arrays import FloatArray
 from geoxr.errors import InputError
 from geoxr.fitting.least_squares.evidence import Evidence
-from geoxr.fitting.likelihood.axes import Axes
 from geoxr.models import Coregionalization, Model
 from geoxr.plots.canvas import (
     GUIDE,
     PANEL,
     WIDE_PANEL,
+    Axes,
     is_axes,
     label,
     new_figure,
