@@ -96,6 +96,11 @@ def simulate(
     ({'realization': 3, 'y': 80, 'x': 100}, 'spectral')
     """
     options, fitted, model = keywords_in(locals()), fitted_in(model), _read_model(model)
+    if fitted and fitted.data.reading.likelihood is not None:
+        raise InputError(
+            "Without data only the Gaussian field behind a likelihood is drawn, such as the "
+            "logarithm of a rate. Pass fit.model for that, or call fit.simulate."
+        )
     if isinstance(target, tuple | list) or (target is None and border is not None):
         area = border if target is None else target
         options |= {"target": grid(area, resolution, crs), "resolution": None, "crs": None}

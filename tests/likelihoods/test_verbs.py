@@ -325,3 +325,8 @@ def test_what_has_no_meaning_is_refused():
     ]:
         with pytest.raises(InputError, match=message):
             call()
+
+
+def test_the_field_behind_a_likelihood_is_not_passed_off_as_the_rate():
+    with pytest.raises(InputError, match="Gaussian field behind a likelihood"):
+        geoxr.simulate(fitted("poisson"), TARGETS)
