@@ -329,4 +329,4 @@ def test_what_has_no_meaning_is_refused():
 
 def test_the_field_behind_a_likelihood_is_not_passed_off_as_the_rate():
     with pytest.raises(InputError, match="Gaussian field behind a likelihood"):
-        geoxr.simulate(fitted("poisson"), TARGETS)
+        geoxr.simulate(fitted(next(iter(LIKELIHOODS))), TARGETS)
