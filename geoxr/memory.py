@@ -12,6 +12,10 @@ _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 _ASSUMED_BYTES = 32e9
 
 
+def fits(size: float) -> bool:
+    return size <= _total_bytes()
+
+
 def check_fits(size: float, what: str, way_out: str, copies: float = 1) -> None:
     """Refuse `what`, of `size` bytes, unless memory holds that many copies of it."""
     available = _total_bytes()

@@ -21,6 +21,7 @@ class GapVerbs(Accessor):
         *,
         border: Any = None,
         block: Any = None,
+        variance: bool = True,
         times: Any = None,
         chunks: Any = None,
         progress: Progress = "auto",
@@ -37,14 +38,14 @@ class GapVerbs(Accessor):
             As in `krige`; a Dataset's other variables serve as covariates. On a DataArray it is an
             optional keyword.
         border
-            Cells whose centre is outside are NaN, and their gaps cost nothing. LeftSide values out
+            Cells whose centre is outside are NaN, and their gaps cost nothing. Known values out
             there still inform the gaps inside.
         times
             The instants of the result, or a frequency. Those that a cube lacks are all gap.
         chunks
             A tile's edge in cells, or a dict by dimension. With it, or for a source that dask
             backs, the gaps are predicted lazily; the known values are read at once.
-        block, progress, **options
+        block, variance, progress, **options
             As in `krige`: ``model``, ``neighbors``, ``mean``, ``transform``, ``quantiles`` and
             the rest.
 

@@ -30,6 +30,7 @@ class KrigingVerbs(Accessor):
         covariates: Any = None,
         transform: Any = None,
         back_transform: str = "auto",
+        variance: bool = True,
         quantiles: float | Sequence[float] | None = None,
         thresholds: Any = None,
         error_variance: Any = None,
@@ -71,8 +72,8 @@ class KrigingVerbs(Accessor):
             Targets whose centre is outside are NaN.
         neighbors
             ``"all"``, a number, a `geoxr.Neighbors`, or a dict of these by variable. ``"auto"``
-            is all of up to 1,000 samples, and otherwise about 45: the nearest 20, and evenly
-            spread ones further out (32 under a space-time model).
+            is all samples at any size, to a small tolerance. Past 1,000 it is a moving
+            neighbourhood for cokriging, space-time and unbounded models; ``attrs`` says which.
         mean
             The known mean, or all the trend's coefficients: simple kriging.
         block
@@ -86,6 +87,8 @@ class KrigingVerbs(Accessor):
             are on the transformed scale, and results in the data's units.
         back_transform
             ``"auto"``, ``"predictive"``, ``"delta"``, ``"unbiased"`` or ``"permanence"``.
+        variance
+            False leaves the variance out, which saves most of the time at many targets.
         quantiles, thresholds
             Add the predictive quantiles, and the probabilities of exceeding the thresholds.
         error_variance

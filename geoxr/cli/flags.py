@@ -105,6 +105,8 @@ _KEYWORDS = [
           list, multiple=True),
     model("--back-transform", ["auto", "predictive", "delta", "unbiased", "permanence"],
           "How results return from --transform to the data's units."),
+    output("--no-variance variance", bool, "Leave the variance out, which is faster.",
+           lambda given: not given),
     output("--quantiles", "NUMBERS", "Add these quantiles, such as 0.05,0.95.",
            kinds.numbers, multiple=True),
     output("--thresholds", "NUMBERS", "Add the probabilities of exceeding these; or simulate"

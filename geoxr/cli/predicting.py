@@ -81,7 +81,7 @@ def simulate(**given: Any) -> None:
     ],
 )
 def fill(**given: Any) -> None:
-    """Krige the nodata cells of the raster or cube in INPUT. LeftSide cells keep their values.
+    """Krige the nodata cells of the raster or cube in INPUT. Known cells keep their values.
 
     \b
     Examples:

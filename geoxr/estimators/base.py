@@ -15,6 +15,7 @@ from geoxr.errors import Tally
 from geoxr.fitting.fitted import Fitted
 from geoxr.inputs.data import Data
 from geoxr.kriging.neighbors import Neighbors
+from geoxr.kriging.options import Crowd
 from geoxr.kriging.solver import Solver
 from geoxr.likelihoods import Likelihood
 from geoxr.parallel import Progress, counting_bar, map_threads
@@ -153,6 +154,10 @@ class Estimator(ABC):
     def joint(self) -> bool:
         """Whether it predicts several variables together, with the covariances of their errors."""
         return False
+
+    def asked(self, variance: bool, crowd: Crowd = None) -> "Estimator":
+        """One that may save work, since only this is wanted of it; see `Options`."""
+        return self
 
     def for_maps(self, samples: Sequence[Samples]) -> "Estimator":
         """With a shortcut that serves `condition` alone, if there is one."""

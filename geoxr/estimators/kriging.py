@@ -27,9 +27,16 @@ from geoxr.fitting.fitted import Fitted, Procedure
 from geoxr.fitting.methods import fit_model
 from geoxr.inputs.data import Data
 from geoxr.kriging.block_trend import has_varying_trend, trend_departures, with_departures
-from geoxr.kriging.neighbors import AUTO_ALL, Automatic, Neighbors, read_neighbors
-from geoxr.kriging.options import Options, merged_columns
-from geoxr.kriging.solver import Solver
+from geoxr.kriging.neighbors import (
+    AUTO_ALL,
+    Automatic,
+    Iterated,
+    Layered,
+    Neighbors,
+    read_neighbors,
+)
+from geoxr.kriging.options import Crowd, Options, merged_columns
+from geoxr.kriging.solver import Solver, can_iterate
 from geoxr.kriging.systems.global_trend import GlobalTrend
 from geoxr.kriging.systems.kronecker import kronecker_shape
 from geoxr.kriging.systems.removal import TrendWithoutFolds, estimate_without_folds
@@ -99,7 +106,10 @@ class Kriging(Estimator):
             raise not_cokriged()
         if isinstance(fitted, Bayes):
             return BayesianKriging.of(fitted, rules[0], self.options, self.back_transform)
-        likelihoods = fitted.likelihoods
+        likelihoods, data = fitted.likelihoods, fitted.data
+        served = can_iterate(data.samples, bind(fitted.model, data.space.metric))
+        if served and type(rules[0]) is Layered and not data.reading.variance_function:
+            rules = [Iterated(**vars(rules[0]))]
         return replace(
             self,
             rules=tuple(rules),
@@ -131,15 +141,20 @@ class Kriging(Estimator):
         return scaled(bind(self.model, samples[0].metric), function)
 
     def solver(
-        self, samples: Sequence[Samples], of_data: bool = False, labels: Labels = None
+        self,
+        samples: Sequence[Samples],
+        of_data: bool = False,
+        labels: Labels = None,
+        iterate: bool = False,
     ) -> Solver:
         covariance = self.covariance(samples)
         pairs = zip(self.likelihoods, samples, strict=True)
         own = [(k.reweighted if of_data else k.linearise)(each, covariance) for k, each in pairs]
-        return Solver(own, covariance, self.rules, self.options, labels=labels)
+        return Solver(own, covariance, self.rules, self.options, labels=labels, iterate=iterate)
 
     def condition(self, samples: Sequence[Samples], labels: Labels = None) -> "Kriged":
-        return Kriged(self.solver(samples, labels=labels), self.likelihoods, self.back_transform)
+        solver = self.solver(samples, labels=labels, iterate=True)
+        return Kriged(solver, self.likelihoods, self.back_transform)
 
     @classmethod
     def condition_each(
@@ -158,7 +173,7 @@ class Kriging(Estimator):
             own, *more = (
                 estimators[i].likelihoods[0].linearise(samples[i], covariance) for i in group
             )
-            solver = Solver([own], covariance, first.rules, first.options, more)
+            solver = Solver([own], covariance, first.rules, first.options, more, iterate=True)
             likelihoods = [estimators[i].likelihoods[0] for i in group]
             repeats = len(group) if instants else 1
             yield group, Kriged(solver, likelihoods, first.back_transform, repeats)
@@ -166,6 +181,12 @@ class Kriging(Estimator):
     @property
     def _weights_ignore_values(self) -> bool:
         return not self.variance_function and all(each.local for each in self.likelihoods)
+
+    def asked(self, variance: bool, crowd: Crowd = None) -> Estimator:
+        plain = all(each.local and each.transform is None for each in self.likelihoods)
+        variance = variance or self.joint or not plain
+        crowd = crowd if isinstance(self.neighbors, str) and self.neighbors == "auto" else None
+        return replace(self, options=replace(self.options, variance=variance, crowd=crowd))
 
     def for_maps(self, samples: Sequence[Samples]) -> Estimator:
         """All samples in place of automatic neighbours, if a Kronecker product affords it.
@@ -229,7 +250,8 @@ class Kriging(Estimator):
     def _source(self, field: Unconditional, samples: Sequence[Samples]) -> Source:
         transforms = [each.transform for each in self.likelihoods]
         with single_threaded_blas():  # The factor then rounds alike on any number of cores.
-            solver = self.solver(samples) if samples else None
+            own = replace(self, options=replace(self.options, variance=self.joint))
+            solver = own.solver(samples, iterate=True) if samples else None
         return GaussianSource(field, transforms, self.options, solver)
 
 
@@ -244,6 +266,10 @@ class Kriged:
     likelihoods: Sequence[Likelihood]
     back_transform: str
     repeats: int = 1
+
+    @property
+    def rules(self) -> tuple[Neighbors, ...]:
+        return self.solver.rules * (len(self.likelihoods) // len(self.solver.rules))
 
     def predict(self, query: Query, tally: Tally) -> Iterator[Prediction]:
         transforms, solver = [each.transform for each in self.likelihoods], self.solver

@@ -79,12 +79,12 @@ class Report:
             if limits:
                 dim = "threshold" if shared else f"{prefix}threshold"
                 layers.append(Layer(f"{prefix}exceedance", dim, limits, f"{prefix}exceedance"))
-        if self.joint:
+        if self.joint and self.variance:
             layers += [
                 Layer(f"{a}{b}covariance") for a, b in itertools.combinations(self.prefixes, 2)
             ]
         for name in self.contrasts:
-            layers += [Layer(f"{name}_prediction"), Layer(f"{name}_variance")]
+            layers += [Layer(f"{name}_{each}") for each in self._names]
         return tuple(layers)
 
     def values(self, prediction: Prediction) -> Iterator[tuple[str, Any]]:
@@ -97,10 +97,13 @@ class Report:
                 yield f"{prefix}quantiles", [own.quantile(level) for level in self.quantiles]
             if limits := self.thresholds[variables[i]]:
                 yield f"{prefix}exceedance", [own.exceedance(limit) for limit in limits]
+        for name, weights in self.contrasts.items():
+            yield f"{name}_prediction", (mean * weights).sum(axis=1)
+        if not self.variance:
+            return
         for (i, a), (j, b) in itertools.combinations(enumerate(prefixes), 2):
             yield f"{a}{b}covariance", covariance[:, i, j]
         for name, weights in self.contrasts.items():
-            yield f"{name}_prediction", (mean * weights).sum(axis=1)
             variance = np.einsum("a,tab,b->t", weights, covariance, weights)
             yield f"{name}_variance", np.maximum(variance, 0)
 

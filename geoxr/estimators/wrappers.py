@@ -10,6 +10,8 @@ import numpy as np
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, Tally
 from geoxr.estimators.base import Conditioned, Estimator, HeldOut, Labels, Prediction, Simulator
+from geoxr.kriging.neighbors import Neighbors
+from geoxr.kriging.options import Crowd
 from geoxr.kriging.search import canonical_order
 from geoxr.parallel import counting_bar
 from geoxr.samples import Samples
@@ -44,12 +46,17 @@ class PerVariable(Estimator):
     estimators: tuple[Estimator, ...]
 
     def condition(self, samples: Sequence[Samples], labels: Labels = None) -> Conditioned:
-        return _Variables(list(self.estimators[0].condition_each(self.estimators, samples)))
+        groups = list(self.estimators[0].condition_each(self.estimators, samples))
+        used = {i: each.rules[0] for own, each in groups if hasattr(each, "rules") for i in own}
+        return _Variables(groups, tuple(used.get(i, rule) for i, rule in enumerate(self.rules)))
 
     def leave_out(self, held: HeldOut) -> Iterator[Prediction]:
         for i, estimator in enumerate(self.estimators):
             own = held._replace(samples=[held.samples[i]], folds=[held.folds[i]])
             yield from (each.among([i]) for each in estimator.leave_out(own))
+
+    def asked(self, variance: bool, crowd: Crowd = None) -> Estimator:
+        return replace(self, estimators=tuple(k.asked(variance, crowd) for k in self.estimators))
 
     def for_maps(self, samples: Sequence[Samples]) -> Estimator:
         pairs = zip(self.estimators, samples, strict=True)
@@ -65,6 +72,7 @@ class PerVariable(Estimator):
 @dataclass(frozen=True, eq=False)
 class _Variables:
     groups: Sequence[tuple[list[int], Conditioned]]
+    rules: tuple[Neighbors, ...]
 
     def predict(self, query: Query, tally: Tally) -> Iterator[Prediction]:
         for variables, conditioned in self.groups:
@@ -127,6 +135,9 @@ class PerInstant(Estimator):
     @property
     def joint(self) -> bool:
         return self.spatial.joint
+
+    def asked(self, variance: bool, crowd: Crowd = None) -> Estimator:
+        return replace(self, spatial=self.spatial.asked(variance))
 
     def simulator(self, fields: Fields) -> Simulator:
         return partial(_IndependentInstants.of, self.spatial.simulator(fields), len(self.rules))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
 from geoxr.arrays import FloatArray
-from geoxr.kernels.compiler import kernel
+from geoxr.kernels.compiler import kernel, step
 
 _TERMS = 8
 _BITS = 5  # 32 segments to each doubling of t,
@@ -31,7 +31,9 @@ _TO_POWERS = np.array(
 )
 
 
-def tabulate(correlation: Callable[[FloatArray], FloatArray]) -> FloatArray:
+def tabulate(
+    correlation: Callable[[FloatArray], FloatArray], tolerance: float = _TOLERANCE
+) -> FloatArray:
     """Each segment's polynomial in x from −1 to 1, or NaN where none is accurate."""
     edges = ((_FIRST + np.arange(_SEGMENTS + 1, dtype=np.int64)) << _SHIFT).view(np.float64)
     t = edges[:-1, None] + np.diff(edges)[:, None] * (_NODES + 1) / 2
@@ -45,7 +47,7 @@ def tabulate(correlation: Callable[[FloatArray], FloatArray]) -> FloatArray:
     # The error peaks at a segment's ends. Waves can fit there by chance, so neighbours count too.
     exact = correlation(edges)
     left, right = polynomial.polyval(-1, table.T), polynomial.polyval(1, table.T)
-    off = np.maximum(abs(left - exact[:-1]), abs(right - exact[1:])) > _TOLERANCE
+    off = np.maximum(abs(left - exact[:-1]), abs(right - exact[1:])) > tolerance
     table[np.convolve(off, np.ones(3), mode="same") > 0] = np.nan
     return table
 
@@ -60,14 +62,27 @@ def look_up(table: FloatArray, h: FloatArray, scale: float, out: FloatArray) -> 
         bits = np.float64(out[i]).view(np.int64)
         s = np.uint64((bits >> _SHIFT) - _FIRST)
         if s < _SEGMENTS:
-            x = (bits & _WITHIN) * _STEP - 1
-            x2 = x * x
-            # Estrin's scheme, whose short chains of operations overlap in the processor.
-            low = table[s, 1] * x + (table[s, 2] + table[s, 3] * x) * x2
-            high = (table[s, 4] + table[s, 5] * x) + (table[s, 6] + table[s, 7] * x) * x2
-            value = table[s, 0] + (low + high * (x2 * x2))
+            value = _polynomial(table, s, bits)
         else:
             value = 1.0 if bits == 0 else math.nan
         gaps |= math.isnan(value)
         out[i] = value
     return gaps
+
+
+@step
+def entry(table: FloatArray, t: float) -> float:
+    """The value at t in a table without gaps. Its first and last entries go on for ever."""
+    bits = np.float64(t).view(np.int64)
+    bits = min(max(bits, _FIRST << _SHIFT), ((_FIRST + _SEGMENTS) << _SHIFT) - 1)
+    return _polynomial(table, np.uint64((bits >> _SHIFT) - _FIRST), bits)
+
+
+@step
+def _polynomial(table: FloatArray, s: np.uint64, bits: np.int64) -> float:
+    x = (bits & _WITHIN) * _STEP - 1
+    x2 = x * x
+    # Estrin's scheme, whose short chains of operations overlap in the processor.
+    low = table[s, 1] * x + (table[s, 2] + table[s, 3] * x) * x2
+    high = (table[s, 4] + table[s, 5] * x) + (table[s, 6] + table[s, 7] * x) * x2
+    return table[s, 0] + (low + high * (x2 * x2))

@@ -30,10 +30,10 @@ def spatial_order(points: FloatArray, leaf: int = LEAF) -> IndexArray:
     return order
 
 
-def build_tree(points: FloatArray, ranks: IndexArray) -> Tree:
+def build_tree(points: FloatArray, ranks: IndexArray, leaf: int = LEAF) -> Tree:
     """The tree of (n, dimensions) points that are in their `spatial_order` already."""
-    leaves = 1 << (max(len(points) - 1, 0) // LEAF).bit_length()
-    starts = np.arange(0, len(points), LEAF)
+    leaves = 1 << (max(len(points) - 1, 0) // leaf).bit_length()
+    starts = np.arange(0, len(points), leaf)
     corners = []
     for extreme, empty in ((np.minimum, np.inf), (np.maximum, -np.inf)):
         corner = np.full((2 * leaves, points.shape[1]), empty)

@@ -17,7 +17,7 @@ from geoxr.errors import (
     listing,
 )
 
-# Up to this many samples, neighbors="auto" uses them all; beyond, this many of the nearest.
+# Up to this many samples, neighbors="auto" factorises them all. Of more it may take the nearest.
 AUTO_ALL = 1000
 AUTO_NEAREST = 32
 # Kriging in space takes these instead: the nearest of all, and of three ever thinner selections.
@@ -144,6 +144,11 @@ class Layered(Automatic):
     """
 
 
+@dataclass(frozen=True, repr=False)
+class Iterated(Layered):
+    """All samples, by an iterative solve. The neighbourhood serves where that cannot."""
+
+
 def unlimited(neighbors: Neighbors) -> bool:
     return neighbors.max_points is None and neighbors.radius is None and not neighbors.per_sector
 
@@ -229,10 +234,8 @@ def _read_one(spec: Any) -> Neighbors:
 
 def describe_neighbors(neighbors: Sequence[Neighbors], names: Sequence[str]) -> str:
     """The neighbourhoods as a result's attribute."""
-    texts = [
-        "all" if unlimited(each) else "auto" if isinstance(each, Layered) else repr(each)
-        for each in neighbors
-    ]
+    known = {Iterated: "all", Layered: "auto"}
+    texts = ["all" if unlimited(each) else known.get(type(each), repr(each)) for each in neighbors]
     if len(set(texts)) == 1:
         return texts[0]
     return "; ".join(f"{name}: {text}" for name, text in zip(names, texts, strict=True))

@@ -14,6 +14,8 @@ from geoxr.kriging.search import MOST_NEIGHBORS
 from geoxr.models.covariance.base import Covariance
 from geoxr.samples import Samples
 
+Crowd = tuple[FloatArray, int] | None
+
 
 @dataclass(frozen=True, eq=False)
 class Options:
@@ -24,12 +26,18 @@ class Options:
     columns
         Where variables share trend coefficients: for each, the matrix that takes its trend
         columns to the columns of all.
+    variance
+        False where only the predictions are used. A system may then give NaN for the rest.
+    crowd
+        Where the targets are points that need not be exact: their (2, 2) box, and their number.
     """
 
     signal: bool = False
     include_error: bool = False
     trend_only: bool = False
     columns: tuple[FloatArray, ...] | None = None
+    variance: bool = True
+    crowd: Crowd = None
 
     def __post_init__(self) -> None:
         flags = ("signal", "include_error", "trend_only")

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -77,7 +79,7 @@ class Search:
         self._points = self._measurable(coordinates[self.order])
         self._times = coordinates[self.order, -1]
         self._labels = np.zeros_like(ranks) if labels is None else labels[self.order]
-        self._layers = self._thinned(positions[ranks]) if isinstance(neighbors, Layered) else []
+        self._layered = isinstance(neighbors, Layered)
 
     def __len__(self) -> int:
         return len(self.order)
@@ -86,7 +88,7 @@ class Search:
     def typical_width(self) -> int:
         """About how many neighbours a target has, to size batches by."""
         rule = self.neighbors
-        if self._layers:
+        if self._layered:
             return sum(AUTO_LAYERS)
         in_sectors = 4 * rule.per_sector if rule.per_sector else None
         in_radius = 4 * _FIRST_GUESS if rule.radius else None
@@ -126,7 +128,7 @@ class Search:
             rows = self._nearest(coordinates, rule.max_points + bool(rule.smooth), reach, excluded)
         else:
             rows = self._all_within(coordinates, reach, excluded)
-        if self._layers:
+        if self._layered:
             rows = self._with_layers(rows, coordinates, excluded)
         if isinstance(rule, Automatic) and targets.support:
             rows = self._with_nearest_of_each_point(rows, targets, excluded)
@@ -211,9 +213,13 @@ class Search:
         more = self._nearest(flat, 1, np.full(len(flat), np.inf), excluded)
         return _united([rows, more.reshape(len(rows), -1)])
 
-    def _thinned(self, positions: FloatArray) -> list[tuple[IndexArray, Tree]]:
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_layers"}
+
+    @cached_property
+    def _layers(self) -> list[tuple[IndexArray, Tree]]:
         """The samples and the tree of each layer."""
-        depth = len(AUTO_LAYERS) - 1
+        positions, depth = np.array(self._tree.points.T, order="C"), len(AUTO_LAYERS) - 1
         ratio = np.clip((len(self) / _LAST_LAYER) ** (1 / depth), *_THINNING)
         sizes = np.ceil(len(self) / ratio ** np.arange(1, depth + 1)).astype(int)
         spread, layers = maxmin_order(positions, sizes[0]), []

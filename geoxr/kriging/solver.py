@@ -8,15 +8,27 @@ import numpy as np
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.distributions.estimate import Estimate
 from geoxr.errors import Tally
+from geoxr.kriging.all_samples.frames import has_frames
+from geoxr.kriging.all_samples.system import IteratedSystem, all_samples_or
 from geoxr.kriging.factor import PANEL
-from geoxr.kriging.neighbors import Neighbors, unlimited, widened
+from geoxr.kriging.neighbors import (
+    AUTO_ALL,
+    AUTO_LAYERS,
+    Iterated,
+    Layered,
+    Neighbors,
+    unlimited,
+    widened,
+)
 from geoxr.kriging.options import Options, check_meaning
 from geoxr.kriging.problem import LeftSide, RightSide, Solution
 from geoxr.kriging.search import Search, batches, canonical_order
-from geoxr.kriging.systems.global_trend import GlobalTrend, System
+from geoxr.kriging.systems.global_trend import GlobalTrend
 from geoxr.kriging.systems.kronecker import KroneckerSystem, kronecker_shape
 from geoxr.kriging.systems.local import LocalSystems
-from geoxr.kriging.systems.shared import SharedSystem
+from geoxr.kriging.systems.patched import FEWEST_SAMPLES, FEWEST_TARGETS, PatchedSystem
+from geoxr.kriging.systems.shared import COPIES, SharedSystem
+from geoxr.memory import fits
 from geoxr.models.covariance.base import Covariance
 from geoxr.samples import Samples
 from geoxr.sites import Query, Rows, Sites, join_sites
@@ -24,6 +36,8 @@ from geoxr.sites import Query, Rows, Sites, join_sites
 # Covariances in a batch of targets: few enough for the cache, or enough for matrix products.
 _LOCAL_BATCH = 150_000
 _SHARED_BATCH = 1 << 19
+
+System = SharedSystem | LocalSystems | GlobalTrend | IteratedSystem
 
 
 class Solver:
@@ -38,6 +52,13 @@ class Solver:
         share its weights.
     labels
         For each variable, a label for each sample, by which a query can leave samples out.
+    iterate
+        Whether all samples may be solved for without a matrix, which leaves no explicit weights.
+
+    Attributes
+    ----------
+    rules
+        The neighbourhoods that are in use.
     """
 
     def __init__(
@@ -48,11 +69,14 @@ class Solver:
         options: Options,
         more_responses: Sequence[Samples] = (),
         labels: Sequence[IndexArray] | None = None,
+        iterate: bool = False,
     ) -> None:
         self.options, self.metric, self.covariance = options, samples[0].metric, covariance
         self.excess_error = samples[0].excess_error_variance
         check_meaning(samples, self.covariance, neighbors, options)
         self._columns = options.columns or _own_columns(samples)
+        if iterate := iterate and labels is None and can_iterate(samples, covariance):
+            neighbors = [_by_size(neighbors[0], len(samples[0]))]
         moving = labels is not None or not all(map(_takes_all, neighbors, samples))
         searches = self._searches(samples, neighbors, labels) if moving else []
         # The systems number the samples in an order that the rows' own order does not affect.
@@ -73,28 +97,51 @@ class Solver:
         if not searches and (shape := kronecker_shape(samples, covariance, options)):
             self.system = KroneckerSystem(self.lhs, shape, ordered[0].sites.take(slice(1)))
         elif not searches:
-            self.system = SharedSystem(self.lhs)
-        elif self.lhs.trend.shape[1] and any(rule.trend == "global" for rule in neighbors):
-            self.system = GlobalTrend(self.lhs, searches, kept)
+            self.system = self._shared()
         else:
-            self.system = LocalSystems(self.lhs, searches, kept)
+            once = self.lhs.trend.shape[1] and any(rule.trend == "global" for rule in neighbors)
+            self.system = local = (GlobalTrend if once else LocalSystems)(self.lhs, searches, kept)
+            if iterate and isinstance(neighbors[0], Iterated):
+                self.system = all_samples_or(local, self.sites.coordinates, options.variance)
+        self.rules = tuple(neighbors)
+        if isinstance(neighbors[0], Iterated) and not isinstance(self.system, IteratedSystem):
+            self.rules = (Layered(**vars(neighbors[0])),)
+
+    def _shared(self) -> SharedSystem:
+        options, covariance = self.options, self.covariance
+        plain = has_frames(covariance) and self.metric.dimension == 2 and not options.trend_only
+        if plain and options.crowd and not self.excess_error:
+            box, count = options.crowd
+            many = len(self.lhs) >= FEWEST_SAMPLES and count >= FEWEST_TARGETS
+            if many and self.sites.support is None and (box[1] > box[0]).any():
+                return PatchedSystem(self.lhs, options.variance, self.sites, box, count)
+        return SharedSystem(self.lhs, options.variance)
 
     def batch_size(self, query: Query, pointwise: bool = False) -> int:
         """How many targets to hand to `estimate` at once."""
         support = query.sites[0].support
         outputs = len(self._columns) * (support.weights.shape[1] if support and pointwise else 1)
         budget = _SHARED_BATCH if isinstance(self.system, SharedSystem) else _LOCAL_BATCH
-        each = outputs * (self.system.width + outputs)
+        width = self.system.width
+        if self._groups_targets:
+            budget, width = _SHARED_BATCH, support.weights.shape[1] if support else 1
+            width += self.lhs.responses.shape[1] + bool(self.excess_error) * len(self.lhs)
+        each = outputs * (width + outputs)
         # Eight targets fill the solver's vectors, if they fit.
         return max(budget // each, min(8, 64 * budget // each), 1)
 
     def batches(self, query: Query, pointwise: bool = False) -> Iterator[tuple[Rows, Query]]:
-        """The targets in groups for `estimate`: compact ones, but for a small shared system."""
+        """The targets in groups for `estimate`: compact ones, where that saves work."""
         size = self.batch_size(query, pointwise)
-        if type(self.system) is not SharedSystem or self.system.width > 4 * PANEL:
+        small = type(self.system) is SharedSystem and self.system.width <= 4 * PANEL
+        if not (small or self._groups_targets):
             return batches(query, self.metric, size, self.covariance.time_scale)
         runs = (slice(start, start + size) for start in range(0, len(query), size))
         return ((rows, query.take(rows)) for rows in runs)
+
+    @property
+    def _groups_targets(self) -> bool:
+        return isinstance(self.system, IteratedSystem | PatchedSystem)
 
     def estimate(
         self, query: Query, tally: Tally, with_trend: bool = False, pointwise: bool = False
@@ -252,6 +299,19 @@ class Solver:
         more = self.excess_error * (weights @ weights.swapaxes(1, 2))
         lagrange = None if estimate.lagrange is None else estimate.lagrange + more
         return replace(estimate, covariance=estimate.covariance + more, lagrange=lagrange)
+
+
+def can_iterate(samples: Sequence[Samples], covariance: Covariance) -> bool:
+    return has_frames(covariance) and all(each.sites.support is None for each in samples)
+
+
+def _by_size(rule: Neighbors, count: int) -> Neighbors:
+    """Few samples are factorised, as at a thin instant; too many for memory are iterated."""
+    if isinstance(rule, Iterated) and count <= AUTO_ALL:
+        return Neighbors()
+    if unlimited(rule) and not fits(COPIES * 8 * count**2):
+        return Iterated(AUTO_LAYERS[0], trend="global")
+    return rule
 
 
 def _takes_all(rule: Neighbors, samples: Samples) -> bool:

@@ -106,7 +106,7 @@ class Fit(Statistics, OfOneMethod):
 
     __iter__ = None
 
-    @takes(*_MAPPING, *REPORTING, "trend_only", "contrasts", refused=OF_THE_FIT)
+    @takes(*_MAPPING, *REPORTING, "variance", "trend_only", "contrasts", refused=OF_THE_FIT)
     def krige(
         self, target: Any = None, *, chunks: Any = None, progress: Progress = "auto", **options: Any
     ) -> Any:

@@ -16,8 +16,7 @@ from geoxr.errors import Tally
 from geoxr.kriging.block_trend import has_varying_trend
 from geoxr.kriging.options import Options
 from geoxr.kriging.problem import RightSide, Solution
-from geoxr.kriging.solver import Solver
-from geoxr.kriging.systems.global_trend import System
+from geoxr.kriging.solver import Solver, System
 from geoxr.kriging.systems.shared import NO_TREND, SharedSystem, discard
 from geoxr.models.covariance.base import Covariance
 from geoxr.parallel import single_threaded_blas

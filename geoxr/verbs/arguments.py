@@ -8,7 +8,7 @@ from typing import Any, Self, cast
 import numpy as np
 
 from geoxr.distributions.back_transforms import check_back_transform, is_pointwise, warn_of_no_mean
-from geoxr.errors import InputError, listing, quietly
+from geoxr.errors import InputError, check_flag, listing, quietly
 from geoxr.estimators.base import Estimator
 from geoxr.estimators.kriging import Kriging, not_cokriged
 from geoxr.estimators.report import Report
@@ -193,7 +193,10 @@ class Arguments:
     def report(self, data: Data) -> Report:
         check_back_transform(self.kriging.back_transform, data.transforms)
         warn_of_no_mean(self.kriging.back_transform, data.transforms)
-        return Report.of(data.names, *map(self.rest.get, ("quantiles", "thresholds", "contrasts")))
+        report = Report.of(
+            data.names, *map(self.rest.get, ("quantiles", "thresholds", "contrasts"))
+        )
+        return replace(report, variance=check_flag("variance", self.rest.get("variance", True)))
 
     def _known_at_targets(self, data: Data) -> tuple[int, ...]:
         """The positions of the `collocated` variables."""
@@ -288,8 +291,13 @@ def _between_instants(data: Data, target: Targets) -> bool:
     return bool(len(np.setdiff1d(wanted[np.isfinite(wanted)], read)))
 
 
-def attrs_of(data: Data, estimator: Estimator, fitted: Fitted | None = None) -> dict[str, str]:
-    """A result's attributes. rioxarray would take one named ``transform`` for the grid's."""
+def attrs_of(
+    data: Data, estimator: Estimator, fitted: Fitted | None = None, conditioned: Any = None
+) -> dict[str, str]:
+    """A result's attributes. rioxarray would take one named ``transform`` for the grid's.
+
+    What has been `conditioned` may know of other `rules` than the estimator set out with.
+    """
     attrs = {} if fitted is None else {"model": fitted.model.to_json()}
     attrs |= {"formula": "; ".join(data.formulas), "metric": data.space.metric.name}
     if any(data.transforms):
@@ -297,4 +305,5 @@ def attrs_of(data: Data, estimator: Estimator, fitted: Fitted | None = None) -> 
         attrs["value_transform"] = json.dumps(stored if len(stored) > 1 else stored[0])
     if data.reading.variance_function is not None:
         attrs["variance_function"] = data.reading.variance_function
-    return attrs | {"neighbors": describe_neighbors(estimator.rules, data.names)}
+    rules = getattr(conditioned, "rules", estimator.rules)
+    return attrs | {"neighbors": describe_neighbors(rules, data.names)}

@@ -78,7 +78,8 @@ class Drawing:
         layout = layout_of(samples, target, is_timed(fitted.model))
         along = _along_path(estimator.rules if path is None else [path], self.method)
         fields = Fields(layout, self.method, self.stream, along)
-        source, attrs = estimator.simulator(fields)(samples), attrs_of(data, estimator, fitted)
+        source = estimator.simulator(fields)(samples)
+        attrs = attrs_of(data, estimator, fitted, getattr(source, "solver", None))
         if not samples:
             del attrs["neighbors"]
         # Each wave keeps about four numbers: two frequencies, a phase and an amplitude.

@@ -155,7 +155,8 @@ def _certainties(
     for prefix, values in variables:
         present = values.notnull()
         yield f"{prefix}prediction", values, present
-        yield f"{prefix}variance", 0.0, present
+        if f"{prefix}variance" in result:
+            yield f"{prefix}variance", 0.0, present
         if f"{prefix}quantiles" in result:
             yield f"{prefix}quantiles", values, present
         if (name := f"{prefix}exceedance") in result:

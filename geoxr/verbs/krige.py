@@ -1,5 +1,6 @@
 """``fit`` and ``krige``, and the weights and joint covariances behind a kriged result."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from geoxr.fitting.methods import fit_model
 from geoxr.inputs.data import Data
 from geoxr.inputs.targets import RowTarget, Targets
 from geoxr.kriging.joint import joint_covariance, weights_at
+from geoxr.kriging.options import Crowd
 from geoxr.kriging.solver import Solver
 from geoxr.memory import check_fits
 from geoxr.outputs.predictions import predict
@@ -34,8 +36,19 @@ def kriging_mapper(
     """Fit and condition. What is left is for the tiles to ask."""
     report = arguments.report(data)
     estimator, fitted = arguments.fit(data, targets)
-    estimator = estimator.for_maps(fitted.measured)
-    return report.mapper(estimator, fitted.measured), attrs_of(data, estimator, fitted)
+    spread = report.variance or bool(report.quantiles) or any(report.thresholds)
+    estimator = estimator.for_maps(fitted.measured).asked(spread, _crowd(data, targets))
+    mapper = report.mapper(estimator, fitted.measured)
+    return mapper, attrs_of(data, estimator, fitted, mapper.conditioned)
+
+
+def _crowd(data: Data, targets: Targets) -> Crowd:
+    if isinstance(targets, RowTarget) or targets.extended:
+        return None
+    places = data.space.metric.unwrap(targets.outline())
+    if not (len(places) and np.isfinite(places).all()):
+        return None
+    return np.array([places.min(axis=0), places.max(axis=0)]), math.prod(targets.grid.shape)
 
 
 def fit(arguments: Arguments, procedure: Procedure) -> Fitted:

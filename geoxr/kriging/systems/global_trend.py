@@ -14,7 +14,7 @@ from geoxr.kernels.solve import RANK_TOLERANCE
 from geoxr.kriging.problem import LeftSide, RightSide, Solution
 from geoxr.kriging.search import Search
 from geoxr.kriging.systems.local import Kept, LocalSystems
-from geoxr.kriging.systems.shared import NO_TREND, SharedSystem, discard, factorise, gram
+from geoxr.kriging.systems.shared import NO_TREND, discard, factorise, gram
 
 # The global trend of more samples than this is estimated from as many, evenly spread.
 _TREND_SAMPLES = 2000
@@ -60,9 +60,6 @@ class GlobalTrend:
         estimator = self._factor.estimator
         weights[:, :, self._rows] += (rhs.trend - weights @ self.lhs.trend) @ estimator
         return weights
-
-
-System = SharedSystem | LocalSystems | GlobalTrend
 
 
 def trend_rows(trend: FloatArray) -> IndexArray:

@@ -18,6 +18,8 @@ NO_TREND = (
     "{count} targets are NaN: their neighbours cannot estimate the trend. "
     "They may lack a class: use more of them, or Neighbors(..., trend='global')."
 )
+# The copies of its matrix that a factorisation needs.
+COPIES = 2.5
 
 
 def factorise(lhs: LeftSide, rows: IndexArray) -> Factor:
@@ -29,7 +31,7 @@ def covariance_matrix(lhs: LeftSide, rows: IndexArray) -> FloatArray:
         8 * len(rows) ** 2,
         f"The covariance matrix of all {len(rows):,} samples",
         "Use a moving neighbourhood, such as neighbors=32.",
-        copies=2.5,
+        copies=COPIES,
     )
     matrix = np.empty((len(rows), len(rows)))
     step = max(PAIRS_AT_ONCE // len(rows), 1)
@@ -44,19 +46,22 @@ def covariance_matrix(lhs: LeftSide, rows: IndexArray) -> FloatArray:
 
 
 class SharedSystem:
-    """Every target uses every sample, so one factorisation serves them all."""
+    """Every target uses every sample, so one factorisation serves them all.
 
-    def __init__(self, lhs: LeftSide) -> None:
-        self.lhs = lhs
+    Without the `variance`, a target costs one product with its covariances.
+    """
+
+    def __init__(self, lhs: LeftSide, variance: bool = True) -> None:
+        self.lhs, self.variance = lhs, variance
         self.width = len(lhs)
         self.factor = factorise(lhs, np.arange(len(lhs)))
-        self._whitened = self._whiten(lhs.responses)
+        self._whitened, self._dual = self._whiten(lhs.responses), self.factor.dual(lhs.responses)
 
     def for_responses(self, responses: FloatArray) -> Self:
         """The same system for other (n, q) values at the samples, without factorising again."""
         other = copy.copy(self)
         other.lhs = replace(self.lhs, responses=responses)
-        other._whitened = self._whiten(responses)
+        other._whitened, other._dual = self._whiten(responses), self.factor.dual(responses)
         return other
 
     def _whiten(self, columns: FloatArray) -> FloatArray:
@@ -66,19 +71,23 @@ class SharedSystem:
         assert excluded is None, "Samples can be left out of a moving neighbourhood only."
         rows = np.arange(len(self.lhs))[None]
         cross = rhs.cross(self.lhs, rows)
-        count, outputs = cross.shape[:2]
         with single_threaded_blas():
-            whitened, rest = self.factor.project(_flat(cross), _flat(rhs.trend))
-            prediction = whitened @ self._whitened + rest @ (self.factor.basis.T @ self._whitened)
-            whitened, rest = (
-                whitened.reshape(cross.shape),
-                rest.reshape(count, outputs, rest.shape[1]),
-            )
-            covariance = rhs.prior - gram(whitened) + gram(rest)
-        solution = Solution(prediction.reshape(count, outputs, -1), covariance)
+            solution = self._whole(rhs, cross) if self.variance else self._means(rhs, cross)
         solution.honour_data(self.lhs, rhs, rows, cross)
         discard(solution, self.factor.out_of_reach(rhs.trend), NO_TREND, tally)
         return solution
+
+    def _whole(self, rhs: RightSide, cross: FloatArray) -> Solution:
+        whitened, rest = self.factor.project(_flat(cross), _flat(rhs.trend))
+        prediction = whitened @ self._whitened + rest @ (self.factor.basis.T @ self._whitened)
+        rest = rest.reshape(*cross.shape[:2], rest.shape[1])
+        covariance = rhs.prior - gram(whitened.reshape(cross.shape)) + gram(rest)
+        return Solution(prediction.reshape(*cross.shape[:2], -1), covariance)
+
+    def _means(self, rhs: RightSide, cross: FloatArray) -> Solution:
+        of_cross, of_trend = self._dual
+        prediction = np.tensordot(cross, of_cross, 1) + np.tensordot(rhs.trend, of_trend, 1)
+        return Solution(prediction, np.full_like(rhs.prior, np.nan))
 
     def weights(self, rhs: RightSide, tally: Tally) -> FloatArray:
         """(t, r, n)."""

@@ -1,0 +1,168 @@
+"""The kriging equations of all samples, solved once by iteration.
+
+With α = C⁻¹(z − Xβ), a prediction is x₀ᵀβ + cᵀα. The same sum over C⁻¹X gives the variance that
+estimating β adds. Only cᵀC⁻¹c comes from a neighbourhood.
+"""
+
+import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from geoxr.arrays import FloatArray, IndexArray
+from geoxr.errors import Tally, warn
+from geoxr.kriging.all_samples.equations import Equations, summed
+from geoxr.kriging.all_samples.frames import frames_of, positions_in
+from geoxr.kriging.all_samples.variance import Patches
+from geoxr.kriging.all_samples.whitening import UnsolvedError
+from geoxr.kriging.factor import TrendBasis
+from geoxr.kriging.problem import LeftSide, RightSide, Solution
+from geoxr.kriging.systems.global_trend import GlobalTrend
+from geoxr.kriging.systems.local import LocalSystems
+from geoxr.kriging.systems.shared import NO_TREND, discard, gram
+from geoxr.parallel import single_threaded_blas
+
+# In kriging standard deviations, as the root mean square over some probes.
+_TOLERANCE = 0.005
+# The lattices get these multiples of their nodes, one after the other, until that is met.
+_FINENESS = (1, 4, 16)
+
+Neighborhood = LocalSystems | GlobalTrend
+
+
+class IteratedSystem:
+    """Every target uses every sample, though no matrix of them all is made.
+
+    Explicit `weights` would take a solve for each target, so they are the `neighborhood`'s.
+    """
+
+    def __init__(self, neighborhood: Neighborhood, coordinates: FloatArray, variance: bool) -> None:
+        self.neighborhood, self._coordinates = neighborhood, coordinates
+        self.lhs = lhs = neighborhood.lhs
+        self.width = len(lhs)
+        self._frames, self._fineness = frames_of(lhs.covariance, coordinates), _FINENESS[0]
+        equations = Equations(lhs, self._frames, coordinates)
+        for self._fineness in _FINENESS:
+            equations.lay_out(self._fineness)
+            try:
+                self._solve_first(equations)
+                break
+            except UnsolvedError:
+                if self._fineness == _FINENESS[-1]:
+                    raise
+        columns = np.hstack([self._dual, self._inverse_trend]) if variance else self._dual
+        self._sums = equations.sums(columns)
+        del equations
+        self._patches = Patches(lhs, self._frames, coordinates) if variance else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_equations"}
+
+    @cached_property
+    def _equations(self) -> Equations:
+        equations = Equations(self.lhs, self._frames, self._coordinates)
+        equations.lay_out(self._fineness)
+        return equations
+
+    def _solve_first(self, equations: Equations) -> None:
+        """The trend's columns and the responses together; then make the former orthonormal."""
+        self._basis = basis = TrendBasis(self.lhs.trend)
+        basis.whiten(equations.whitener @ basis.columns)
+        trend = self.lhs.trend @ basis.to_basis
+        rough, residuals = self._detrended(equations, self.lhs.responses, trend)
+        inverse, solved = np.hsplit(equations.solve(np.hstack([trend, residuals])), [len(rough)])
+        self.error = error = equations.error(residuals[:, 0], solved[:, 0])
+        self.iterations = equations.iterations
+        if not error < _TOLERANCE:
+            raise UnsolvedError(f"its sums are off by {error:.2g} standard deviations")
+        information = trend.T @ inverse
+        turn = np.linalg.inv(np.linalg.cholesky((information + information.T) / 2)).T
+        self._to_basis, self._inverse_trend = basis.to_basis @ turn, inverse @ turn
+        self._settle(rough, solved)
+
+    def _detrended(
+        self, equations: Equations, responses: FloatArray, trend: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Rough coefficients and their residuals, so that a large mean costs no digits."""
+        rough = self._basis.basis.T @ (equations.whitener @ responses)
+        return rough, responses - trend @ rough
+
+    def _settle(self, rough: FloatArray, solved: FloatArray) -> None:
+        rest = (self.lhs.trend @ self._to_basis).T @ solved
+        self._coefficients = self._basis.to_basis @ rough + self._to_basis @ rest
+        self._dual = solved - self._inverse_trend @ rest
+
+    def for_responses(self, responses: FloatArray) -> Self | Neighborhood:
+        """The same system for other (n, q) values at the samples, without variances."""
+        other, equations = copy.copy(self), self._equations
+        other.lhs, other._patches = replace(self.lhs, responses=responses), None
+        trend = self.lhs.trend @ self._basis.to_basis
+        rough, residuals = self._detrended(equations, responses, trend)
+        try:
+            other._settle(rough, equations.solve(residuals))
+        except UnsolvedError as error:
+            warn(_unsolved(len(responses), error))
+            return self.neighborhood.for_responses(responses)
+        other._sums = equations.sums(other._dual)
+        return other
+
+    def solve(self, rhs: RightSide, tally: Tally, excluded: IndexArray | None = None) -> Solution:
+        assert excluded is None, "Samples can be left out of a moving neighbourhood only."
+        (count, outputs, _), parts, sites = rhs.trend.shape, rhs.parts, rhs.centres
+        responses = self._dual.shape[1]
+        columns = responses + (self._to_basis.shape[1] if self._patches else 0)
+        sums, twins = np.zeros((count, outputs, columns)), np.full((count, 1), -1)
+        covariance = (
+            rhs.prior.copy() if self._patches else np.full((count, outputs, outputs), np.nan)
+        )
+        if parts:
+            points = positions_in(self._frames, sites.points().coordinates)
+            whole = rhs.placed.weights
+            weights = np.ones((count * parts, 1)) if whole is None else np.array(whole, order="C")
+            nuggets = rhs.placed.has_nugget * self.lhs.covariance.nugget[0, 0]
+            found, twins = summed(self._sums, points, nuggets.repeat(weights.shape[1]), columns)
+            if whole is not None:
+                found = np.einsum("tk,tkq->tq", weights, found.reshape(*weights.shape, columns))
+            sums[:, :parts], twins = found.reshape(count, parts, -1), twins.reshape(count, -1)
+            if self._patches:
+                areas, weights = (
+                    bool(sites.support and sites.support.areas),
+                    weights.reshape(count, parts, -1),
+                )
+                explained = self._patches.explained(points, weights, nuggets, areas, tally)
+                covariance[:, :parts, :parts] -= explained
+        prediction = sums[:, :, :responses] + np.einsum(
+            "trp,pq->trq", rhs.trend, self._coefficients
+        )
+        if self._patches:
+            wanted = np.einsum("trp,pk->trk", rhs.trend, self._to_basis)
+            covariance += gram(wanted - sums[:, :, responses:])
+        solution = Solution(prediction, covariance)
+        if (twins := twins[:, : max(parts, 1)]).max() >= 0:
+            solution.honour_data(self.lhs, rhs, twins, rhs.cross(self.lhs, np.maximum(twins, 0)))
+        discard(solution, self._basis.out_of_reach(rhs.trend), NO_TREND, tally)
+        return solution
+
+    def weights(self, rhs: RightSide, tally: Tally) -> FloatArray:
+        """(t, r, n)."""
+        return self.neighborhood.weights(rhs, tally)
+
+
+@single_threaded_blas()
+def all_samples_or(
+    neighborhood: Neighborhood, coordinates: FloatArray, variance: bool
+) -> IteratedSystem | Neighborhood:
+    try:
+        return IteratedSystem(neighborhood, coordinates, variance)
+    except UnsolvedError as error:
+        warn(_unsolved(len(coordinates), error))
+        return neighborhood
+
+
+def _unsolved(count: int, error: UnsolvedError) -> str:
+    return (
+        f"The system of all {count:,} samples was given up for a moving neighbourhood, since "
+        f"{error}. Add a Nugget to the model, or set neighbors= yourself."
+    )
