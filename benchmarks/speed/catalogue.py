@@ -23,6 +23,9 @@ JOBS: dict[str, Callable[[], jobs.Job]] = {
     "J2": partial(large.large_raster, 100_000, 40_000_000),
     "K": kriging.many_days,
     "L": inference.start_up,
+    "N": partial(kriging.default_neighbours, 1000, 1000),
+    "O": partial(kriging.default_neighbours, 10_000, 1500),
+    "O2": partial(kriging.default_neighbours, 10_000, 1500, variance=False),
     "cokriging": kriging.cokriging,
     # gstat holds a block's weights in single precision.
     "blocks": partial(

@@ -1,5 +1,6 @@
 """Kriging in space, beyond the plain local job."""
 
+from dataclasses import replace
 from functools import partial
 
 import geopandas as gpd
@@ -89,6 +90,25 @@ def beside_gstat(title: str, r_options: str, tolerance: float = 1e-6, **options)
         {"gstat": partial(peers.gstat, R_TARGETS, call, answer, 2, points=table, targets=targets)},
         tolerance,
     )
+
+
+def default_neighbours(count: int, side: int, variance: bool = True) -> Job:
+    """gstat takes 32 neighbours, so its answer differs. It is timed on every ninth row of cells."""
+    (table, points), (grid, targets) = samples(count), cells(side)
+    model, few = Nugget(0.1) + Exponential(1, 20_000 / 3), targets[targets.index // side % 9 == 0]
+
+    def ours() -> Run:
+        options = {"model": model, "variance": variance, "progress": False}
+        return timed(lambda: points.geostat.krige("value", grid, **options)["prediction"].values)
+
+    def gstat() -> Run:
+        same = 'vgm(1, "Exp", 20000 / 3, 0.1)'
+        call = f"krige(value ~ 1, points, targets, {same}, nmax = 32, debug.level = 0)"
+        run = peers.gstat(R_TARGETS, call, "result$var1.pred", 1, points=table, targets=few)
+        return replace(run, seconds=run.seconds * len(targets) / len(few), answer=None)
+
+    without = "" if variance else ", without the variance"
+    return Job(f"{count:,} points to {side:,} × {side:,} cells{without}", ours, {"gstat": gstat})
 
 
 def cokriging() -> Job:

@@ -15,7 +15,7 @@ def written(count: int, cells: int) -> Run:
     grid = geoxr.grid((0, 0, SIDE, SIDE), SIDE / math.isqrt(cells), CRS)
 
     def write() -> None:
-        result = points.geostat.krige("value", grid, model=MODEL, neighbors=32, chunks=512)
+        result = points.geostat.krige("value", grid, model=MODEL, chunks=512)
         with tempfile.TemporaryDirectory() as folder:
             result.geostat.to_geotiff(f"{folder}/result.tif", progress=False)
 

@@ -8,6 +8,9 @@ SPEEDUPS = {
     "E": {"gstat": 500},
     "F": {"gstat": 100},
     "G": {"gstat": 10},
+    "N": {"gstat": 25},
+    "O": {"gstat": 50},
+    "O2": {"gstat": 300},
 } | {name: {"gstat": 5} for name in ("cokriging", "blocks", "sectors", "validation")}
 # How many times as long as its yardstick geoxr takes at most.
 MULTIPLES = {"C": 1.5, "H": 60, "I1": 2.5, "I2": 2.5, "I3": 2.5, "J": 1.5, "K": 30}

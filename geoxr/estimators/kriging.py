@@ -29,6 +29,7 @@ from geoxr.inputs.data import Data
 from geoxr.kriging.block_trend import has_varying_trend, trend_departures, with_departures
 from geoxr.kriging.neighbors import (
     AUTO_ALL,
+    VALIDATED_NEAREST,
     Automatic,
     Iterated,
     Layered,
@@ -237,7 +238,8 @@ class Kriging(Estimator):
 
     def _labelled(self, solver: Solver, held: HeldOut) -> "Kriged":
         """The same kriging, in which each target can leave a fold out."""
-        local = replace(self, rules=tuple(replace(rule, trend="local") for rule in self.rules))
+        wider: Any = {"max_points": VALIDATED_NEAREST} if type(self.rules[0]) is Iterated else {}
+        local = replace(self, rules=tuple(replace(r, trend="local", **wider) for r in self.rules))
         labelled = local.condition(held.samples, held.folds)
         if isinstance(solver.system, GlobalTrend):
             own: Any = labelled.solver

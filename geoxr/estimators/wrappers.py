@@ -1,17 +1,18 @@
 """Any estimator of one variable for several, and any spatial one for each instant."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NoReturn, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import InputError, Tally
 from geoxr.estimators.base import Conditioned, Estimator, HeldOut, Labels, Prediction, Simulator
-from geoxr.kriging.neighbors import Neighbors
+from geoxr.kriging.neighbors import AUTO_ALL, Neighbors
 from geoxr.kriging.options import Crowd
+from geoxr.kriging.recent import Recent
 from geoxr.kriging.search import canonical_order
 from geoxr.parallel import counting_bar
 from geoxr.samples import Samples
@@ -20,6 +21,8 @@ from geoxr.simulation.noise import Stream, keys_of
 from geoxr.simulation.unconditional import Fields
 from geoxr.sites import Query
 
+# So many runs of instants stay solved, if each has no more than so many.
+_KEPT, _KEPT_AT_ONCE = 4, 32
 _NO_READINGS = (
     "{count} targets are NaN: a variable has no readings at their instant. "
     "Only a space-time model predicts between instants."
@@ -109,7 +112,8 @@ def _side_by_side(samplers: Sequence[Sampler], query: Query, tally: Tally) -> Fl
 class PerInstant(Estimator):
     """Each target from the samples of its own instant.
 
-    An instant is conditioned on in the task that needs it, so nothing is kept for the others.
+    An instant is conditioned on in the task that needs it. Only the last few are kept,
+    for the next tiles.
     """
 
     spatial: Estimator
@@ -194,10 +198,12 @@ class _Series:
 class Instants:
     spatial: Estimator
     series: _Series
+    _solved: Recent = field(default_factory=lambda: Recent(_KEPT))
 
     def predict(self, query: Query, tally: Tally) -> Iterator[Prediction]:
         for rows, samples in self.series.split(query, tally):
-            found = self.spatial.condition(samples).predict(query.take(rows), tally)
+            key, solve = _instant(query, rows), partial(self.spatial.condition, samples)
+            found = self._solved.get(key, solve).predict(query.take(rows), tally)
             yield from (each.within(rows) for each in found)
 
     def predict_at(self, query: Query, instants: FloatArray, tally: Tally) -> Iterator[Prediction]:
@@ -210,7 +216,10 @@ class Instants:
         }
         tally[_NO_READINGS] += (len(instants) - len(found)) * len(query)
         estimators, positions = [self.spatial] * len(found), list(found)
-        for group, each in self.spatial.condition_each(estimators, list(found.values()), True):
+        groups: Any = self.spatial.condition_each(estimators, list(found.values()), True)
+        if max(map(len, found.values()), default=0) > AUTO_ALL and len(found) <= _KEPT_AT_ONCE:
+            groups = self._solved.get(instants.tobytes(), partial(list, groups))
+        for group, each in groups:
             own = [positions[i] for i in group]
             for prediction in each.predict(replace(query, sites=query.sites * len(own)), tally):
                 yield prediction.among(own)
@@ -229,12 +238,21 @@ class _IndependentInstants:
         return cls(simulator, variables, _Series.of(samples))
 
     def draw(self, streams: Sequence[Stream]) -> Sampler:
-        return partial(self._sample, streams)
+        return partial(self._sample, streams, Recent(1))
 
-    def _sample(self, streams: Sequence[Stream], query: Query, tally: Tally) -> FloatArray:
+    def _sample(
+        self, streams: Sequence[Stream], drawn: Recent, query: Query, tally: Tally
+    ) -> FloatArray:
         values = np.full((self.variables, len(streams), len(query)), np.nan)
         for rows, samples in self.series.split(query, tally):
-            key = int(keys_of(np.asarray(query.sites[0].time)[rows[:1]])[0])
-            sampler = self.simulator(samples).draw([each.branch(key) for each in streams])
+            key = _instant(query, rows)
+            sampler = drawn.get(key, partial(self._draw, samples, streams, key))
             values[..., rows] = sampler(query.take(rows), tally)
         return values
+
+    def _draw(self, samples: Sequence[Samples], streams: Sequence[Stream], key: int) -> Sampler:
+        return self.simulator(samples).draw([each.branch(key) for each in streams])
+
+
+def _instant(query: Query, rows: IndexArray) -> int:
+    return int(keys_of(np.asarray(query.sites[0].time)[rows[:1]])[0])

@@ -79,7 +79,7 @@ def find_patches(
                     members[starts[-1] + i] = held[start + i]
                 starts.append(starts[-1] + stop - start)
                 for i in range(6):
-                    corners.append(cells[depth, i // 3, i % 3])  # noqa: PERF401
+                    corners.append(cells[depth, i // 3, i % 3])
                 side = 2
         if side == 2:
             depth -= 1

@@ -61,10 +61,7 @@ def look_up(table: FloatArray, h: FloatArray, scale: float, out: FloatArray) -> 
     for i in range(len(out)):
         bits = np.float64(out[i]).view(np.int64)
         s = np.uint64((bits >> _SHIFT) - _FIRST)
-        if s < _SEGMENTS:
-            value = _polynomial(table, s, bits)
-        else:
-            value = 1.0 if bits == 0 else math.nan
+        value = _polynomial(table, s, bits) if s < _SEGMENTS else 1.0 if bits == 0 else math.nan
         gaps |= math.isnan(value)
         out[i] = value
     return gaps

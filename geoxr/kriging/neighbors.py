@@ -22,6 +22,8 @@ AUTO_ALL = 1000
 AUTO_NEAREST = 32
 # Kriging in space takes these instead: the nearest of all, and of three ever thinner selections.
 AUTO_LAYERS = (20, 14, 12, 8)
+# Leaving samples out one by one takes this many of the nearest, to come within 1 % of all.
+VALIDATED_NEAREST = 96
 
 _DEFAULT_FADE = 0.5
 

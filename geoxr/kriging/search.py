@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +12,7 @@ from geoxr.kernels.ordering import maxmin_order
 from geoxr.kernels.search import nearest, nearest_filtered
 from geoxr.kernels.tree import Tree, build_tree, spatial_order
 from geoxr.kriging.neighbors import AUTO_LAYERS, Automatic, Layered, Neighbors, fade_share
+from geoxr.kriging.recent import Recent
 from geoxr.metric import DistanceMetric, canonical_degrees
 from geoxr.samples import Samples
 from geoxr.sites import Query, Sites
@@ -79,7 +78,7 @@ class Search:
         self._points = self._measurable(coordinates[self.order])
         self._times = coordinates[self.order, -1]
         self._labels = np.zeros_like(ranks) if labels is None else labels[self.order]
-        self._layered = isinstance(neighbors, Layered)
+        self._layered, self._layers = isinstance(neighbors, Layered), Recent(1)
 
     def __len__(self) -> int:
         return len(self.order)
@@ -89,7 +88,7 @@ class Search:
         """About how many neighbours a target has, to size batches by."""
         rule = self.neighbors
         if self._layered:
-            return sum(AUTO_LAYERS)
+            return (rule.max_points or 0) + sum(AUTO_LAYERS[1:])
         in_sectors = 4 * rule.per_sector if rule.per_sector else None
         in_radius = 4 * _FIRST_GUESS if rule.radius else None
         limits = len(self), rule.max_points, in_sectors, in_radius
@@ -213,11 +212,7 @@ class Search:
         more = self._nearest(flat, 1, np.full(len(flat), np.inf), excluded)
         return _united([rows, more.reshape(len(rows), -1)])
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_layers"}
-
-    @cached_property
-    def _layers(self) -> list[tuple[IndexArray, Tree]]:
+    def _thinned(self) -> list[tuple[IndexArray, Tree]]:
         """The samples and the tree of each layer."""
         positions, depth = np.array(self._tree.points.T, order="C"), len(AUTO_LAYERS) - 1
         ratio = np.clip((len(self) / _LAST_LAYER) ** (1 / depth), *_THINNING)
@@ -232,7 +227,8 @@ class Search:
         self, rows: IndexArray, coordinates: FloatArray, excluded: IndexArray | None
     ) -> IndexArray:
         positions, reach, found = self._positions(coordinates), np.full(len(rows), np.inf), [rows]
-        for (members, tree), k in zip(self._layers, AUTO_LAYERS[1:], strict=True):
+        layers = self._layers.get(None, self._thinned)
+        for (members, tree), k in zip(layers, AUTO_LAYERS[1:], strict=True):
             if excluded is None:
                 near = nearest(tree, positions, k, reach)
             else:

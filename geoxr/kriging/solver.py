@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -100,9 +101,13 @@ class Solver:
             self.system = self._shared()
         else:
             once = self.lhs.trend.shape[1] and any(rule.trend == "global" for rule in neighbors)
-            self.system = local = (GlobalTrend if once else LocalSystems)(self.lhs, searches, kept)
+            local = partial(GlobalTrend if once else LocalSystems, self.lhs, searches, kept)
             if iterate and isinstance(neighbors[0], Iterated):
-                self.system = all_samples_or(local, self.sites.coordinates, options.variance)
+                self.system = all_samples_or(
+                    local, self.lhs, self.sites.coordinates, options.variance
+                )
+            else:
+                self.system = local()
         self.rules = tuple(neighbors)
         if isinstance(neighbors[0], Iterated) and not isinstance(self.system, IteratedSystem):
             self.rules = (Layered(**vars(neighbors[0])),)

@@ -23,6 +23,10 @@ _PROBES = (8, 48)
 _PROBE_PAIRS = 1e6
 
 
+class CoarseError(UnsolvedError):
+    """Finer lattices may help."""
+
+
 class Equations:
     """The products with C and with its preconditioner. Only a solve needs these."""
 
@@ -63,7 +67,7 @@ class Equations:
         curvature, whitened = np.ones(len(active)), self.whitener @ right
         size = _dots(whitened, whitened)
         goals = np.array([_WHITENED_LEFT**2 * size, _LEFT**2 * np.maximum(size, len(right))])
-        for self.iterations in range(_MOST_ITERATIONS):
+        for _ in range(_MOST_ITERATIONS):
             left = [_dots(each, each) for each in (whitened, self._precision * residual)]
             if not (going := (left > goals[:, active]).any(axis=0)).all():
                 active, curvature = active[going], curvature[going]
@@ -78,7 +82,7 @@ class Equations:
             image = self.product(direction)
             curvature = _dots(direction, image)
             if not (curvature > 0).all():
-                raise UnsolvedError("it is not positive definite, or nearly singular")
+                raise CoarseError("it is not positive definite, or nearly singular")
             length = _dots(direction, residual) / curvature
             solution[:, active] += length * direction
             residual -= length * image

@@ -23,7 +23,20 @@ def has_frames(covariance: Covariance) -> bool:
     units = [unit for unit, _ in covariance.structures]
     plain = covariance.stationary and covariance.bounded and covariance.time_scale is None
     zonal = any(unit.anisotropy and unit.anisotropy.zonal for unit in units)
-    return plain and len(covariance.nugget) == 1 and bool(units) and not zonal
+    return (
+        plain
+        and len(covariance.nugget) == 1
+        and bool(units)
+        and not zonal
+        and not any(map(_dips, units))
+    )
+
+
+def _dips(unit: Any) -> bool:
+    """A hole effect has waves at all distances, which the wide lattices cannot follow."""
+    return bool(
+        unit_covariance(unit, (unit.range or 1.0) * np.geomspace(0.01, 100, 200)).min() < -1e-3
+    )
 
 
 class Frame:

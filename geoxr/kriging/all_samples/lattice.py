@@ -70,7 +70,7 @@ class Lattice:
     ) -> Self:
         """For sources in a box, and targets within `reach` of that."""
         margins, radius = frame.margins(box, reach), STEPS_IN_RADIUS * spacing
-        return cls(frame, box + [-margins, margins], margins, spacing, radius, outer)
+        return cls(frame, box + np.outer([-1, 1], margins), margins, spacing, radius, outer)
 
     @property
     def origin(self) -> FloatArray:

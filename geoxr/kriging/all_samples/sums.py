@@ -7,7 +7,7 @@ finer lattice takes over the rest, and so on.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -22,7 +22,7 @@ from geoxr.kriging.all_samples.lattice import (
     clear_of_kinks,
     spacing_for,
 )
-
+from geoxr.kriging.recent import Recent
 from geoxr.parallel import map_threads
 
 _FEWEST_NODES, _MOST_NODES = 1 << 16, 1 << 22
@@ -119,7 +119,7 @@ class Sums:
     top: Level
     values: FloatArray
     parts: dict[Level, tuple[FloatArray, FloatArray]]
-    _outskirts: dict[int, FloatArray] = field(default_factory=dict)
+    _outskirts: Recent = field(default_factory=lambda: Recent(64))
 
     @classmethod
     def of(cls, top: Level, values: FloatArray, spectra: dict[Level, FloatArray]) -> "Sums":
@@ -129,9 +129,6 @@ class Sums:
             nodes = _convolved(level.lattice, level.sources, own, spectra[level])
             parts[level] = nodes, np.ascontiguousarray(own[:, : level.near.shape[1]])
         return cls(top, values, parts)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_outskirts": {}}
 
     def add(
         self, points: FloatArray, nuggets: FloatArray, sums: FloatArray, twins: IndexArray
@@ -152,20 +149,20 @@ class Sums:
     def _add_outside(self, points: FloatArray, rows: IndexArray, sums: FloatArray) -> None:
         """From ever wider lattices, each of whose radius is within the margin of the one before."""
         top, frame = self.top, self.top.lattice.frame
-        box, ring = top.lattice.box + np.outer([1, -1], top.lattice.margins), 0
+        box = top.lattice.box + np.outer([1, -1], top.lattice.margins)
         margin = top.lattice.margins[2]
         while len(rows) and margin < frame.reach:
             extent = np.ptp(box, axis=0) + 2 * frame.margins(box, 3 * margin)
             spacing = spacing_for(extent[-frame.dimension :], 4 * _FEWEST_NODES)
             lattice = Lattice.around(frame, box, 3 * margin, min(spacing, margin / STEPS_IN_RADIUS))
             if (inside := lattice.holds(points[rows])).any():
-                if ring not in self._outskirts:
-                    values = self.values.take(top.rows, axis=1)
-                    nodes = _convolved(lattice, top.sources, values, lattice.spectrum())
-                    self._outskirts[ring] = nodes
-                nodes = self._outskirts[ring]
+                nodes = self._outskirts.get(margin, partial(self._on, lattice))
                 interpolate(points, rows[inside], lattice.origin, lattice.spacing, nodes, sums)
-            rows, margin, ring = rows[~inside], 3 * margin, ring + 1
+            rows, margin = rows[~inside], 3 * margin
+
+    def _on(self, lattice: Lattice) -> FloatArray:
+        values = self.values.take(self.top.rows, axis=1)
+        return _convolved(lattice, self.top.sources, values, lattice.spectrum())
 
 
 def _convolved(

@@ -5,20 +5,21 @@ estimating β adds. Only cᵀC⁻¹c comes from a neighbourhood.
 """
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import Tally, warn
-from geoxr.kriging.all_samples.equations import Equations, summed
+from geoxr.kriging.all_samples.equations import CoarseError, Equations, summed
 from geoxr.kriging.all_samples.frames import frames_of, positions_in
 from geoxr.kriging.all_samples.variance import Patches
 from geoxr.kriging.all_samples.whitening import UnsolvedError
 from geoxr.kriging.factor import TrendBasis
 from geoxr.kriging.problem import LeftSide, RightSide, Solution
+from geoxr.kriging.recent import Recent
 from geoxr.kriging.systems.global_trend import GlobalTrend
 from geoxr.kriging.systems.local import LocalSystems
 from geoxr.kriging.systems.shared import NO_TREND, discard, gram
@@ -29,7 +30,8 @@ _TOLERANCE = 0.005
 # The lattices get these multiples of their nodes, one after the other, until that is met.
 _FINENESS = (1, 4, 16)
 
-Neighborhood = LocalSystems | GlobalTrend
+Local = LocalSystems | GlobalTrend
+Neighborhood = Callable[[], Local]
 
 
 class IteratedSystem:
@@ -38,29 +40,26 @@ class IteratedSystem:
     Explicit `weights` would take a solve for each target, so they are the `neighborhood`'s.
     """
 
-    def __init__(self, neighborhood: Neighborhood, coordinates: FloatArray, variance: bool) -> None:
-        self.neighborhood, self._coordinates = neighborhood, coordinates
-        self.lhs = lhs = neighborhood.lhs
-        self.width = len(lhs)
-        self._frames, self._fineness = frames_of(lhs.covariance, coordinates), _FINENESS[0]
+    def __init__(
+        self, lhs: LeftSide, coordinates: FloatArray, variance: bool, neighborhood: Neighborhood
+    ) -> None:
+        self.lhs, self.width, self._coordinates = lhs, len(lhs), coordinates
+        self._neighborhood, self._kept = neighborhood, Recent(2)
+        self._frames = frames_of(lhs.covariance, coordinates)
         equations = Equations(lhs, self._frames, coordinates)
-        for self._fineness in _FINENESS:
-            equations.lay_out(self._fineness)
+        for fineness in _FINENESS:
+            equations.lay_out(fineness)
             try:
                 self._solve_first(equations)
                 break
-            except UnsolvedError:
-                if self._fineness == _FINENESS[-1]:
+            except CoarseError:
+                if fineness == _FINENESS[-1]:
                     raise
         columns = np.hstack([self._dual, self._inverse_trend]) if variance else self._dual
-        self._sums = equations.sums(columns)
-        del equations
+        self._fineness, self._sums = fineness, equations.sums(columns)
+        del equations  # The factor is the largest part, and tiles have no use for it.
         self._patches = Patches(lhs, self._frames, coordinates) if variance else None
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_equations"}
-
-    @cached_property
     def _equations(self) -> Equations:
         equations = Equations(self.lhs, self._frames, self._coordinates)
         equations.lay_out(self._fineness)
@@ -73,10 +72,9 @@ class IteratedSystem:
         trend = self.lhs.trend @ basis.to_basis
         rough, residuals = self._detrended(equations, self.lhs.responses, trend)
         inverse, solved = np.hsplit(equations.solve(np.hstack([trend, residuals])), [len(rough)])
-        self.error = error = equations.error(residuals[:, 0], solved[:, 0])
-        self.iterations = equations.iterations
+        error = equations.error(residuals[:, 0], solved[:, 0])
         if not error < _TOLERANCE:
-            raise UnsolvedError(f"its sums are off by {error:.2g} standard deviations")
+            raise CoarseError(f"its sums are off by {error:.2g} standard deviations")
         information = trend.T @ inverse
         turn = np.linalg.inv(np.linalg.cholesky((information + information.T) / 2)).T
         self._to_basis, self._inverse_trend = basis.to_basis @ turn, inverse @ turn
@@ -94,9 +92,10 @@ class IteratedSystem:
         self._coefficients = self._basis.to_basis @ rough + self._to_basis @ rest
         self._dual = solved - self._inverse_trend @ rest
 
-    def for_responses(self, responses: FloatArray) -> Self | Neighborhood:
+    @single_threaded_blas()
+    def for_responses(self, responses: FloatArray) -> Self | Local:
         """The same system for other (n, q) values at the samples, without variances."""
-        other, equations = copy.copy(self), self._equations
+        other, equations = copy.copy(self), self._kept.get("equations", self._equations)
         other.lhs, other._patches = replace(self.lhs, responses=responses), None
         trend = self.lhs.trend @ self._basis.to_basis
         rough, residuals = self._detrended(equations, responses, trend)
@@ -104,7 +103,7 @@ class IteratedSystem:
             other._settle(rough, equations.solve(residuals))
         except UnsolvedError as error:
             warn(_unsolved(len(responses), error))
-            return self.neighborhood.for_responses(responses)
+            return self._neighborhood().for_responses(responses)
         other._sums = equations.sums(other._dual)
         return other
 
@@ -147,18 +146,18 @@ class IteratedSystem:
 
     def weights(self, rhs: RightSide, tally: Tally) -> FloatArray:
         """(t, r, n)."""
-        return self.neighborhood.weights(rhs, tally)
+        return self._kept.get("weights", self._neighborhood).weights(rhs, tally)
 
 
 @single_threaded_blas()
 def all_samples_or(
-    neighborhood: Neighborhood, coordinates: FloatArray, variance: bool
-) -> IteratedSystem | Neighborhood:
+    neighborhood: Neighborhood, lhs: LeftSide, coordinates: FloatArray, variance: bool
+) -> IteratedSystem | Local:
     try:
-        return IteratedSystem(neighborhood, coordinates, variance)
+        return IteratedSystem(lhs, coordinates, variance, neighborhood)
     except UnsolvedError as error:
         warn(_unsolved(len(coordinates), error))
-        return neighborhood
+        return neighborhood()
 
 
 def _unsolved(count: int, error: UnsolvedError) -> str:

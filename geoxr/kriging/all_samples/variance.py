@@ -5,7 +5,7 @@ one reading stands. Patches overlap and their answers are blended, so the varian
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from geoxr.kernels.patches import OVERLAP, counts_within, find_patches
 from geoxr.kernels.tree import build_tree, spatial_order
 from geoxr.kriging.all_samples.frames import Frame, positions_in
 from geoxr.kriging.problem import LeftSide
+from geoxr.kriging.recent import Recent
 from geoxr.metric import DistanceMetric
 
 _ROUGH = (
@@ -66,10 +67,7 @@ class Patches:
         self._means = np.array([_totals(each * weights[:, None]) for each in positions])
         self._means /= np.maximum(_totals(weights), np.finfo(float).tiny)[:, None]
         self._means[:, len(self._pooled) // 2 :][:, : len(ranks)] = positions
-        self._sizes: dict[float, tuple[int, bool]] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_sizes": {}}
+        self._sizes = Recent(2)
 
     def explained(
         self,
@@ -81,9 +79,7 @@ class Patches:
     ) -> FloatArray:
         """cᵀC⁻¹c as (t, r, r), for (t, r, k) weighted means of (frames, t · r · k, 3) points."""
         nugget = float(nuggets.min()) if weights[0].size == 1 and not areas else 0.0
-        if nugget not in self._sizes:
-            self._sizes[nugget] = self._size(nugget)
-        size, enough = self._sizes[nugget]
+        size, enough = self._sizes.get(nugget, lambda: self._size(nugget))
         tally[_ROUGH] += 0 if enough else len(weights)
         return self._explained(points, weights, nuggets, areas, size)
 

@@ -6,7 +6,8 @@ prediction is linear in them, and its variance quadratic.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -14,6 +15,7 @@ from numpy.polynomial import chebyshev
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.errors import Tally
 from geoxr.kriging.problem import LeftSide, RightSide, Solution
+from geoxr.kriging.recent import Recent
 from geoxr.kriging.systems.shared import NO_TREND, SharedSystem, discard, gram
 from geoxr.models.covariance.base import PAIRS_AT_ONCE
 from geoxr.parallel import single_threaded_blas
@@ -21,7 +23,7 @@ from geoxr.sites import Sites
 
 # Patches pay from so many samples and targets on.
 FEWEST_SAMPLES, FEWEST_TARGETS = 200, 100_000
-_TARGETS_IN_PATCH, _MOST_PATCHES = 2500, 1024
+_TARGETS_IN_PATCH, _MOST_PATCHES = 6000, 1024
 _TERMS = 6
 # How far a polynomial may be off: in its sample's deviation given the others, times the patch's.
 _TOLERANCE = 5e-5
@@ -35,12 +37,13 @@ def _square(along: FloatArray) -> FloatArray:
 
 def _terms(places: FloatArray) -> FloatArray:
     """(terms, t) at (t, 2) places from −1 to 1."""
-    x, y = (chebyshev.chebvander(each, _TERMS - 1).T for each in places.T)
+    x, y = chebyshev.chebvander(np.array(places.T, order="C"), _TERMS - 1).swapaxes(1, 2)
     return (x[:, None] * y).reshape(_TERMS**2, -1)
 
 
 _NODES, _PROBES = _square(chebyshev.chebpts1(_TERMS)), _square(np.array([-1, -0.5, 0, 0.5, 1]))
-_TO_TERMS = np.linalg.inv(_terms(_NODES).T)
+_AT_NODES, _AT_PROBES = _terms(_NODES).T, _terms(_PROBES).T
+_TO_TERMS = np.linalg.inv(_AT_NODES)
 
 
 class _Patch(NamedTuple):
@@ -63,13 +66,10 @@ class PatchedSystem(SharedSystem):
         patches = min(count / _TARGETS_IN_PATCH, _MOST_PATCHES)
         self._side = max(np.sqrt(sides.prod() / patches), sides.max() / patches)
         self._corner, self._shape = box[0], (sides / self._side).astype(np.intp) + 1
-        whitener = self.factor.whitener
-        self._deviations = 1 / np.linalg.norm(whitener, axis=0)
-        self._linear = np.hstack([self._dual[0], whitener.T @ self.factor.basis])
-        self._patches: dict[int, _Patch] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_patches": {}}
+        self._columns = np.array(self.factor.whitener.T, order="C")
+        self._deviations = 1 / np.linalg.norm(self._columns, axis=1)
+        self._linear = np.hstack([self._dual[0], self._columns @ self.factor.basis])
+        self._patches = Recent(_MOST_PATCHES // 4)
 
     @single_threaded_blas()
     def solve(self, rhs: RightSide, tally: Tally, excluded: IndexArray | None = None) -> Solution:
@@ -82,7 +82,8 @@ class PatchedSystem(SharedSystem):
         doubtful = (np.abs(places[:, 0]) > 1 + 1e-9) | (np.abs(places[:, 1]) > 1 + 1e-9)
         order, prior = np.argsort(numbers, kind="stable"), rhs.prior[0, 0, 0]
         for members in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
-            patch = self._patch(int(numbers[members[0]]))
+            number = int(numbers[members[0]])
+            patch = self._patches.get(number, partial(self._patch, number))
             step = PAIRS_AT_ONCE // len(patch.linear)
             for rows in np.split(members, range(step, len(members), step)):
                 near = rhs.covariance.between(
@@ -118,24 +119,20 @@ class PatchedSystem(SharedSystem):
             )
 
     def _patch(self, number: int) -> _Patch:
-        if number not in self._patches:
-            middle = self._corner + self._side * (np.array(divmod(number, self._shape[1])) + 0.5)
-            self._patches[number] = self._prepare(middle)
-        return self._patches[number]
-
-    def _prepare(self, middle: FloatArray) -> _Patch:
-        lhs, whitener = self.lhs, self.factor.whitener
+        middle = self._corner + self._side * (np.array(divmod(number, self._shape[1])) + 0.5)
+        lhs = self.lhs
         places = middle + self._side / 2 * np.vstack([_NODES, _PROBES])
         placed, each = lhs.covariance.place(Sites.at(places), False), np.arange(len(places))
         cross = lhs.covariance.between(placed, lhs.placed, each[:, None], np.arange(len(lhs)))
         terms = _TO_TERMS @ cross[: len(_NODES)]
-        off = np.abs(_terms(_PROBES).T @ terms - cross[len(_NODES) :]).max(axis=0)
-        whitened = whitener @ terms.T
-        left = lhs.covariance.continuous[0, 0] - ((whitened @ _terms(_NODES)) ** 2).sum(axis=0)
+        off = np.abs(_AT_PROBES @ terms - cross[len(_NODES) :]).max(axis=0)
+        whitened = self.factor.project(terms, np.zeros((len(terms), lhs.trend.shape[1])))[0]
+        left = lhs.covariance.continuous[0, 0] - ((_AT_NODES @ whitened) ** 2).sum(axis=1)
         least = max(float(np.median(left)), 0.0)
         inside = np.abs(self._places - middle).max(axis=1) < 0.75 * self._side
         near = np.flatnonzero(inside | (off > _TOLERANCE * self._deviations * np.sqrt(least)))
-        whitened -= whitener[:, near] @ terms[:, near].T
+        of_near = self._columns[near]
+        whitened -= terms[:, near] @ of_near
         terms[:, near] = 0
-        root = np.linalg.qr(np.hstack([whitener[:, near], whitened]), mode="r")
+        root = np.linalg.qr(np.vstack([of_near, whitened]).T, mode="r")
         return _Patch(near, np.vstack([self._linear[near], terms @ self._linear]), root, least)
