@@ -52,7 +52,7 @@ def _crowd(data: Data, targets: Targets) -> Crowd:
 
 
 def fit(arguments: Arguments, procedure: Procedure) -> Fitted:
-    """A fit that comes as the model gives starting values."""
+
     procedure = replace(procedure, model=arguments.model)
     reading = arguments.reading.keeping_duplicates(procedure.tells_duplicates_apart)
     with progress_bar(arguments.running[1], "Fitting"):
