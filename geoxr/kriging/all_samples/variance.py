@@ -28,7 +28,7 @@ _FEW = 0.375
 # A patch takes the first of these numbers of stand-ins at which the next but one changes the
 # variances at some probes by no more than this, on average and at worst.
 _SIZES = (64, 96, 160, 256, 384, 640, 1024, 1536)
-_CHANGE = (0.007, 0.04)
+_CHANGE = (0.007, 0.05)
 _PROBES = 64
 # Distances to a patch count as this share of its width more than they are.
 _SOFTENING = 0.15
@@ -85,14 +85,17 @@ class Patches:
 
     def _size(self, nugget: float) -> tuple[int, bool]:
         """How many stand-ins a patch takes, and whether that is enough."""
-        ones, variances = np.ones((self._probes.shape[1], 1, 1)), []
-        for size in _SIZES:
-            explained = self._explained(self._probes, ones, np.zeros(len(ones)), False, size)
-            variances.append(np.maximum(self._sill + nugget - explained, 1e-9 * self._sill))
-            if len(variances) > 2:
-                change = np.abs(variances[-3] / variances[-1] - 1)
+        variances = np.empty((len(_SIZES), self._probes.shape[1]))
+        rows = np.arange(variances.shape[1])
+        for step, size in enumerate(_SIZES):
+            probes, ones = self._probes.take(rows, axis=1), np.ones((len(rows), 1, 1))
+            explained = self._explained(probes, ones, np.zeros(len(rows)), False, size)[:, 0, 0]
+            variances[step:, rows] = np.maximum(self._sill + nugget - explained, 1e-9 * self._sill)
+            if step >= 2:
+                change = np.abs(variances[step - 2] / variances[step] - 1)
                 if change.mean() <= _CHANGE[0] and change.max() <= _CHANGE[1]:
-                    return _SIZES[len(variances) - 3], True
+                    return _SIZES[step - 2], True
+                rows = np.flatnonzero(change > _CHANGE[0])  # The others have settled.
         return _SIZES[-2], bool(np.abs(variances[-2] / variances[-1] - 1).max() <= _CHANGE[1])
 
     def _explained(
