@@ -68,12 +68,8 @@ def compare(raster, filled, model) -> None:
     prediction, variance = (filled[name].values.ravel() for name in ("prediction", "variance"))
     means, variances = exact(raster, model, cells)
     off, ratio = abs(prediction - means)[gaps] / variance[gaps] ** 0.5, variance[cells] / variances
-    print(
-        f"predictions: {np.mean(off**2) ** 0.5:.4f} standard deviations off, {off.max():.4f} at worst"
-    )
-    print(
-        f"{len(cells)} variances: {abs(ratio - 1).mean():.2%} off, {abs(ratio - 1).max():.2%} at worst\n"
-    )
+    print(f"predictions: {np.mean(off**2) ** 0.5:.4f} deviations off, {off.max():.4f} at worst")
+    print(f"24 variances: {abs(ratio - 1).mean():.2%} off, {abs(ratio - 1).max():.2%} at worst\n")
 
 
 def masks(clouds: np.ndarray) -> dict[str, np.ndarray]:

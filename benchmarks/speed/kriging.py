@@ -93,22 +93,25 @@ def beside_gstat(title: str, r_options: str, tolerance: float = 1e-6, **options)
 
 
 def default_neighbours(count: int, side: int, variance: bool = True) -> Job:
-    """gstat takes 32 neighbours, so its answer differs. It is timed on every ninth row of cells."""
+    """gstat takes 32 neighbours, so it agrees but roughly. It is timed on every ninth row."""
     (table, points), (grid, targets) = samples(count), cells(side)
     model, few = Nugget(0.1) + Exponential(1, 20_000 / 3), targets[targets.index // side % 9 == 0]
 
     def ours() -> Run:
         options = {"model": model, "variance": variance, "progress": False}
-        return timed(lambda: points.geostat.krige("value", grid, **options)["prediction"].values)
+        krige = partial(points.geostat.krige, "value", grid, **options)
+        return timed(lambda: krige()["prediction"].values[::9].ravel())
 
     def gstat() -> Run:
         same = 'vgm(1, "Exp", 20000 / 3, 0.1)'
         call = f"krige(value ~ 1, points, targets, {same}, nmax = 32, debug.level = 0)"
         run = peers.gstat(R_TARGETS, call, "result$var1.pred", 1, points=table, targets=few)
-        return replace(run, seconds=run.seconds * len(targets) / len(few), answer=None)
+        return replace(run, seconds=run.seconds * len(targets) / len(few))
 
     without = "" if variance else ", without the variance"
-    return Job(f"{count:,} points to {side:,} × {side:,} cells{without}", ours, {"gstat": gstat})
+    return Job(
+        f"{count:,} points to {side:,} × {side:,} cells{without}", ours, {"gstat": gstat}, 0.1
+    )
 
 
 def cokriging() -> Job:

@@ -73,7 +73,7 @@ def find_patches(
                 reach = _NEAR * (cells[depth, 1, a] - cells[depth, 0, a])
                 box[0, a], box[1, a] = cells[depth, 0, a] - reach, cells[depth, 1, a] + reach
             narrow = cells[depth, 1, axis] - cells[depth, 0, axis] < 2 * narrowest
-            if narrow or count_within(lows, highs, box, few, stack) <= few:
+            if narrow or depth == _DEEPEST - 1 or count_within(lows, highs, box, few, stack) <= few:
                 members = _with_room(members, starts[-1] + stop - start)
                 for i in range(stop - start):
                     members[starts[-1] + i] = held[start + i]
@@ -111,7 +111,7 @@ def _with_room(array: IndexArray, size: int) -> IndexArray:
 @step
 def _select(
     along: FloatArray, held: IndexArray, start: int, stop: int, middle: float, width: float
-) -> int:
+) -> np.intp:
     """Copy the points that a patch reaches to after `stop`, and give the end of those."""
     end = np.uintp(stop)
     for i in range(np.uintp(start), np.uintp(stop)):

@@ -21,6 +21,7 @@ _FIRST = (1023 - _OCTAVES) << _BITS
 _SHIFT = 52 - _BITS
 _WITHIN = (1 << _SHIFT) - 1
 _STEP = 2.0 ** (1 - _SHIFT)
+_LEAST, _MOST = np.int64(_FIRST << _SHIFT), np.int64(((_FIRST + _SEGMENTS) << _SHIFT) - 1)
 # A segment whose polynomial is further off than this has a kink or too many waves in it.
 _TOLERANCE = 4e-14
 
@@ -70,8 +71,7 @@ def look_up(table: FloatArray, h: FloatArray, scale: float, out: FloatArray) -> 
 @step
 def entry(table: FloatArray, t: float) -> float:
     """The value at t in a table without gaps. Its first and last entries go on for ever."""
-    bits = np.float64(t).view(np.int64)
-    bits = min(max(bits, _FIRST << _SHIFT), ((_FIRST + _SEGMENTS) << _SHIFT) - 1)
+    bits = min(max(np.float64(t).view(np.int64), _LEAST), _MOST)
     return _polynomial(table, np.uint64((bits >> _SHIFT) - _FIRST), bits)
 
 

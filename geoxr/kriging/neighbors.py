@@ -236,7 +236,7 @@ def _read_one(spec: Any) -> Neighbors:
 
 def describe_neighbors(neighbors: Sequence[Neighbors], names: Sequence[str]) -> str:
     """The neighbourhoods as a result's attribute."""
-    known = {Iterated: "all", Layered: "auto"}
+    known: dict[type, str] = {Iterated: "all", Layered: "auto"}
     texts = ["all" if unlimited(each) else known.get(type(each), repr(each)) for each in neighbors]
     if len(set(texts)) == 1:
         return texts[0]

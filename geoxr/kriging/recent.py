@@ -19,7 +19,7 @@ class Recent:
 
     def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
         with self._lock:
-            lock, held = self._entries.pop(key, None) or (threading.Lock(), [])
+            lock, held = self._entries.pop(key, (threading.Lock(), []))
             self._entries[key] = lock, held
             if len(self._entries) > self._size:
                 del self._entries[next(iter(self._entries))]

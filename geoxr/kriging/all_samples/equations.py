@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from geoxr.arrays import FloatArray, IndexArray
-from geoxr.kriging.all_samples.frames import Frame, positions_in
+from geoxr.kriging.all_samples.frames import IsotropicFrame, positions_in
 from geoxr.kriging.all_samples.sums import Sums, top_level
 from geoxr.kriging.all_samples.whitening import UnsolvedError, whitener
 from geoxr.kriging.problem import LeftSide
@@ -30,7 +30,9 @@ class CoarseError(UnsolvedError):
 class Equations:
     """The products with C and with its preconditioner. Only a solve needs these."""
 
-    def __init__(self, lhs: LeftSide, frames: Sequence[Frame], coordinates: FloatArray) -> None:
+    def __init__(
+        self, lhs: LeftSide, frames: Sequence[IsotropicFrame], coordinates: FloatArray
+    ) -> None:
         self.lhs, self.frames = lhs, frames
         self.positions = positions_in(frames, coordinates)
         self.whitener = whitener(lhs, self.positions[0])

@@ -1,6 +1,7 @@
 """The spaces in which a model's structures depend on straight-line distance alone."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ def _dips(unit: Any) -> bool:
     )
 
 
-class Frame:
+class IsotropicFrame:
     """The structures that share an anisotropy, and the space in which they have none.
 
     Positions have three coordinates, of which the first is 0 in a plane. A wide part of the globe
@@ -68,7 +69,8 @@ class Frame:
             places = metric.cartesian(np.vstack([metric.centre, coordinates]))
             if np.linalg.norm(places - places[0], axis=1).max() > _FLAT_ANGLE * self._radius:
                 self._compass = np.linalg.svd(places[:1])[2]
-        self.dimension = metric.dimension if self._compass is None else 3
+        tilted = self._anisotropy is not None and self._anisotropy.matrix()[2, :2].any()
+        self.dimension = metric.dimension if self._compass is None and not tilted else 3
         with np.errstate(all="ignore"):
             self.table = np.nan_to_num(tabulate(lambda t: self.covariance(t * scale), np.inf))
         ranges = [(unit, np.array([unit.range or 1.0])) for unit, _ in structures]
@@ -95,7 +97,8 @@ class Frame:
             bent = np.minimum(sine, _NEARLY_OPPOSITE)
             beyond = (sine - bent) / np.sqrt(1 - _NEARLY_OPPOSITE**2)
             distance = 2 * self._radius * (np.arcsin(bent) + beyond)
-        return sum(sill * unit_covariance(unit, distance) for unit, sill in self.structures)
+        parts = (sill * unit_covariance(unit, distance) for unit, sill in self.structures)
+        return reduce(np.add, parts)
 
     def margins(self, box: FloatArray, distance: float) -> FloatArray:
         """How far along each axis a site can be from a (2, 3) box, within this distance of it."""
@@ -106,18 +109,18 @@ class Frame:
         return distance * np.array([slope, 1, 1])
 
 
-def frames_of(covariance: Covariance, coordinates: FloatArray) -> list[Frame]:
+def frames_of(covariance: Covariance, coordinates: FloatArray) -> list[IsotropicFrame]:
     """One for each anisotropy. The first is that which varies most from one sample to the next."""
     groups: dict[Anisotropy | None, list[tuple[Any, float]]] = {}
     for unit, sills in covariance.structures:
         groups.setdefault(unit.anisotropy, []).append((unit, float(sills[0, 0])))
     metric = covariance.metric
     scale = float(np.ptp(metric.cartesian(coordinates), axis=0).max()) or 1.0
-    frames = [Frame(each, metric, coordinates, scale) for each in groups.values()]
+    frames = [IsotropicFrame(each, metric, coordinates, scale) for each in groups.values()]
     lags = np.array([0, scale / len(coordinates) ** (1 / metric.dimension)])
     return sorted(frames, key=lambda frame: np.diff(frame.covariance(lags))[0])
 
 
-def positions_in(frames: Sequence[Frame], coordinates: FloatArray) -> FloatArray:
+def positions_in(frames: Sequence[IsotropicFrame], coordinates: FloatArray) -> FloatArray:
     """(frames, n, 3)."""
     return np.array([frame.positions(coordinates) for frame in frames])

@@ -13,20 +13,20 @@ from scipy import fft, ndimage
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.kernels.lattice import ORDER, spread
-from geoxr.kriging.all_samples.frames import Frame
+from geoxr.kriging.all_samples.frames import IsotropicFrame
 
 STEPS_IN_RADIUS = 5
 # The splines' inverse filter dies away within this many nodes.
 _FILTER = 16
 
 
-def cap(frame: Frame, radius: float) -> FloatArray:
+def cap(frame: IsotropicFrame, radius: float) -> FloatArray:
     """The coefficients of the powers of (distance / radius)² − 1."""
     u = 0.15 * chebyshev.chebpts1(9)
-    return polynomial.polyfit(u, frame.covariance(radius * np.sqrt(1 + u)), 8)[:5]
+    return polynomial.polyfit(u, frame.covariance(radius * np.sqrt(1 + u)), 8)[:5].astype(float)
 
 
-def capped(frame: Frame, radius: float, distance: FloatArray) -> FloatArray:
+def capped(frame: IsotropicFrame, radius: float, distance: FloatArray) -> FloatArray:
     values, within = frame.covariance(distance), distance < radius
     values[within] = polynomial.polyval((distance[within] / radius) ** 2 - 1, cap(frame, radius))
     return values
@@ -38,7 +38,7 @@ def spacing_for(extent: FloatArray, nodes: float) -> float:
     return float(spacings[(extent / spacings[:, None] + ORDER).prod(axis=1) <= nodes][-1])
 
 
-def clear_of_kinks(frame: Frame, radius: float) -> float:
+def clear_of_kinks(frame: IsotropicFrame, radius: float) -> float:
     """A lattice cannot follow a kink just past the radius, so the radius takes that in."""
     for kink in frame.kinks:
         radius = 1.1 * kink if 0.9 * radius < kink < 2 * radius else radius
@@ -46,7 +46,7 @@ def clear_of_kinks(frame: Frame, radius: float) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Lattice:
+class SplineLattice:
     """The covariance capped at `radius`, less that capped at a larger, `outer` radius if any.
 
     Attributes
@@ -57,7 +57,7 @@ class Lattice:
         (3,): how far that is from the box of the sources.
     """
 
-    frame: Frame
+    frame: IsotropicFrame
     box: FloatArray
     margins: FloatArray
     spacing: float
@@ -66,7 +66,12 @@ class Lattice:
 
     @classmethod
     def around(
-        cls, frame: Frame, box: FloatArray, reach: float, spacing: float, outer: float | None = None
+        cls,
+        frame: IsotropicFrame,
+        box: FloatArray,
+        reach: float,
+        spacing: float,
+        outer: float | None = None,
     ) -> Self:
         """For sources in a box, and targets within `reach` of that."""
         margins, radius = frame.margins(box, reach), STEPS_IN_RADIUS * spacing

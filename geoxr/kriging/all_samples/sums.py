@@ -14,10 +14,10 @@ from scipy import ndimage
 
 from geoxr.arrays import FloatArray, IndexArray
 from geoxr.kernels.lattice import add_near, interpolate
-from geoxr.kriging.all_samples.frames import Frame
+from geoxr.kriging.all_samples.frames import IsotropicFrame
 from geoxr.kriging.all_samples.lattice import (
     STEPS_IN_RADIUS,
-    Lattice,
+    SplineLattice,
     cap,
     clear_of_kinks,
     spacing_for,
@@ -44,7 +44,12 @@ class Level:
     """
 
     def __init__(
-        self, lattice: Lattice, sources: FloatArray, rows: IndexArray, fineness: int, depth: int = 1
+        self,
+        lattice: SplineLattice,
+        sources: FloatArray,
+        rows: IndexArray,
+        fineness: int,
+        depth: int = 1,
     ) -> None:
         frame = lattice.frame
         radius = clear_of_kinks(frame, lattice.radius)
@@ -69,12 +74,12 @@ class Level:
         self.starts = cells[order].searchsorted(firsts + np.arange(shape[2] + 1))
         self.near = np.array(self.sources[: self.starts.max()].T, order="C")
 
-    def _finer(self, sources: FloatArray, fineness: int) -> Lattice:
+    def _finer(self, sources: FloatArray, fineness: int) -> SplineLattice:
         frame, radius, box = self.lattice.frame, self.lattice.radius, _box(sources)
         extent = (np.ptp(box, axis=0) + 2 * frame.margins(box, radius))[-frame.dimension :]
         nodes = np.clip(fineness * _NODES_EACH[frame.dimension] * len(sources), 4096, _MOST_NODES)
         spacing = min(spacing_for(extent, nodes), radius / STEPS_IN_RADIUS / 2.5)
-        return Lattice.around(frame, box, radius + 2 * spacing, spacing, radius)
+        return SplineLattice.around(frame, box, radius + 2 * spacing, spacing, radius)
 
     def __iter__(self) -> Iterator["Level"]:
         yield self
@@ -94,13 +99,13 @@ class Level:
                 yield from level.reaching(points, rows[level.lattice.holds(own)])
 
 
-def top_level(frame: Frame, positions: FloatArray, fineness: int) -> Level:
+def top_level(frame: IsotropicFrame, positions: FloatArray, fineness: int) -> Level:
     """Over all samples, with `fineness` times the usual number of nodes."""
     box, wanted = _box(positions), _NODES_EACH[frame.dimension] * len(positions)
     nodes = min(fineness * max(wanted, _FEWEST_NODES), _MOST_NODES)
     extent = np.maximum(np.ptp(box, axis=0), 1e-6 * frame.scale)[-frame.dimension :]
     spacing = spacing_for(extent, nodes)
-    lattice = Lattice.around(frame, box, 2 * STEPS_IN_RADIUS * spacing, spacing)
+    lattice = SplineLattice.around(frame, box, 2 * STEPS_IN_RADIUS * spacing, spacing)
     return Level(lattice, positions, np.arange(len(positions)), fineness)
 
 
@@ -154,19 +159,21 @@ class Sums:
         while len(rows) and margin < frame.reach:
             extent = np.ptp(box, axis=0) + 2 * frame.margins(box, 3 * margin)
             spacing = spacing_for(extent[-frame.dimension :], 4 * _FEWEST_NODES)
-            lattice = Lattice.around(frame, box, 3 * margin, min(spacing, margin / STEPS_IN_RADIUS))
+            lattice = SplineLattice.around(
+                frame, box, 3 * margin, min(spacing, margin / STEPS_IN_RADIUS)
+            )
             if (inside := lattice.holds(points[rows])).any():
                 nodes = self._outskirts.get(margin, partial(self._on, lattice))
                 interpolate(points, rows[inside], lattice.origin, lattice.spacing, nodes, sums)
             rows, margin = rows[~inside], 3 * margin
 
-    def _on(self, lattice: Lattice) -> FloatArray:
+    def _on(self, lattice: SplineLattice) -> FloatArray:
         values = self.values.take(self.top.rows, axis=1)
         return _convolved(lattice, self.top.sources, values, lattice.spectrum())
 
 
 def _convolved(
-    lattice: Lattice, sources: FloatArray, values: FloatArray, spectrum: FloatArray
+    lattice: SplineLattice, sources: FloatArray, values: FloatArray, spectrum: FloatArray
 ) -> FloatArray:
     nodes = np.empty((len(values), *lattice.shape))
 

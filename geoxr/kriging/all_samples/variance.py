@@ -14,7 +14,7 @@ from geoxr.errors import Tally
 from geoxr.kernels.explained import add_explained
 from geoxr.kernels.patches import OVERLAP, counts_within, find_patches
 from geoxr.kernels.tree import build_tree, spatial_order
-from geoxr.kriging.all_samples.frames import Frame, positions_in
+from geoxr.kriging.all_samples.frames import IsotropicFrame, positions_in
 from geoxr.kriging.problem import LeftSide
 from geoxr.kriging.recent import Recent
 from geoxr.metric import DistanceMetric
@@ -48,7 +48,9 @@ class _Batch(NamedTuple):
 class Patches:
     """The distinct sites of the samples, in a tree that knows each node's mean and its noise."""
 
-    def __init__(self, lhs: LeftSide, frames: Sequence[Frame], coordinates: FloatArray) -> None:
+    def __init__(
+        self, lhs: LeftSide, frames: Sequence[IsotropicFrame], coordinates: FloatArray
+    ) -> None:
         self._frame, self._tables = frames[0], np.array([frame.table for frame in frames])
         self._sill, nugget = lhs.covariance.continuous[0, 0], lhs.covariance.nugget[0, 0]
         self._probes = positions_in(frames, _probes(self._frame.metric, coordinates))
@@ -58,8 +60,9 @@ class Patches:
         ranks = spatial_order(positions[0, order[firsts]], 1)
         positions = positions.take(order[firsts[ranks]], axis=1)
         self._origin = positions[0, len(ranks) // 2].copy()
-        self._tree = build_tree(positions[0] - self._origin, ranks, 1)[1:3]
-        self._extent = float((self._tree[1][1] - self._tree[0][1]).max()) or self._frame.scale
+        tree = build_tree(positions[0] - self._origin, ranks, 1)
+        self._tree = tree.lows, tree.highs
+        self._extent = float((tree.highs[1] - tree.lows[1]).max()) or self._frame.scale
         with np.errstate(divide="ignore"):
             noise = nugget + 1 / np.add.reduceat(1 / lhs.errors[order], firsts)[ranks]
             self._pooled = 1 / _totals(1 / noise)

@@ -134,5 +134,5 @@ class PatchedSystem(SharedSystem):
         of_near = self._columns[near]
         whitened -= terms[:, near] @ of_near
         terms[:, near] = 0
-        root = np.linalg.qr(np.vstack([of_near, whitened]).T, mode="r")
+        root = np.asarray(np.linalg.qr(np.vstack([of_near, whitened]).T, mode="r"))
         return _Patch(near, np.vstack([self._linear[near], terms @ self._linear]), root, least)
