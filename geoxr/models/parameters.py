@@ -20,7 +20,8 @@ _ANISOTROPY = {
     "roll": (REAL, (-90.0, 90.0)),
     "vertical_ratio": (POSITIVE, (1e-3, 10.0)),
 }
-_ANGLES = ("azimuth", "dip", "roll")
+ANGLES = ("azimuth", "dip", "roll")
+ONLY_IN_3D = ("dip", "roll", "vertical_ratio")
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class Parameter:
 
     @property
     def _by_ratios(self) -> bool:
-        return self.low > 0 and self.name not in _ANGLES
+        return self.low > 0 and self.name not in ANGLES
 
 
 AnyParameter = TypeVar("AnyParameter", bound=Parameter)
@@ -110,7 +111,7 @@ class Constraints:
     keep_given: bool = False
 
     @classmethod
-    def read(cls, fixed: object = (), limits: object = None, keep_given: bool = False) -> Self:
+    def read(cls, fixed: object = (), limits: object = None) -> Self:
         names = [fixed] if isinstance(fixed, str) else fixed
         if isinstance(names, Mapping) or not (
             isinstance(names, Collection) and all(isinstance(name, str) for name in names)
@@ -125,7 +126,7 @@ class Constraints:
                 "limits must map names to (low, high), with low below high and None for an end "
                 f"to leave as it is, such as {{'range': (100, None)}}, not {limits!r}."
             )
-        return cls(tuple(names), dict(limits), keep_given)
+        return cls(tuple(names), dict(limits))
 
     def check_names(self, models: Sequence[Sequence[Family]]) -> None:
         self.check([p for structures in models for p in parameters_of(structures, ANYWHERE.space)])
@@ -183,6 +184,9 @@ class Constraints:
         return parameter
 
 
+FREE = Constraints()
+
+
 def with_values(
     structures: Sequence[AnyFamily], parameters: Sequence[Parameter], values: Sequence[Any]
 ) -> tuple[AnyFamily, ...]:
@@ -208,9 +212,9 @@ def parameters_of(structures: Sequence[Family], ranges: tuple[float, float]) -> 
             names |= {f"{position}.{each}" for each in names}
             if is_nugget(structure):  # Plain "psill" means the structures with a range.
                 names = {f"{position}.psill", "nugget", structure.family}
-            if given is not None and name not in ("psill", *_ANGLES):
+            if given is not None and name not in ("psill", *ANGLES):
                 low, high = min(low, given), max(high, given)
-            periodic = name in _ANGLES
+            periodic = name in ANGLES
             yield Parameter(position, name, given, valid, low, high, periodic, frozenset(names))
 
 

@@ -1,13 +1,12 @@
 """The variogram map, with the ellipses of a model's ranges."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from geoxr.fitting.likelihood.axes import Axes
 from geoxr.models.anisotropy import direction, stretch
 from geoxr.models.base import factors
 from geoxr.models.family import is_nugget
@@ -15,9 +14,6 @@ from geoxr.models.model import Structure
 from geoxr.plots.canvas import label, one_or_all, panels
 from geoxr.plots.maps import colour_bar, colour_scale
 from geoxr.plots.variograms import Picture, pair_name, quantity
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _AZIMUTHS = np.linspace(0, 360, 721)
 

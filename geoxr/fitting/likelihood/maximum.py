@@ -21,6 +21,7 @@ from geoxr.models.evaluation import formula_at
 from geoxr.models.family import is_nugget
 from geoxr.models.model import Structure
 from geoxr.models.parameters import Parameter
+from geoxr.models.spacetime.numbers import SIMPLER_AT_LIMIT
 from geoxr.models.validity import check_valid
 
 SINGULAR = (
@@ -29,12 +30,10 @@ SINGULAR = (
 )
 # With fewer samples than this, even a smooth family's likelihood may have several peaks.
 _FEW_SAMPLES = 300
-# Enough to tell peaks apart; only the highest is then climbed to the end.
+# Enough to tell peaks apart; only the highest is then scored to convergence.
 _ROUGHLY = 1e-3
 # With more samples than this, the best of the starts lies on the highest peak.
 _MANY_SAMPLES = 2000
-# Limits at which a model turns into a simpler one, or a shape into a familiar one.
-_ORDINARY = ("psill", "sill", "nugget", "k", "interaction", "time_exponent")
 _PLAIN = (("psill", 0), ("relative_nugget", 0), ("ratio", 1), ("shift", 0))
 
 
@@ -46,8 +45,9 @@ class Maximum:
 
     @cached_property
     def trial(self) -> Hypothesis:
-        trial = self.unknowns.trial(self.peak.point)
-        return replace(trial, model=with_plain_azimuths(trial.model, self.unknowns.parameters))
+        hypothesis = self.unknowns.trial(self.peak.point)
+        model = with_plain_azimuths(hypothesis.model, self.unknowns.parameters)
+        return replace(hypothesis, model=model)
 
     @property
     def aic(self) -> float:
@@ -78,7 +78,7 @@ class Maximum:
             for p in self.unknowns.at_bound(self.peak.point)
             if (p.name, value_in(self.trial, p)) not in _PLAIN
             and (p.of_transform or not automatic)
-            and not (is_timed(self.trial.model) and p.name in _ORDINARY)
+            and not (is_timed(self.trial.model) and p.name in SIMPLER_AT_LIMIT)
         ]
         if not self.peak.converged:
             warn(
@@ -98,14 +98,14 @@ class Maximum:
 
 
 def maximise(likelihood: LogLikelihood, unknowns: Unknowns) -> Maximum:
-    """Climb from the best of several starts, and from more where there may be several peaks."""
+    """Search from the best of several starts, and from more where there may be several peaks."""
     start = given_start(unknowns)
-    trial = unknowns.trial(start)
-    check_fittable(likelihood, unknowns, trial)
+    hypothesis = unknowns.trial(start)
+    check_fittable(likelihood, unknowns, hypothesis)
     rough = [
         k
         for k, p in zip(positions_of(unknowns, ["range"]), _named(unknowns, "range"), strict=True)
-        if _is_rough(structure_of(trial.model, p))
+        if _is_rough(structure_of(hypothesis.model, p))
     ]
     starts, tries = [start], 1
     if len(unknowns) > unknowns.scalable:
@@ -135,11 +135,8 @@ def _explore(
     """`rough` are the places in a point of the ranges along which the likelihood has ripples."""
 
     def best(points: Iterable[FloatArray], *others: Peak) -> Peak:
-        peaks = [
-            *others,
-            *(fisher_scoring(likelihood, unknowns, point, _ROUGHLY) for point in points),
-        ]
-        return max(peaks, key=lambda peak: peak.loglik)
+        peaks = (fisher_scoring(likelihood, unknowns, point, _ROUGHLY) for point in points)
+        return max([*others, *peaks], key=lambda peak: peak.loglik)
 
     peak = best(starts)
     for k in rough:
@@ -184,13 +181,13 @@ def _other_ranges(
 
 def quarter_turns(unknowns: Unknowns, point: FloatArray) -> Iterator[FloatArray]:
     """A ratio that has come to 1 wants to go past it, which is the ellipse at a right angle."""
-    trial = unknowns.trial(point)
+    hypothesis = unknowns.trial(point)
     for azimuth in _named(unknowns, "azimuth"):
         for ratio in _named(unknowns, "ratio"):
             together = ratio.label.removesuffix("ratio") == azimuth.label.removesuffix("azimuth")
-            if together and value_in(trial, ratio) == 1:
-                values = {azimuth: value_in(trial, azimuth) + 90, ratio: 0.9}
-                yield unknowns.point(with_parameters(trial, values))
+            if together and value_in(hypothesis, ratio) == 1:
+                values = {azimuth: value_in(hypothesis, azimuth) + 90, ratio: 0.9}
+                yield unknowns.point(with_parameters(hypothesis, values))
 
 
 def _is_rough(structure: Structure | None) -> bool:

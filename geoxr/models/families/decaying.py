@@ -12,6 +12,13 @@ EXPONENT = Shape("exponent", Interval(0, 2, "(]"), search=(0.1, 2), start=1)
 _DECAY = Shape("decay", POSITIVE, search=(0.05, 20), start=1)
 
 
+class OfPower(Structure):
+    """A function of t^p, with p the first shape. On the sphere it is valid up to p = 1."""
+
+    def _valid_on_sphere(self, radius: float) -> bool:
+        return self._arguments()[0] <= 1
+
+
 @family_class
 class Exponential(Structure):
     """ρ = exp(−t). The practical range is about three times `range`.
@@ -50,7 +57,7 @@ class Gaussian(Structure):
 
 
 @family_class
-class Stable(Structure):
+class Stable(OfPower):
     """ρ = exp(−t^p), with the `exponent` p in (0, 2]: exponential at 1, Gaussian at 2.
 
     Examples
@@ -61,18 +68,13 @@ class Stable(Structure):
 
     family = "stable"
     _evaluation = "tabulated"
+    _shapes = (EXPONENT,)
 
     exponent: float | None = None
 
     @staticmethod
     def _formula(t: FloatArray, p: float) -> FloatArray:
         return np.exp(-(t**p))
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return (EXPONENT,)
-
-    def _valid_on_sphere(self, radius: float) -> bool:
-        return self._arguments()[0] <= 1
 
 
 @family_class
@@ -87,6 +89,7 @@ class Cauchy(Structure):
 
     family = "cauchy"
     _evaluation = "tabulated"
+    _shapes = (_DECAY,)
 
     decay: float | None = None
 
@@ -94,12 +97,9 @@ class Cauchy(Structure):
     def _formula(t: FloatArray, b: float) -> FloatArray:
         return np.exp(-b * np.log1p(t * t))
 
-    def _shapes(self) -> tuple[Shape, ...]:
-        return (_DECAY,)
-
 
 @family_class
-class GeneralizedCauchy(Structure):
+class GeneralizedCauchy(OfPower):
     """ρ = (1 + t^p)^(−b): the `exponent` p in (0, 2] sets roughness, the `decay` b > 0 the tail.
 
     Examples
@@ -110,6 +110,7 @@ class GeneralizedCauchy(Structure):
 
     family = "generalized_cauchy"
     _evaluation = "tabulated"
+    _shapes = (EXPONENT, _DECAY)
 
     exponent: float | None = None
     decay: float | None = None
@@ -117,12 +118,6 @@ class GeneralizedCauchy(Structure):
     @staticmethod
     def _formula(t: FloatArray, p: float, b: float) -> FloatArray:
         return np.exp(-b * np.log1p(t**p))
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return EXPONENT, _DECAY
-
-    def _valid_on_sphere(self, radius: float) -> bool:
-        return self._arguments()[0] <= 1
 
 
 @family_class
@@ -137,6 +132,10 @@ class Dagum(Structure):
 
     family = "dagum"
     _evaluation = "tabulated"
+    _shapes = (
+        Shape("exponent", Interval(0, 1), search=(0.05, 0.99), start=0.5),
+        Shape("decay", Interval(0, 1, "(]"), search=(0.05, 1), start=0.8),
+    )
 
     exponent: float | None = None
     decay: float | None = None
@@ -145,12 +144,6 @@ class Dagum(Structure):
     def _formula(t: FloatArray, p: float, b: float) -> FloatArray:
         power = t**b
         return 1 - (power / (1 + power)) ** (p / b)
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return (
-            Shape("exponent", Interval(0, 1), search=(0.05, 0.99), start=0.5),
-            Shape("decay", Interval(0, 1, "(]"), search=(0.05, 1), start=0.8),
-        )
 
     def _valid_on_sphere(self, radius: float) -> bool:
         return True
@@ -170,6 +163,7 @@ class LocalGlobal(Structure):
 
     family = "local_global"
     _evaluation = "tabulated"
+    _shapes = (Shape("exponent", Interval(0, 1, "(]"), search=(0.05, 0.5), start=0.4), _DECAY)
 
     exponent: float | None = None
     decay: float | None = None
@@ -177,9 +171,6 @@ class LocalGlobal(Structure):
     @staticmethod
     def _formula(t: FloatArray, p: float, b: float) -> FloatArray:
         return np.where(t <= 1, 1 - b * t**p / (p + b), p * np.maximum(t, 1) ** -b / (p + b))
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return Shape("exponent", Interval(0, 1, "(]"), search=(0.05, 0.5), start=0.4), _DECAY
 
     def _dimension(self) -> float:
         return min(2, math.floor(3 - 2 * self._arguments()[0]))
@@ -197,6 +188,7 @@ class ExponentialDifference(Structure):
 
     family = "exponential_difference"
     _evaluation = "tabulated"
+    _shapes = (Shape("weight", Interval(0, 1, "[]"), search=(0, 1), start=0.5),)
 
     weight: float | None = None
 
@@ -204,9 +196,6 @@ class ExponentialDifference(Structure):
     def _formula(t: FloatArray, w: float) -> FloatArray:
         decay = np.exp(-t)
         return decay * (2 - w * decay) / (2 - w)
-
-    def _shapes(self) -> tuple[Shape, ...]:
-        return (Shape("weight", Interval(0, 1, "[]"), search=(0, 1), start=0.5),)
 
     def _valid_on_sphere(self, radius: float) -> bool:
         return self.weight == 0
