@@ -221,11 +221,11 @@ def test_areas_as_data_are_reproduced():
     )
 
 
-def test_all_neighbours_of_too_many_samples_are_refused_at_once():
+def test_all_neighbours_of_too_many_samples_are_refused_at_once_if_they_cannot_be_iterated():
     points = scattered(200_000)
     assert np.isfinite(krige(points, scattered(10, 1), "value", neighbors=16)).all()
     with pytest.raises(InputError, match=r"needs 320 GB.*neighbors=32"):
-        krige(points, scattered(10, 1), "value", neighbors="all")
+        points.geostat.krige("value", points[:10], model=Power(1, exponent=1), neighbors="all")
 
 
 @pytest.mark.parametrize(

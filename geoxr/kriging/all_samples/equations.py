@@ -36,7 +36,9 @@ class Equations:
         self.lhs, self.frames = lhs, frames
         self.positions = positions_in(frames, coordinates)
         self.whitener = whitener(lhs, self.positions[0])
-        self._precision = np.sqrt(self.whitener.power(2).sum(axis=0))[:, None]
+        starts = range(0, len(lhs), 8 * _POINTS_AT_ONCE)
+        parts = (self.whitener[start : start + 8 * _POINTS_AT_ONCE] for start in starts)
+        self._precision = np.sqrt(sum(part.power(2).sum(axis=0) for part in parts))[:, None]
 
     def lay_out(self, fineness: int) -> None:
         pairs = zip(self.frames, self.positions, strict=True)
