@@ -143,7 +143,8 @@ class KrigingVerbs(Accessor):
     ) -> FloatArray:
         """Each sample's weight in the prediction at each target, on the model's scale.
 
-        The options are those of `krige` that bear on the weights.
+        The options are those of `krige` that bear on the weights. Past 1,000 samples the default
+        weights are those of a wide neighbourhood; ``neighbors="all"`` gives those of all.
 
         Returns
         -------

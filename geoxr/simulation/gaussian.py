@@ -17,7 +17,6 @@ from geoxr.kriging.block_trend import has_varying_trend
 from geoxr.kriging.options import Options
 from geoxr.kriging.problem import RightSide, Solution
 from geoxr.kriging.solver import Solver, System
-from geoxr.kriging.systems.shared import NO_TREND, SharedSystem, discard
 from geoxr.models.covariance.base import Covariance
 from geoxr.parallel import single_threaded_blas
 from geoxr.simulation.fields import loadings_of
@@ -185,25 +184,8 @@ def _nugget_factors(covariance: Covariance, sites: Sites) -> FloatArray:
 
 def kriged_residuals(system: System, residuals: FloatArray) -> Kriged:
     with single_threaded_blas():
-        system = system.for_responses(residuals)
-        if type(system) is SharedSystem:
-            return partial(_dual, system, *system.factor.dual(residuals))
-    return partial(_solved, system)
+        return partial(_solved, system.for_responses(residuals))
 
 
 def _solved(system: System, rhs: RightSide, tally: Tally) -> FloatArray:
     return system.solve(rhs, tally).prediction
-
-
-def _dual(
-    system: SharedSystem, of_cross: FloatArray, of_trend: FloatArray, rhs: RightSide, tally: Tally
-) -> FloatArray:
-    """A target then costs one product with its covariances, in place of a triangular solve."""
-    rows = np.arange(len(system.lhs))[None]
-    cross = rhs.cross(system.lhs, rows)
-    with single_threaded_blas():
-        prediction = np.tensordot(cross, of_cross, 1) + np.tensordot(rhs.trend, of_trend, 1)
-    solution = Solution(prediction, np.zeros_like(rhs.prior))
-    solution.honour_data(system.lhs, rhs, rows, cross)
-    discard(solution, system.factor.out_of_reach(rhs.trend), NO_TREND, tally)
-    return prediction

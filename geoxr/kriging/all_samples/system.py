@@ -109,40 +109,39 @@ class IteratedSystem:
 
     def solve(self, rhs: RightSide, tally: Tally, excluded: IndexArray | None = None) -> Solution:
         assert excluded is None, "Samples can be left out of a moving neighbourhood only."
-        (count, outputs, _), parts, sites = rhs.trend.shape, rhs.parts, rhs.centres
-        responses = self._dual.shape[1]
+        responses, parts = self._dual.shape[1], rhs.parts
         columns = responses + (self._to_basis.shape[1] if self._patches else 0)
-        sums, twins = np.zeros((count, outputs, columns)), np.full((count, 1), -1)
-        covariance = (
-            rhs.prior.copy() if self._patches else np.full((count, outputs, outputs), np.nan)
-        )
-        if parts:
-            points = positions_in(self._frames, sites.points().coordinates)
-            whole = rhs.placed.weights
-            weights = np.ones((count * parts, 1)) if whole is None else np.array(whole, order="C")
-            nuggets = rhs.placed.has_nugget * self.lhs.covariance.nugget[0, 0]
-            found, twins = summed(self._sums, points, nuggets.repeat(weights.shape[1]), columns)
-            if whole is not None:
-                found = np.einsum("tk,tkq->tq", weights, found.reshape(*weights.shape, columns))
-            sums[:, :parts], twins = found.reshape(count, parts, -1), twins.reshape(count, -1)
-            if self._patches:
-                areas, weights = (
-                    bool(sites.support and sites.support.areas),
-                    weights.reshape(count, parts, -1),
-                )
-                explained = self._patches.explained(points, weights, nuggets, areas, tally)
-                covariance[:, :parts, :parts] -= explained
-        prediction = sums[:, :, :responses] + np.einsum(
-            "trp,pq->trq", rhs.trend, self._coefficients
+        sums, explained = np.zeros((*rhs.trend.shape[:2], columns)), np.zeros(rhs.prior.shape)
+        twins = (
+            self._fill(rhs, sums[:, :parts], explained[:, :parts, :parts], tally) if parts else None
         )
         if self._patches:
-            wanted = np.einsum("trp,pk->trk", rhs.trend, self._to_basis)
-            covariance += gram(wanted - sums[:, :, responses:])
-        solution = Solution(prediction, covariance)
-        if (twins := twins[:, : max(parts, 1)]).max() >= 0:
+            rest = np.einsum("trp,pk->trk", rhs.trend, self._to_basis) - sums[:, :, responses:]
+            covariance = rhs.prior - explained + gram(rest)
+        else:
+            covariance = np.full_like(explained, np.nan)
+        trend = np.einsum("trp,pq->trq", rhs.trend, self._coefficients)
+        solution = Solution(sums[:, :, :responses] + trend, covariance)
+        if twins is not None and twins.max() >= 0:
             solution.honour_data(self.lhs, rhs, twins, rhs.cross(self.lhs, np.maximum(twins, 0)))
         discard(solution, self._basis.out_of_reach(rhs.trend), NO_TREND, tally)
         return solution
+
+    def _fill(
+        self, rhs: RightSide, sums: FloatArray, explained: FloatArray, tally: Tally
+    ) -> IndexArray:
+        """The sums and cᵀC⁻¹c of each target's parts; give the sample at each part, or −1."""
+        sites, whole, shape = rhs.centres, rhs.placed.weights, sums.shape[:2]
+        points = positions_in(self._frames, sites.points().coordinates)
+        weights = np.ones((*shape, 1)) if whole is None else whole[:, None].copy()
+        nuggets = rhs.placed.has_nugget * self.lhs.covariance.nugget[0, 0]
+        found, twins = summed(self._sums, points, nuggets.repeat(weights.shape[2]), sums.shape[2])
+        found = found.reshape(*weights.shape, -1)
+        sums[:] = found[:, :, 0] if whole is None else np.einsum("trk,trkq->trq", weights, found)
+        if self._patches:
+            areas = sites.support is not None and sites.support.areas
+            explained[:] = self._patches.explained(points, weights, nuggets, areas, tally)
+        return twins.reshape(weights.shape)[:, :, 0]
 
     def weights(self, rhs: RightSide, tally: Tally) -> FloatArray:
         """(t, r, n)."""

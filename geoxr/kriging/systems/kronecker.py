@@ -61,7 +61,10 @@ class KroneckerSystem(SharedSystem):
         )
         self._trend = TrendBasis(lhs.trend)
         self._trend.whiten(self._whiten(self._trend.columns))
-        self._whitened = self._whiten(lhs.responses)
+        self._take(lhs.responses)
+
+    def _take(self, responses: FloatArray) -> None:
+        self._whitened = self._whiten(responses)
 
     @cached_property
     def factor(self) -> Factor:  # type: ignore[override]

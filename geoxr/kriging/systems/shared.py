@@ -55,17 +55,17 @@ class SharedSystem:
         self.lhs, self.variance = lhs, variance
         self.width = len(lhs)
         self.factor = factorise(lhs, np.arange(len(lhs)))
-        self._whitened, self._dual = self._whiten(lhs.responses), self.factor.dual(lhs.responses)
+        self._take(lhs.responses)
 
     def for_responses(self, responses: FloatArray) -> Self:
-        """The same system for other (n, q) values at the samples, without factorising again."""
+        """The same system for other (n, q) values at the samples, without variances."""
         other = copy.copy(self)
-        other.lhs = replace(self.lhs, responses=responses)
-        other._whitened, other._dual = self._whiten(responses), self.factor.dual(responses)
+        other.lhs, other.variance = replace(self.lhs, responses=responses), False
+        other._take(responses)
         return other
 
-    def _whiten(self, columns: FloatArray) -> FloatArray:
-        return self.factor.whitener @ columns
+    def _take(self, responses: FloatArray) -> None:
+        self._whitened, self._dual = self.factor.whitener @ responses, self.factor.dual(responses)
 
     def solve(self, rhs: RightSide, tally: Tally, excluded: IndexArray | None = None) -> Solution:
         assert excluded is None, "Samples can be left out of a moving neighbourhood only."
