@@ -332,3 +332,27 @@ def test_validation_measures_this_predictor(folds, name):
         for rule in ("auto", "all")
     )
     assert found.scores["rmse"] == pytest.approx(dense.scores["rmse"], rel=0.01)
+
+
+@pytest.mark.parametrize("shape", ["transect", "stray", "twins", "grid"])
+def test_awkward_layouts(shape):
+    random = np.random.default_rng(8)
+    places = places_of("uniform", random)
+    if shape == "transect":
+        places[:, 1] = 50
+    elif shape == "stray":
+        places[0] = 1e5
+    elif shape == "twins":
+        places[:100] = places[100:200] + 1e-6
+    else:
+        places = np.indices((40, 30)).reshape(2, -1).T * 2.5
+    assert_like_textbook(places, Spherical(1, 25), random)
+
+
+def test_equal_values_and_sites_that_are_all_one():
+    points, targets = survey()
+    flat = points.assign(v=7.0).geostat.krige("v", targets, model=MODEL)
+    np.testing.assert_allclose(flat["prediction"], 7)
+    piled = points.set_geometry(points.geometry[[0] * COUNT].values)
+    found = piled.geostat.krige("v", targets, model=MODELS["noisy"])
+    np.testing.assert_allclose(found["prediction"], points["v"].mean(), atol=1e-3)
