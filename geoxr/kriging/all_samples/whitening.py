@@ -1,5 +1,6 @@
 """Vecchia's sparse factor W, with WᵀW close to C⁻¹: each sample given a few earlier ones."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -30,26 +31,33 @@ def whitener(lhs: LeftSide, positions: FloatArray) -> sparse.csr_array:
     # Multiples of the golden ratio spread every beginning of the order evenly over the samples.
     order = np.argsort(np.arange(count) * (5**0.5 - 1) / 2 % 1)
     turns = np.argsort(order)
-    blocks, start = [], 0
+    entries, columns = np.zeros((count, _NEAREST + 1)), np.zeros((count, _NEAREST + 1), np.int32)
+    start = 0
     while start < count:
         stop = min(max(int(_GROWTH * start), _NEAREST), count)
         known = np.sort(order[:stop])
         known = known[spatial_order(positions[known])]
         tree, new = build_tree(positions[known], known), known[turns[known] >= start]
-        parts = np.split(new, range(_AT_ONCE, len(new), _AT_ONCE))
-        blocks += map_threads(partial(_rows, lhs, positions, turns, tree, known), parts)
+        ends = range(_AT_ONCE, len(new), _AT_ONCE)
+        parts = (np.split(each, ends) for each in (new, entries[start:stop], columns[start:stop]))
+        map_threads(partial(_fill, lhs, positions, turns, tree, known), [*zip(*parts, strict=True)])
         start = stop
-    return sparse.vstack(blocks, format="csr")
+    starts = np.arange(0, entries.size + 1, _NEAREST + 1, np.min_scalar_type(-entries.size - 1))
+    factor = sparse.csr_array((entries.ravel(), columns.ravel(), starts), (count, count))
+    factor.eliminate_zeros()
+    return factor
 
 
-def _rows(
+def _fill(
     lhs: LeftSide,
     positions: FloatArray,
     turns: IndexArray,
     tree: Tree,
     known: IndexArray,
-    own: IndexArray,
-) -> sparse.csr_array:
+    part: Sequence[np.ndarray],
+) -> None:
+    """The entries and the columns of some samples' rows."""
+    own, entries, columns = part
     count = len(own)
     found = nearest(tree, positions[own], min(_NEAREST, len(known)), np.full(count, np.inf))
     rows = rising(np.where(turns[known[found]] < turns[own, None], known[found], -1))
@@ -61,8 +69,6 @@ def _rows(
     )  # fmt: skip
     if not ((condition < WORST_CONDITION).all() and (variance * WORST_CONDITION > prior).all()):
         raise UnsolvedError("it is ill-conditioned")
-    columns = np.column_stack([own, rows]).astype(np.int32)
-    entries = np.column_stack([np.ones(count), -weights[:, 0]]) / np.sqrt(variance[:, 0])
-    kept = columns >= 0
-    starts = np.append(0, kept.sum(axis=1).cumsum()).astype(np.int32)
-    return sparse.csr_array((entries[kept], columns[kept], starts), (count, len(lhs)))
+    used = slice(rows.shape[1] + 1)
+    columns[:, used] = np.column_stack([own, np.maximum(rows, 0)])
+    entries[:, used] = np.column_stack([np.ones(count), -weights[:, 0]]) / np.sqrt(variance[:, 0])
