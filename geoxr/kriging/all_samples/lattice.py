@@ -18,6 +18,7 @@ from geoxr.kriging.all_samples.frames import IsotropicFrame
 STEPS_IN_RADIUS = 5
 # The splines' inverse filter dies away within this many nodes.
 _FILTER = 16
+_SLAB = 1 << 16
 
 
 def cap(frame: IsotropicFrame, radius: float) -> FloatArray:
@@ -113,21 +114,19 @@ class SplineLattice:
 
     def convolve(self, sources: FloatArray, values: FloatArray, spectrum: FloatArray) -> FloatArray:
         """The coefficients of the splines that sum the kernel times the sources' (n,) values."""
-        shape, nodes = self.shape, np.zeros(self.shape)
+        nodes, periods = np.zeros(self.shape), 2 * (np.array(spectrum.shape) - 1)
         spread(sources, values, self.origin, self.spacing, nodes)
-        periods, axes = 2 * (np.array(spectrum.shape) - 1), np.flatnonzero(self._used)[:-1]
-        # One axis at a time, so that the padding is transformed no more often than it must be.
-        waves = fft.rfft(nodes, periods[2])
-        for axis in axes[::-1]:
-            waves = fft.fft(waves, periods[axis], axis, overwrite_x=True)
-        halves = [
-            ((slice(size), slice(size)), (slice(size, None), slice(size - 2, 0, -1)))[: 1 + used]
-            for size, used in zip(spectrum.shape[:2], self._used, strict=False)
-        ]
-        for x, x_mirrored in halves[0]:
-            for y, y_mirrored in halves[1]:
-                waves[x, y] *= spectrum[x_mirrored, y_mirrored]
-        for axis in axes:
-            waves = fft.ifft(waves, None, axis, overwrite_x=True)
-            waves = waves[:, : shape[1]] if axis else waves[: shape[0]]
-        return fft.irfft(waves, periods[2])[:, :, : shape[2]]
+        # One axis at a time, and in slabs, so that the padding is never held whole.
+        waves, axes = fft.rfft(nodes, periods[2]), np.flatnonzero(self._used)[:-1]
+        x, y = (np.r_[:size, size - 2 : 0 : -1] for size in spectrum.shape[:2])
+        step = max(_SLAB // (len(x) * len(y)), 8)
+        for start in range(0, waves.shape[2], step):
+            slab = waves[:, :, start : start + step]
+            for axis in axes[::-1]:
+                slab = fft.fft(slab, periods[axis], axis)
+            slab *= spectrum[x[:, None], y, start : start + step]
+            for axis in axes:
+                slab = fft.ifft(slab, None, axis, overwrite_x=True)
+                slab = slab[:, : nodes.shape[1]] if axis else slab[: len(nodes)]
+            waves[:, :, start : start + step] = slab
+        return fft.irfft(waves, periods[2], overwrite_x=True)[:, :, : nodes.shape[2]]
