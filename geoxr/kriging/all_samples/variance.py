@@ -25,9 +25,12 @@ _ROUGH = (
 )
 # The samples that may be near a patch, as a share of its stand-ins.
 _FEW = 0.375
+# A patch that holds no more than this share is in a gap. Nothing screens the far samples there,
+# so it takes so many times the stand-ins.
+_NEARLY_EMPTY, _IN_GAPS = 0.02, 3
 # A patch takes the first of these numbers of stand-ins at which the next but one changes the
 # variances at some probes by no more than this, on average and at worst.
-_SIZES = (64, 96, 160, 256, 384, 640, 1024, 1536)
+_SIZES = (96, 160, 256, 384, 640, 1024, 1536)
 _CHANGE = (0.007, 0.05)
 _PROBES = 64
 # Distances to a patch count as this share of its width more than they are.
@@ -144,11 +147,14 @@ class Patches:
             )
             sides = cells[:, 1] - cells[:, 0]
             focus = cells + (OVERLAP * sides + width / 2)[:, None] * [[-1.0], [1.0]]
-            sizes = self._widened(size, focus) if blocks else np.full(len(cells), size)
+            few = int(_NEARLY_EMPTY * size)
+            empty = counts_within(*self._tree, focus, few) <= few
+            sizes = np.where(empty, min(_IN_GAPS * size, _SIZES[-1]), size)
+            sizes = self._widened(sizes, focus) if blocks else sizes
             softening, members = _SOFTENING * sides.max(axis=1), rows[members[: starts[-1]]]
             yield _Batch(cells, focus[:, None], softening, sizes, starts, members)
 
-    def _widened(self, size: int, boxes: FloatArray) -> IndexArray:
+    def _widened(self, size: int | IndexArray, boxes: FloatArray) -> IndexArray:
         return np.minimum(size + 2 * counts_within(*self._tree, boxes, _SIZES[-1]), _SIZES[-1])
 
 
