@@ -74,7 +74,8 @@ class ValidationVerbs(Accessor):
             As in `krige`.
         **options
             That verb's own, such as `model`, `neighbors`, `mean`, `covariates`, `transform`,
-            `variance_function`, `quantiles`, `thresholds`, `error_variance` and `time`.
+            `likelihood`, `variance_function`, `quantiles`, `thresholds`, `error_variance` and
+            `time`.
 
         Examples
         --------
@@ -117,7 +118,8 @@ class ValidationVerbs(Accessor):
             A list, or a dict by name. Each is a model, a `Fit`, a family's or an interpolator's
             name, or a dict of `cross_validate`'s options, which may have a `formula` of its own.
         by
-            The score to rank by: ``"rmse"``, ``"mae"``, ``"made"``, ``"qne"`` or ``"crps"``.
+            The score to rank by: ``"rmse"``, ``"mae"``, ``"made"``, ``"qne"``, ``"crps"``, or
+            if all candidates have a likelihood, ``"log_score"``.
         folds, clusters, seed, test, leave_out, progress
             As in `cross_validate`.
         **options
@@ -140,7 +142,7 @@ class ValidationVerbs(Accessor):
         return compare(self._source, formula, candidates, holdout, by, options, progress)
 
     @verb
-    @takes(*(name for name in READING if name != "time"))
+    @takes(*(name for name in READING if name not in ("time", "likelihood")))
     def next_sites(
         self,
         formula: Any,

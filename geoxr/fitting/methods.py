@@ -2,9 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from geoxr.errors import InputError, check_choice, listing, quietly, warn
 from geoxr.fitting.bayes.fit import Bayes
 from geoxr.fitting.fitted import Fitted, Procedure
+from geoxr.fitting.latent.fit import LatentField
 from geoxr.fitting.least_squares.choice_in_time import predicts_better, rank_in_time
 from geoxr.fitting.least_squares.fit import LeastSquares
 from geoxr.fitting.likelihood.fit import MaximumLikelihood
@@ -46,7 +49,22 @@ def fit_model(procedure: Procedure, data: Data) -> Fitted:
                 f"fit with method={procedure.method!r} has no use for {name!r}. "
                 f"It is for method {listing(owners)}."
             )
-    return (fit_by_default if method is None else method.fit)(procedure, data)
+    if any(data.likelihoods):
+        return LatentField.fit(procedure, data)
+    fitted = (fit_by_default if method is None else method.fit)(procedure, data)
+    function = data.reading.variance_function
+    if function and fitted.model != procedure.model and not data.partial and _has_one_mean(data):
+        warn(
+            "Without a trend the mean is the same everywhere, so variance_function only rescales "
+            f"the sills. For counts or proportions, pass likelihood={function!r}."
+        )
+    return fitted
+
+
+def _has_one_mean(data: Data) -> bool:
+    sites = [each.sites for each in data.samples]
+    flat = all(not np.ptp(np.c_[each.trend, each.offset], axis=0).any() for each in sites)
+    return flat and data.table.clock is None
 
 
 def fit_by_default(procedure: Procedure, data: Data) -> Fitted:

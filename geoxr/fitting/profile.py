@@ -96,8 +96,8 @@ def _others(
     if len(fitted.stack.blocks) > 1:
         return found
     same = hypothesis.transforms == estimates.trial.transforms
-    data = fitted.data if same else fitted.data.under(hypothesis.transforms)
-    coefficients = coefficient_table(replace(fitted, model=hypothesis.model, data=data))["estimate"]
+    there = replace(fitted, model=hypothesis.model) if same else fitted.at(hypothesis)
+    coefficients = coefficient_table(there)["estimate"]
     return found | coefficients.add_prefix("coefficient_").to_dict()
 
 

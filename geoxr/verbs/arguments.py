@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self, cast
 
 import numpy as np
@@ -21,13 +21,14 @@ from geoxr.inputs.sources import find_time
 from geoxr.inputs.targets import RasterTarget, Targets, Where, open_covariates, open_target
 from geoxr.kriging.neighbors import describe_neighbors
 from geoxr.kriging.options import Options
+from geoxr.likelihoods.non_gaussian import NonGaussian, read_likelihood
 from geoxr.models.base import is_timed
 from geoxr.models.parameters import Constraints
 from geoxr.models.validity import check_valid
 from geoxr.parallel import Progress
 
 READING = (
-    *("transform", "mean", "covariates", "variance_function", "error_variance"),
+    *("transform", "likelihood", "mean", "covariates", "variance_function", "error_variance"),
     *("time", "metric", "duplicates"),
 )
 TARGETING = ("resolution", "crs", "border", "block", "times")
@@ -39,7 +40,7 @@ OF_THE_FIT = {
     name: f"{name} belongs to the fit. To change it, fit again."
     for name in (
         *("formula", "model", "transform", "error_variance", "error_weights", "time", "metric"),
-        *("duplicates", "fixed", "limits"),
+        *("likelihood", "duplicates", "fixed", "limits"),
     )
 }
 
@@ -75,6 +76,7 @@ class Arguments:
             return {name: rest.pop(name) for name in names if name in rest}
 
         raster, model = open_covariates(rest.pop("covariates", None)), rest.pop("model", "auto")
+        rest["likelihood"] = read_likelihood(rest.get("likelihood"))
         reading = Reading(covariates=raster, **taken(*READING, "error_weights", "groups"))
         procedure = Procedure(model=model, constraints=Constraints(keep_given=True))
         if fitted := fitted_in(model):
@@ -148,7 +150,7 @@ class Arguments:
         data = replace(self, reading=self.reading.keeping_duplicates(distinct)).read_as_asked(
             areas=True
         )
-        if self.reading.duplicates == "keep" and not distinct:
+        if self.reading.duplicates == "keep" and not distinct and not data.linked:
             check_distinct(data.samples)
         if self.fitted is None:
             return data
@@ -188,15 +190,16 @@ class Arguments:
     def report(self, data: Data) -> Report:
         check_back_transform(self.kriging.back_transform, data.transforms)
         warn_of_no_mean(self.kriging.back_transform, data.transforms)
-        report = Report.of(
-            data.names, *map(self.rest.get, ("quantiles", "thresholds", "contrasts"))
-        )
-        return replace(report, variance=check_flag("variance", self.rest.get("variance", True)))
+        asked = map(self.rest.get, ("quantiles", "thresholds", "contrasts"))
+        variance = check_flag("variance", self.rest.get("variance", True))
+        return replace(Report.of(data.reported, *asked), variance=variance)
 
     def _known_at_targets(self, data: Data) -> tuple[int, ...]:
         """The positions of the `collocated` variables."""
         if (collocated := self.rest.get("collocated")) is None:
             return ()
+        if data.composition is not None:
+            raise InputError("collocated cannot go with transform='ilr', which needs all parts.")
         names = np.ravel(np.array(collocated, dtype=object)).tolist()
         unknown = [name for name in names if name not in data.names]
         if not names or unknown or set(names) == set(data.names):
@@ -255,8 +258,10 @@ def _like_fit(reading: Reading, fitted: Fitted, source: Any) -> Reading:
     """The fit's options, for those that are not given. Its model holds only on its own scale."""
     own, transforms = fitted.data.reading, fitted.data.transforms
     settled = list(transforms) if len(transforms) > 1 else transforms[0]
-    if reading.transform not in (None, own.transform, settled):
+    if reading.transform not in (None, own.transform, settled or "none"):
         raise InputError(OF_THE_FIT["transform"])
+    if reading.likelihood not in (None, own.likelihood, *fitted.likelihoods):
+        raise InputError(OF_THE_FIT["likelihood"])
     if reading.variance_function not in (None, own.variance_function):
         if fitted.procedure.method in ("robust", "bayes"):
             refuse_variance_function(fitted.procedure.method, reading.variance_function)
@@ -277,7 +282,7 @@ def _like_fit(reading: Reading, fitted: Fitted, source: Any) -> Reading:
                 "one instant. If they have several, name their column in time=."
             )
         own = replace(own, time=None)
-    return replace(own, **given | {"transform": own.transform})
+    return replace(own, **given | {"transform": own.transform, "likelihood": own.likelihood})
 
 
 def _check_like(data: Data, own: Data) -> None:
@@ -285,7 +290,7 @@ def _check_like(data: Data, own: Data) -> None:
 
     def spelled(data: Data) -> list[tuple[str, str]]:
         trends = ("".join(each.partition("~")[2].split()) or "1" for each in data.formulas)
-        return list(zip(data.names, trends, strict=True))
+        return list(zip(data.reported, trends, strict=True))
 
     if spelled(data) != spelled(own):
         raise InputError(
@@ -324,6 +329,13 @@ def attrs_of(
     if any(data.transforms):
         stored = [each and each.to_dict() for each in data.transforms]
         attrs["value_transform"] = json.dumps(stored if len(stored) > 1 else stored[0])
+    if data.composition is not None:
+        attrs["value_transform"] = json.dumps({"ilr": asdict(data.composition)})
+    each = [k for own in (fitted.parts or [fitted] if fitted else []) for k in own.likelihoods]
+    if observed := [k.to_dict() for k in each if isinstance(k, NonGaussian)]:
+        attrs["likelihood"] = json.dumps(observed if len(observed) > 1 else observed[0])
+        if data.linked and len(each) == 1 and each[0].transform:
+            attrs["value_transform"] = json.dumps(each[0].transform.to_dict())
     if data.reading.variance_function is not None:
         attrs["variance_function"] = data.reading.variance_function
     rules = getattr(conditioned, "rules", estimator.rules)

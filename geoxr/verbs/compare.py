@@ -15,7 +15,7 @@ from geoxr.validation.folds import Folds, Holdout
 from geoxr.verbs.candidates import HOLDOUT, VALIDATED, Candidate, read_candidate
 from geoxr.verbs.validate import Validated, validate
 
-RANKINGS = ("rmse", "mae", "made", "qne", "crps")
+RANKINGS = ("rmse", "mae", "made", "qne", "crps", "log_score")
 
 
 def compare(
@@ -33,9 +33,9 @@ def compare(
         check_covariates_used(*(each.data for each in candidates.values()))
     first = next(iter(candidates.values())).data
     for name, each in candidates.items():
-        if each.data.names[0] != first.names[0]:
+        if each.data.reported[0] != first.reported[0]:
             raise InputError(
-                f"{name!r} predicts {each.data.names[0]!r}, not {first.names[0]!r}, so their "
+                f"{name!r} predicts {each.data.reported[0]!r}, not {first.reported[0]!r}, so their "
                 "errors cannot be compared. To model the logs, use transform='log'."
             )
     folds = None
@@ -49,7 +49,7 @@ def compare(
         own = folds and Folds(folds.codes[start : start + count], folds.labels)
         its_holdout = replace(holdout, leave_out="site") if cokriged and count == 1 else holdout
         trials[name], start = validate(each, its_holdout, progress, own), start + count
-    return _ranked(trials, first.names[0], by)
+    return _ranked(trials, first.reported[0], by)
 
 
 def _named(specs: Any) -> dict[Hashable, Any]:
@@ -100,7 +100,8 @@ def _ranked(trials: Mapping[Hashable, Validated], variable: str, by: str) -> pd.
     ]
     table = pd.DataFrame([each.scores() for each in outcomes], pd.Index(trials, name="candidate"))
     if by not in table or table[by].isna().any():
-        raise InputError(f"by={by!r} needs a variance from every candidate. Use 'mae' or 'rmse'.")
+        need = "likelihood" if by == "log_score" else "variance"
+        raise InputError(f"by={by!r} needs a {need} from every candidate. Use 'mae' or 'rmse'.")
     groups = pd.DataFrame([[scores[by] for scores in each.group_scores()] for each in outcomes])
     best = int(table[by].argmin())
     table["gap"] = table[by] - table[by].iloc[best]

@@ -45,8 +45,15 @@ class _GapLocator(Locator):
 
 def fill(arguments: Arguments) -> xr.Dataset:
     dataset = unragged(as_dataset(arguments.source))
+    if arguments.reading.likelihood is not None:
+        raise InputError(
+            "fill keeps the known cells, but under a likelihood those are counts or limits, and "
+            "not the field. Krige the whole raster, as in raster.geostat.krige(raster)."
+        )
     data = arguments.read()
-    known = [data.table.unflatten(response_in(data.table, data, i)) for i in range(len(data.names))]
+    known = [
+        data.table.unflatten(response_in(data.table, data, i)) for i in range(len(data.reported))
+    ]
     if is_gridded(dataset):
         target = _targets(arguments, data, dataset)
         assert isinstance(target, RasterTarget)
@@ -61,10 +68,10 @@ def fill(arguments: Arguments) -> xr.Dataset:
     if border is not None:
         within = inside(result, border, data.crs)
         known = [values.where(within) for values in known]
-    for name, values, present in _certainties(data.names, known, result):
+    for name, values, present in _certainties(data.reported, known, result):
         layer = result.variables[name]
         layer.data = layer.where(~present, values).transpose(*layer.dims).data
-    result = _labelled_as(dataset, result, data.names)
+    result = _labelled_as(dataset, result, data.reported)
     return result.transpose(..., *_own_order(dataset, data.table.sizes))
 
 
