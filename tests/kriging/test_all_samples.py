@@ -356,3 +356,9 @@ def test_equal_values_and_sites_that_are_all_one():
     piled = points.set_geometry(points.geometry[[0] * COUNT].values)
     found = piled.geostat.krige("v", targets, model=MODELS["noisy"])
     np.testing.assert_allclose(found["prediction"], points["v"].mean(), atol=1e-3)
+
+
+def test_pseudo_values_of_counts():
+    points, targets = survey()
+    points["n"] = np.random.default_rng(0).poisson(3 * points["positive"])
+    assert_like_dense(points, "n", targets, model=MODEL, likelihood="poisson")

@@ -127,6 +127,6 @@ class SplineLattice:
             slab *= spectrum[x[:, None], y, start : start + step]
             for axis in axes:
                 slab = fft.ifft(slab, None, axis, overwrite_x=True)
-                slab = slab[:, : nodes.shape[1]] if axis else slab[: len(nodes)]
+                slab = slab[:, : self.shape[1]] if axis else slab[: len(nodes)]
             waves[:, :, start : start + step] = slab
-        return fft.irfft(waves, periods[2], overwrite_x=True)[:, :, : nodes.shape[2]]
+        return fft.irfft(waves, periods[2], overwrite_x=True)[:, :, : self.shape[2]]

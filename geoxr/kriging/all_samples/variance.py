@@ -112,9 +112,11 @@ class Patches:
         explained, total = np.zeros((count, parts, parts)), np.zeros(count)
         middles = own[:, 0] if own.shape[1] == 1 else (own.min(axis=1) + own.max(axis=1)) / 2
         centres = np.array(middles.T, order="C")
-        for batch in [self._of_areas(own, size)] if areas else self._shared(own, centres, size):
+        batches = [self._of_areas(own, size)] if areas else self._shared(own, centres, size)
+        for cells, focus, softening, sizes, starts, members in batches:
             add_explained(
-                *self._tree, self._pooled, self._means, self._tables, self._frame.scale, *batch,
+                *self._tree, self._pooled, self._means, self._tables, self._frame.scale,
+                cells, focus, softening, sizes, starts, members,
                 centres, points, weights.reshape(count * parts, -1), nuggets, explained, total,
             )  # fmt: skip
         return explained / total[:, None, None]

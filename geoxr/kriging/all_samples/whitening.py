@@ -42,7 +42,9 @@ def whitener(lhs: LeftSide, positions: FloatArray) -> sparse.csr_array:
         parts = (np.split(each, ends) for each in (new, entries[start:stop], columns[start:stop]))
         map_threads(partial(_fill, lhs, positions, turns, tree, known), [*zip(*parts, strict=True)])
         start = stop
-    starts = np.arange(0, entries.size + 1, _NEAREST + 1, np.min_scalar_type(-entries.size - 1))
+    starts = np.arange(
+        0, entries.size + 1, _NEAREST + 1, dtype=np.min_scalar_type(-entries.size - 1)
+    )
     factor = sparse.csr_array((entries.ravel(), columns.ravel(), starts), (count, count))
     factor.eliminate_zeros()
     return factor
