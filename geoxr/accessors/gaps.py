@@ -21,6 +21,7 @@ class GapVerbs(Accessor):
         *,
         border: Any = None,
         block: Any = None,
+        variance: bool = True,
         times: Any = None,
         chunks: Any = None,
         progress: Progress = "auto",
@@ -44,7 +45,7 @@ class GapVerbs(Accessor):
         chunks
             A tile's edge in cells, or a dict by dimension. With it, or for a source that dask
             backs, the gaps are predicted lazily; the known values are read at once.
-        block, progress, **options
+        block, variance, progress, **options
             As in `krige`: ``model``, ``neighbors``, ``mean``, ``transform``, ``quantiles`` and
             the rest.
 

@@ -31,6 +31,7 @@ class KrigingVerbs(Accessor):
         transform: Any = None,
         likelihood: Any = None,
         back_transform: str = "auto",
+        variance: bool = True,
         quantiles: float | Sequence[float] | None = None,
         thresholds: Any = None,
         error_variance: Any = None,
@@ -72,8 +73,8 @@ class KrigingVerbs(Accessor):
             Targets whose centre is outside are NaN.
         neighbors
             ``"all"``, a number, a `geoxr.Neighbors`, or a dict of these by variable. ``"auto"``
-            is all of up to 1,000 samples, and otherwise about 45: the nearest 20, and evenly
-            spread ones further out (32 under a space-time model).
+            is all samples at any size, to a small tolerance. Past 1,000 it is a moving
+            neighbourhood for cokriging, space-time and unbounded models; ``attrs`` says which.
         mean
             The known mean, or all the trend's coefficients: simple kriging.
         block
@@ -93,6 +94,8 @@ class KrigingVerbs(Accessor):
             exposure, or of the probability.
         back_transform
             ``"auto"``, ``"predictive"``, ``"delta"``, ``"unbiased"`` or ``"permanence"``.
+        variance
+            False leaves the variance out, which saves most of the time at many targets.
         quantiles, thresholds
             Add the predictive quantiles, and the probabilities of exceeding the thresholds.
         error_variance
@@ -147,7 +150,8 @@ class KrigingVerbs(Accessor):
     ) -> FloatArray:
         """Each sample's weight in the prediction at each target, on the model's scale.
 
-        The options are those of `krige` that bear on the weights.
+        The options are those of `krige` that bear on the weights. Past 1,000 samples the default
+        weights are those of a wide neighbourhood; ``neighbors="all"`` gives those of all.
 
         Returns
         -------

@@ -17,11 +17,13 @@ from geoxr.errors import (
     listing,
 )
 
-# Up to this many samples, neighbors="auto" uses them all; beyond, this many of the nearest.
+# Up to this many samples, neighbors="auto" factorises them all. Of more it may take the nearest.
 AUTO_ALL = 1000
 AUTO_NEAREST = 32
 # Kriging in space takes these instead: the nearest of all, and of three ever thinner selections.
 AUTO_LAYERS = (20, 14, 12, 8)
+# Leaving samples out one by one takes this many of the nearest, to come within 1 % of all.
+VALIDATED_NEAREST = 96
 
 _DEFAULT_FADE = 0.5
 
@@ -144,6 +146,11 @@ class Layered(Automatic):
     """
 
 
+@dataclass(frozen=True, repr=False)
+class Iterated(Layered):
+    """All samples, by an iterative solve. The neighbourhood serves where that cannot."""
+
+
 def unlimited(neighbors: Neighbors) -> bool:
     return neighbors.max_points is None and neighbors.radius is None and not neighbors.per_sector
 
@@ -229,10 +236,8 @@ def _read_one(spec: Any) -> Neighbors:
 
 def describe_neighbors(neighbors: Sequence[Neighbors], names: Sequence[str]) -> str:
     """The neighbourhoods as a result's attribute."""
-    texts = [
-        "all" if unlimited(each) else "auto" if isinstance(each, Layered) else repr(each)
-        for each in neighbors
-    ]
+    known: dict[type, str] = {Iterated: "all", Layered: "auto"}
+    texts = ["all" if unlimited(each) else known.get(type(each), repr(each)) for each in neighbors]
     if len(set(texts)) == 1:
         return texts[0]
     return "; ".join(f"{name}: {text}" for name, text in zip(names, texts, strict=True))

@@ -12,6 +12,7 @@ from geoxr.kernels.ordering import maxmin_order
 from geoxr.kernels.search import nearest, nearest_filtered
 from geoxr.kernels.tree import Tree, build_tree, spatial_order
 from geoxr.kriging.neighbors import AUTO_LAYERS, Automatic, Layered, Neighbors, fade_share
+from geoxr.kriging.recent import Recent
 from geoxr.metric import DistanceMetric, canonical_degrees
 from geoxr.samples import Samples
 from geoxr.sites import Query, Sites
@@ -77,7 +78,7 @@ class Search:
         self._points = self._measurable(coordinates[self.order])
         self._times = coordinates[self.order, -1]
         self._labels = np.zeros_like(ranks) if labels is None else labels[self.order]
-        self._layers = self._thinned(positions[ranks]) if isinstance(neighbors, Layered) else []
+        self._layered, self._layers = isinstance(neighbors, Layered), Recent(1)
 
     def __len__(self) -> int:
         return len(self.order)
@@ -86,8 +87,8 @@ class Search:
     def typical_width(self) -> int:
         """About how many neighbours a target has, to size batches by."""
         rule = self.neighbors
-        if self._layers:
-            return sum(AUTO_LAYERS)
+        if self._layered:
+            return (rule.max_points or 0) + sum(AUTO_LAYERS[1:])
         in_sectors = 4 * rule.per_sector if rule.per_sector else None
         in_radius = 4 * _FIRST_GUESS if rule.radius else None
         limits = len(self), rule.max_points, in_sectors, in_radius
@@ -126,7 +127,7 @@ class Search:
             rows = self._nearest(coordinates, rule.max_points + bool(rule.smooth), reach, excluded)
         else:
             rows = self._all_within(coordinates, reach, excluded)
-        if self._layers:
+        if self._layered:
             rows = self._with_layers(rows, coordinates, excluded)
         if isinstance(rule, Automatic) and targets.support:
             rows = self._with_nearest_of_each_point(rows, targets, excluded)
@@ -211,9 +212,9 @@ class Search:
         more = self._nearest(flat, 1, np.full(len(flat), np.inf), excluded)
         return _united([rows, more.reshape(len(rows), -1)])
 
-    def _thinned(self, positions: FloatArray) -> list[tuple[IndexArray, Tree]]:
+    def _thinned(self) -> list[tuple[IndexArray, Tree]]:
         """The samples and the tree of each layer."""
-        depth = len(AUTO_LAYERS) - 1
+        positions, depth = np.array(self._tree.points.T, order="C"), len(AUTO_LAYERS) - 1
         ratio = np.clip((len(self) / _LAST_LAYER) ** (1 / depth), *_THINNING)
         sizes = np.ceil(len(self) / ratio ** np.arange(1, depth + 1)).astype(int)
         spread, layers = maxmin_order(positions, sizes[0]), []
@@ -226,7 +227,8 @@ class Search:
         self, rows: IndexArray, coordinates: FloatArray, excluded: IndexArray | None
     ) -> IndexArray:
         positions, reach, found = self._positions(coordinates), np.full(len(rows), np.inf), [rows]
-        for (members, tree), k in zip(self._layers, AUTO_LAYERS[1:], strict=True):
+        layers = self._layers.get(None, self._thinned)
+        for (members, tree), k in zip(layers, AUTO_LAYERS[1:], strict=True):
             if excluded is None:
                 near = nearest(tree, positions, k, reach)
             else:

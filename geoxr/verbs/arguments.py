@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from geoxr.distributions.back_transforms import check_back_transform, is_pointwise, warn_of_no_mean
-from geoxr.errors import InputError, listing, quietly, warn
+from geoxr.errors import InputError, check_flag, listing, quietly, warn
 from geoxr.estimators.base import Estimator
 from geoxr.estimators.kriging import Kriging, not_cokriged
 from geoxr.estimators.report import Report
@@ -191,7 +191,8 @@ class Arguments:
         check_back_transform(self.kriging.back_transform, data.transforms)
         warn_of_no_mean(self.kriging.back_transform, data.transforms)
         asked = map(self.rest.get, ("quantiles", "thresholds", "contrasts"))
-        return Report.of(data.reported, *asked)
+        variance = check_flag("variance", self.rest.get("variance", True))
+        return replace(Report.of(data.reported, *asked), variance=variance)
 
     def _known_at_targets(self, data: Data) -> tuple[int, ...]:
         """The positions of the `collocated` variables."""
@@ -316,8 +317,13 @@ def _between_instants(data: Data, target: Targets) -> bool:
     return bool(len(np.setdiff1d(wanted[np.isfinite(wanted)], read)))
 
 
-def attrs_of(data: Data, estimator: Estimator, fitted: Fitted | None = None) -> dict[str, str]:
-    """A result's attributes. rioxarray would take one named ``transform`` for the grid's."""
+def attrs_of(
+    data: Data, estimator: Estimator, fitted: Fitted | None = None, conditioned: Any = None
+) -> dict[str, str]:
+    """A result's attributes. rioxarray would take one named ``transform`` for the grid's.
+
+    What has been `conditioned` may know of other `rules` than the estimator set out with.
+    """
     attrs = {} if fitted is None else {"model": fitted.model.to_json()}
     attrs |= {"formula": "; ".join(data.formulas), "metric": data.space.metric.name}
     if any(data.transforms):
@@ -332,4 +338,5 @@ def attrs_of(data: Data, estimator: Estimator, fitted: Fitted | None = None) -> 
             attrs["value_transform"] = json.dumps(each[0].transform.to_dict())
     if data.reading.variance_function is not None:
         attrs["variance_function"] = data.reading.variance_function
-    return attrs | {"neighbors": describe_neighbors(estimator.rules, data.names)}
+    rules = getattr(conditioned, "rules", estimator.rules)
+    return attrs | {"neighbors": describe_neighbors(rules, data.names)}
