@@ -78,7 +78,7 @@ class Arguments:
         raster, model = open_covariates(rest.pop("covariates", None)), rest.pop("model", "auto")
         rest["likelihood"] = read_likelihood(rest.get("likelihood"))
         reading = Reading(covariates=raster, **taken(*READING, "error_weights", "groups"))
-        procedure = Procedure(model=model, constraints=Constraints(keep_given=True))
+        procedure = _as_given(model)
         if fitted := fitted_in(model):
             reading, procedure = _like_fit(reading, fitted, source), fitted.procedure
             unnamed = isinstance(source, xr.DataArray) and formula == "~ 1"
@@ -132,8 +132,7 @@ class Arguments:
 
     def with_model(self, model: Any) -> Self:
         """In the place of any fit."""
-        procedure = Procedure(model=model_in(model), constraints=Constraints(keep_given=True))
-        return replace(self.with_kriging(procedure=procedure), fitted=None)
+        return replace(self.with_kriging(procedure=_as_given(model_in(model))), fitted=None)
 
     def read_as_asked(self, *prepare: Prepare, areas: bool = False) -> Data:
         """If ``times=`` or the model needs instants, even a raster's lone one counts."""
@@ -252,6 +251,11 @@ class Arguments:
                 "collocated values are means over the block, which say nothing of its transformed "
                 "points. Leave out transform or block."
             )
+
+
+def _as_given(model: Any) -> Procedure:
+    """A verb holds the values that its model has, and fits only the rest."""
+    return Procedure(model=model, constraints=Constraints(keep_given=True))
 
 
 def _like_fit(reading: Reading, fitted: Fitted, source: Any) -> Reading:

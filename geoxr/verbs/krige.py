@@ -52,7 +52,6 @@ def _crowd(data: Data, targets: Targets) -> Crowd:
 
 
 def fit(arguments: Arguments, procedure: Procedure) -> Fitted:
-
     procedure = replace(procedure, model=arguments.model)
     reading = arguments.reading.keeping_duplicates(procedure.tells_duplicates_apart)
     with progress_bar(arguments.running[1], "Fitting"):
